@@ -1,0 +1,1 @@
+"""Choose warehouse sites on a city's real roads."""

@@ -1,0 +1,1 @@
+"""Arrays in; chosen sites and a lower bound out. Private."""

@@ -1,0 +1,1 @@
+"""A plan in; maps, tables, charts and files out. Private."""
