@@ -1,0 +1,129 @@
+"""Independent jobs on this machine or on others, with their common data sent to each worker once."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent import futures
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from geoplan.errors import GeoplanError, InputError
+
+S = TypeVar("S")
+T = TypeVar("T")
+R = TypeVar("R")
+
+_POLL_SECONDS = 0.1
+_ATTEMPTS = 4
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not isinstance(executor, futures.Executor) and not _is_dask(executor):
+        raise InputError(
+            "executor must be a concurrent.futures Executor or a dask.distributed Client, "
+            f"not {type(executor).__name__}."
+        )
+
+
+def spread(executor: Any, function: Callable[[S, T], R], shared: S, items: Iterable[T]) -> list[R]:
+    """``function(shared, item)`` for each item, in order.
+
+    ``executor`` is None (run here), a ``concurrent.futures.Executor`` or a Dask client. For the last two,
+    ``function`` must be importable, and it may be run twice for an item whose worker was lost.
+    """
+    results = dict(as_finished(executor, function, shared, list(items), threading.Event()))
+    return [results[position] for position in range(len(results))]
+
+
+def as_finished(
+    executor: Any, function: Callable[[S, T], R], shared: S, items: Sequence[T], stop: threading.Event
+) -> Iterator[tuple[int, R]]:
+    """Like ``spread``, but yield (position, result) as they come, and give up the rest once ``stop`` is set."""
+    check_executor(executor)
+    work = _Work(function, shared)
+    numbered = list(enumerate(items))
+    if executor is None:
+        for pair in numbered:
+            if not stop.is_set():
+                yield from _run([pair], work)
+    elif _is_dask(executor):
+        yield from _on_cluster(executor, work, dict(numbered), stop)
+    else:
+        yield from _in_pool(executor, work, numbered, stop)
+
+
+@dataclass(frozen=True, eq=False)
+class _Work(Generic[S, T, R]):
+    """One opaque object, because Dask would take a tuple or a dict apart."""
+
+    function: Callable[[S, T], R]
+    shared: S
+
+
+def _run(batch: list[tuple[int, T]], work: _Work[S, T, R]) -> list[tuple[int, R]]:
+    return [(position, work.function(work.shared, item)) for position, item in batch]
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "scatter") and hasattr(executor, "submit")
+
+
+def _in_pool(
+    pool: futures.Executor, work: _Work[S, T, R], numbered: list[tuple[int, T]], stop: threading.Event
+) -> Iterator[tuple[int, R]]:
+    # A pool of processes copies the arguments of every task, so it gets one task for each worker.
+    workers = getattr(pool, "_max_workers", None) or os.cpu_count() or 1
+    batches = len(numbered) if isinstance(pool, futures.ThreadPoolExecutor) else min(workers, len(numbered))
+    pending = {pool.submit(_run, numbered[first::batches], work) for first in range(batches)}
+    try:
+        while pending and not stop.is_set():
+            done, pending = futures.wait(pending, _POLL_SECONDS, futures.FIRST_COMPLETED)
+            for future in done:
+                yield from future.result()
+    except futures.BrokenExecutor as error:
+        raise GeoplanError(
+            "A worker of the executor died, perhaps for want of memory. Use a new executor with fewer workers."
+        ) from error
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _on_cluster(
+    client: Any, work: _Work[S, T, R], left: dict[int, T], stop: threading.Event
+) -> Iterator[tuple[int, R]]:
+    """Dask reruns the tasks of a lost worker, but cannot remake scattered data: that is sent again here."""
+    from distributed import KilledWorker
+
+    for _ in range(_ATTEMPTS):
+        if not left or stop.is_set():
+            return
+        try:
+            for position, result in _attempt(client, work, list(left.items()), stop):
+                del left[position]
+                yield position, result
+        except (futures.CancelledError, KilledWorker):
+            continue
+    if left and not stop.is_set():
+        raise GeoplanError(
+            f"The Dask cluster lost its workers {_ATTEMPTS} times over. See their logs, and give them more memory."
+        )
+
+
+def _attempt(
+    client: Any, work: _Work[S, T, R], numbered: list[tuple[int, T]], stop: threading.Event
+) -> Iterator[tuple[int, R]]:
+    try:
+        # Not broadcast: a worker fetches it when its first task needs it, and an idle one never does.
+        [sent] = client.scatter([work], hash=False)
+    except TimeoutError as error:
+        raise GeoplanError("The Dask cluster has no workers. Start some with `dask worker ADDRESS`.") from error
+    pending = [client.submit(partial(_run, [pair]), sent, pure=False) for pair in numbered]
+    try:
+        while pending and not stop.wait(_POLL_SECONDS):
+            for future in [future for future in pending if future.done()]:
+                pending.remove(future)
+                yield from future.result()
+    finally:
+        client.cancel([*pending, sent])
