@@ -1,0 +1,119 @@
+"""Travel costs between clients and sites, asked for piece by piece so that no full matrix is needed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.engine.columns import Columns, TwoNearest
+
+_PAIRS_AT_ONCE = 8_000_000
+
+
+def indices(values: ArrayLike) -> Indices:
+    """A fresh int32 array: the one type of index that the kernels are compiled for."""
+    return np.array(values, np.int32)
+
+
+class Costs(ABC):
+    """What it costs each site to serve a unit of each client; ``inf`` where it cannot."""
+
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def columns(self, sites: Indices, caps: Floats) -> Columns:
+        """For each of ``sites``, the pairs that cost less than their client's cap, in fresh arrays."""
+
+    @property
+    def whole(self) -> bool:
+        """True only if every finite cost is known to be a whole number."""
+        return False
+
+    def in_pieces(self, sites: Indices, caps: Floats) -> Iterator[tuple[slice, Columns]]:
+        """``columns`` for one run of ``sites`` after another, each small enough to hold."""
+        done, size = 0, max(2, _PAIRS_AT_ONCE // max(1, self.shape[0]))
+        while done < len(sites):
+            run = slice(done, done + size)
+            piece = self.columns(sites[run], caps)
+            yield run, piece
+            done += size
+            size = max(2, min(4 * size, size * _PAIRS_AT_ONCE // (len(piece.client) + 1)))
+
+    def two_nearest(self, sites: Indices) -> TwoNearest:
+        nearest = TwoNearest.within(np.full(self.shape[0], np.inf))
+        # In random order, each doubling of the sites brings about as many nearer pairs as there are clients.
+        shuffled = indices(np.random.default_rng(0).permutation(sites))
+        done = 0
+        while done < len(shuffled):
+            batch = shuffled[done : max(4, 3 * done)]
+            nearest.add(self.columns(batch, nearest.second), np.arange(len(batch), dtype=np.int32), batch)
+            done += len(batch)
+        return nearest
+
+    def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        """For each client, the nearest of ``sites`` (-1 if none can serve it) and its cost."""
+        nearest = self.two_nearest(sites)
+        return nearest.site, nearest.first
+
+    def dense(self, sites: Indices) -> Floats:
+        """The matrix ``[client, position in sites]``."""
+        matrix = np.full((self.shape[0], len(sites)), np.inf)
+        for run, piece in self.in_pieces(sites, np.full(self.shape[0], np.inf)):
+            position = np.repeat(np.arange(piece.width, dtype=np.int32), np.diff(piece.start))
+            matrix[:, run][piece.client, position] = piece.cost
+        return matrix
+
+    def savings(self, sites: Indices, radii: Floats, weights: Floats) -> Floats:
+        """For each of ``sites``, Σ weight · max(0, radius − cost) over the clients."""
+        saving = np.empty(len(sites))
+        for run, piece in self.in_pieces(sites, radii):
+            piece.weigh(weights)
+            saving[run] = piece.savings(radii * weights)
+        return saving
+
+    def longest(self) -> float:
+        """A number that no finite cost exceeds."""
+        pieces = self.in_pieces(np.arange(self.shape[1], dtype=np.int32), np.full(self.shape[0], np.inf))
+        return max((float(piece.cost.max(initial=0.0)) for _, piece in pieces), default=0.0)
+
+    def of_clients(self, clients: Indices) -> "Costs":
+        """The same sites, and only these distinct clients."""
+        return _SomeClients(self, clients)
+
+    def reach_groups(self) -> tuple[Indices, Indices, Mask]:
+        """Each client's group, each site's group, and whether ``[client group, site group]`` is finite."""
+        return group_by_reach(np.isfinite(self.dense(np.arange(self.shape[1], dtype=np.int32))))
+
+
+def group_by_reach(reaches: Mask) -> tuple[Indices, Indices, Mask]:
+    """Merge the equal rows, and the equal columns, of a table of who reaches whom."""
+
+    def distinct_rows(table: Mask) -> tuple[Indices, Indices]:
+        packed = np.ascontiguousarray(np.packbits(table, axis=1))
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        _, example, group = np.unique(keys, return_index=True, return_inverse=True)
+        return indices(example), indices(group)
+
+    rows, client_group = distinct_rows(reaches)
+    columns, site_group = distinct_rows(reaches[rows].T)
+    return client_group, site_group, reaches[np.ix_(rows, columns)]
+
+
+class _SomeClients(Costs):
+    def __init__(self, costs: Costs, clients: Indices) -> None:
+        self._costs, self._clients = costs, clients
+        self._position = np.full(costs.shape[0], -1, np.int32)
+        self._position[clients] = np.arange(len(clients))
+        self.shape = (len(clients), costs.shape[1])
+
+    @property
+    def whole(self) -> bool:
+        return self._costs.whole
+
+    def columns(self, sites: Indices, caps: Floats) -> Columns:
+        all_caps = np.zeros(self._costs.shape[0])
+        all_caps[self._clients] = caps
+        found = self._costs.columns(sites, all_caps)
+        return found._replace(client=self._position[found.client])

@@ -1,0 +1,177 @@
+"""Travel costs found on the road graph as they are asked for."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices, Mask, Offsets
+from geoplan.engine.columns import Columns, offsets
+from geoplan.engine.costs import Costs, group_by_reach, indices
+from geoplan.engine.flood import Flood, Homes, band_width, fill_columns, trace
+from geoplan.engine.graph import Graph
+from geoplan.engine.kernels import in_threads, spans, thread_count
+from geoplan.engine.paths import shortest_forest
+
+_BUFFER_PAIRS = 1_000_000
+
+
+class RoadCosts(Costs):
+    """Shortest paths between nodes: "outbound" (site to client), "inbound" or "round-trip"."""
+
+    def __init__(
+        self, graph: Graph, client_nodes: Indices, site_nodes: Indices, direction: str = "outbound"
+    ) -> None:
+        self.graph, self.direction = graph, direction
+        self.client_nodes, self.site_nodes = indices(client_nodes), indices(site_nodes)
+        self.shape = (len(client_nodes), len(site_nodes))
+        self._band = band_width(graph)
+        self._homes = Homes(
+            indices(offsets(np.bincount(self.client_nodes, minlength=graph.node_count))),
+            indices(np.argsort(self.client_nodes, kind="stable")),
+        )
+
+    @cached_property
+    def _legs(self) -> list[tuple[Graph, Graph]]:
+        """For each leg of a trip, the graph as searched from the site and as searched from the client."""
+        out = (self.graph, self.graph.reversed())
+        return {"outbound": [out], "inbound": [out[::-1]], "round-trip": [out, out[::-1]]}[self.direction]
+
+    def _limits(self, caps: Floats) -> list[Floats]:
+        """For each leg and node, the cost past which no path through the node reaches a client in time."""
+        if np.isinf(caps).all():
+            return [np.full(self.graph.node_count, np.inf) for _ in self._legs]
+        # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
+        wanted = np.flatnonzero(caps > 0)
+        head_start = -np.minimum(caps[wanted] * (1 + 1e-9), np.finfo(float).max / 2)
+        return [-shortest_forest(back, self.client_nodes[wanted], head_start).cost for _, back in self._legs]
+
+    def _floods(self, limits: list[Floats]) -> list[Flood]:
+        return [
+            Flood.over(out, self._band, limit) for (out, _), limit in zip(self._legs, limits, strict=True)
+        ]
+
+    def _pieces(self, sites: Indices, caps: Floats, limits: list[Floats]) -> Iterator[Columns]:
+        """Columns for ``sites`` in order, as views of one buffer that the next piece overwrites."""
+        floods, sources = self._floods(limits), self.site_nodes[sites]
+        room = min(len(caps) * len(sites), _BUFFER_PAIRS) + len(caps) + 1
+        buffer = Columns(np.zeros(len(sites) + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+        while len(sources):
+            width = fill_columns(floods[0], floods[-1], len(floods) > 1, sources, self._homes, caps, buffer)
+            pairs = buffer.start[width]
+            yield Columns(buffer.start[: width + 1], buffer.client[:pairs], buffer.cost[:pairs])
+            sources = sources[width:]
+
+    @staticmethod
+    def _runs(count: int) -> list[slice]:
+        return spans(count, thread_count() * (1 if count < 64 else 4))
+
+    def columns(self, sites: Indices, caps: Floats) -> Columns:
+        caps = np.array(caps, np.float64)
+        limits = self._limits(caps)
+
+        def collect(run: slice) -> list[Columns]:
+            pieces = self._pieces(sites[run], caps, limits)
+            return [Columns(p.start.copy(), p.client.copy(), p.cost.copy()) for p in pieces]
+
+        return Columns.joined([piece for run in in_threads(collect, self._runs(len(sites))) for piece in run])
+
+    def savings(self, sites: Indices, radii: Floats, weights: Floats) -> Floats:
+        radii, weights = np.array(radii, np.float64), np.array(weights, np.float64)
+        limits, prices = self._limits(radii), radii * weights
+
+        def price(run: slice) -> Floats:
+            saving = [np.zeros(0)]
+            for piece in self._pieces(sites[run], radii, limits):
+                piece.weigh(weights)
+                saving.append(piece.savings(prices))
+            return np.concatenate(saving)
+
+        return np.concatenate(in_threads(price, self._runs(len(sites))))
+
+    def dense(self, sites: Indices) -> Floats:
+        caps = np.full(self.shape[0], np.inf)
+        limits, matrix = self._limits(caps), np.empty((self.shape[0], len(sites)))
+
+        def fill(run: slice) -> None:
+            done = run.start
+            for piece in self._pieces(sites[run], caps, limits):
+                block = np.full((piece.width, len(caps)), np.inf)
+                for column, row in enumerate(block):
+                    pairs = slice(piece.start[column], piece.start[column + 1])
+                    row[piece.client[pairs]] = piece.cost[pairs]
+                matrix[:, done : done + piece.width] = block.T
+                done += piece.width
+
+        in_threads(fill, self._runs(len(sites)))
+        return matrix
+
+    def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        if len(self._legs) > 1:
+            return super().nearest(sites)
+        forest = shortest_forest(self._legs[0][0], self.site_nodes[sites])
+        return indices(np.append(sites, -1)[forest.source[self.client_nodes]]), forest.cost[self.client_nodes]
+
+    def trips(self, site_of_client: Indices, arc_values: Floats) -> tuple[Floats, Floats]:
+        """Each client's trip to its given site, and ``arc_values`` summed on that path; ``inf`` for -1."""
+        travel, other = np.full(self.shape[0], np.inf), np.full(self.shape[0], np.inf)
+        sites = indices(np.unique(site_of_client[site_of_client >= 0]))
+        todo = site_of_client >= 0
+        # Most clients go to their nearest site, so short searches come first and widen only for the rest.
+        caps = self.nearest(sites)[1] * (1 + 1e-9) + self._band
+        for stretch in (1.0, 3.0, np.inf):
+            clients = np.flatnonzero(todo)
+            if len(clients):
+                limits = self._limits(np.where(todo, caps * stretch, 0.0))
+                travel[clients], other[clients] = self._trace(clients, site_of_client, arc_values, limits)
+                todo &= ~(travel < caps * stretch)
+        return travel, other
+
+    def _trace(
+        self, clients: Offsets, site_of_client: Indices, arc_values: Floats, limits: list[Floats]
+    ) -> tuple[Floats, Floats]:
+        order = np.argsort(site_of_client[clients], kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(site_of_client[clients[order]])) + 1)
+        travel, other = np.zeros(len(clients)), np.zeros(len(clients))
+
+        def follow(run: slice) -> None:
+            sums, stack = np.full(self.graph.node_count, np.nan), np.empty(self.graph.node_count, np.int32)
+            for flood in self._floods(limits):
+                tail, values = flood.graph.tail, np.asarray(arc_values, np.float64)[flood.graph.arc]
+                for group in groups[run]:
+                    source = self.site_nodes[site_of_client[clients[group[0]]]]
+                    leg = trace(flood, tail, values, source, self.client_nodes[clients[group]], sums, stack)
+                    travel[group] += leg[0]
+                    other[group] += leg[1]
+
+        in_threads(follow, spans(len(groups), thread_count()))
+        return travel, other
+
+    def longest(self) -> float:
+        return float(self.graph.cost.sum()) * len(self._legs) * (1 + 1e-9)
+
+    def of_clients(self, clients: Indices) -> "RoadCosts":
+        return RoadCosts(self.graph, self.client_nodes[clients], self.site_nodes, self.direction)
+
+    def reach_groups(self) -> tuple[Indices, Indices, Mask]:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        graph = self.graph
+        links = csr_array(
+            (np.ones(len(graph.head)), graph.head, graph.start), (graph.node_count,) * 2, copy=True
+        )
+        links.sum_duplicates()
+        count, part = connected_components(links, connection="strong")
+        client_parts, part_of_client = np.unique(part[self.client_nodes], return_inverse=True)
+        site_parts, part_of_site = np.unique(part[self.site_nodes], return_inverse=True)
+        tail, head = part[graph.tail], part[graph.head]
+        between = Graph.from_arcs(count, tail, head, np.where(tail == head, np.inf, 1.0))
+        condensed = RoadCosts(between, client_parts, site_parts, self.direction)
+        reaches = np.zeros(condensed.shape, bool)
+        for run, piece in condensed.in_pieces(
+            np.arange(len(site_parts), dtype=np.int32), np.full(len(client_parts), np.inf)
+        ):
+            reaches[:, run][piece.client, np.repeat(np.arange(piece.width), np.diff(piece.start))] = True
+        client_group, site_group, table = group_by_reach(reaches)
+        return client_group[part_of_client], site_group[part_of_site], table
