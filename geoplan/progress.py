@@ -1,21 +1,17 @@
 """Stages of long work, announced to whoever is watching."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from geoplan.display import show
 
 Update = Callable[[str], None]
 Display = Callable[[str], AbstractContextManager[Update]]
 
-display: ContextVar[Display | None] = ContextVar("display", default=None)
+display: ContextVar[Display] = ContextVar("display", default=show)
 
 
-@contextmanager
-def stage(title: str) -> Iterator[Update]:
+def stage(title: str) -> AbstractContextManager[Update]:
     """Announce a stage; call the yielded function with a few words on how far it is."""
-    show = display.get()
-    if show is None:
-        yield lambda _: None
-        return
-    with show(title) as update:
-        yield update
+    return display.get()(title)
