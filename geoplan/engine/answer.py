@@ -1,0 +1,53 @@
+"""The engine's reply to a request."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoplan.arrays import Floats, Indices
+
+UNREACHABLE = "no open site can reach it"
+TOO_FAR = "beyond max_travel from every open site"
+TOO_DEAR = "serving it costs more than unserved_penalty"
+NO_ROOM = "no open site within reach has room for it"
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What a solver hands back: sites and a bound in the goal's unit, not yet checked.
+
+    ``assignment`` is given only where capacities keep clients from their nearest site.
+    """
+
+    sites: Indices
+    lower_bound: float
+    assignment: Indices | None = None
+    radii: Floats | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A checked plan.
+
+    Attributes
+    ----------
+    sites
+        Positions, ascending.
+    assignment, travel, reason
+        Per client: its site (-1 if unserved), the trip (``inf`` if unserved), and a phrase that says why it
+        is unserved (empty if it is served).
+    radii
+        With ``sites``, a warm start for a similar request.
+    """
+
+    sites: Indices
+    assignment: Indices
+    travel: Floats
+    reason: NDArray[np.object_]
+    objective: float
+    lower_bound: float
+    details: dict[str, Any]
+    radii: Floats | None = None

@@ -1,0 +1,251 @@
+"""What the user asks for, checked, with sites as positions."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.errors import InfeasibleError, InputError
+
+GOALS = ("cost", "coverage", "fewest", "minimax")
+
+# Sums of the same numbers in another order differ by far less than this share.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """How messages speak of sites, demand and travel. Without ids they give the matrix position."""
+
+    sites: Sequence[Any] | None = None
+    clients: Sequence[Any] | None = None
+    unit: str = ""
+
+    def of_sites(self, positions: Iterable[int]) -> str:
+        return _listed(positions, self.sites, "column")
+
+    def of_clients(self, positions: Iterable[int]) -> str:
+        return _listed(positions, self.clients, "row")
+
+    def travel(self, amount: float) -> str:
+        return f"{figure(amount)} {self.unit}".rstrip()
+
+
+def _listed(positions: Iterable[int], ids: Sequence[Any] | None, noun: str, most: int = 5) -> str:
+    # The pieces of one polygon share its id.
+    labels = list(dict.fromkeys(str(at) if ids is None else f"'{ids[at]}'" for at in positions))
+    text = ", ".join(labels[:most]) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
+    return text if ids is not None else f"{noun}{'s' * (len(labels) > 1)} {text}"
+
+
+def figure(amount: float) -> str:
+    """A number for a message: six significant digits, or all those before the point."""
+    return f"{amount:,.0f}" if 1e5 <= abs(amount) < 1e15 else f"{amount:,.6g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """A question that makes sense. Build it with ``checked``.
+
+    Attributes
+    ----------
+    opening, required, excluded
+        Per site.
+    capacity
+        Per site, ``inf`` where unlimited; ``None`` if no site has a limit.
+    """
+
+    k: int | None
+    opening: Floats
+    goal: str
+    max_travel: float | None
+    unserved_penalty: float | None
+    share: float
+    required: Mask
+    excluded: Mask
+    capacity: Floats | None
+    rate: float
+    names: Names
+
+    @property
+    def limit(self) -> float:
+        """The longest trip allowed, with room for the rounding of a sum of arcs."""
+        return math.inf if self.max_travel is None else self.max_travel * (1 + ROUNDING)
+
+    @property
+    def allowed(self) -> Indices:
+        return np.flatnonzero(~self.excluded).astype(np.int32)
+
+    @classmethod
+    def checked(
+        cls,
+        site_count: int,
+        *,
+        k: Any = None,
+        opening_cost: Any = None,
+        goal: Any = "cost",
+        max_travel: Any = None,
+        unserved_penalty: Any = None,
+        share: Any = None,
+        required: Any = None,
+        excluded: Any = None,
+        capacity: Any = None,
+        rate: Any = 1.0,
+        names: Names | None = None,
+    ) -> "Request":
+        """Validate the user's arguments. ``required`` and ``excluded`` are positions, or masks."""
+        names = names or Names()
+        if not isinstance(goal, str) or goal not in GOALS:
+            raise InputError(f"goal must be one of {', '.join(map(repr, GOALS))}, not {goal!r}.")
+        opening = _per_site("opening_cost", 0 if opening_cost is None else opening_cost, site_count, names)
+        sizes = None if capacity is None else _per_site("capacity", capacity, site_count, names)
+        request = cls(
+            k=None if k is None else whole_number("k", k, least=1),
+            opening=opening,
+            goal=goal,
+            max_travel=None if max_travel is None else number("max_travel", max_travel),
+            unserved_penalty=(
+                None if unserved_penalty is None else number("unserved_penalty", unserved_penalty)
+            ),
+            share=1.0 if share is None else _share(share),
+            required=_site_mask("required", required, site_count),
+            excluded=_site_mask("excluded", excluded, site_count),
+            capacity=None if sizes is None or np.isinf(sizes).all() else sizes,
+            rate=number("rate", 1.0 if rate is None else rate, positive=True),
+            names=names,
+        )
+        _check_combination(request, has_opening_cost=opening_cost is not None)
+        _check_counts(request)
+        return request
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    """A finite number that is not negative."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        amount = float(value)
+        if math.isfinite(amount) and (amount > 0 if positive else amount >= 0):
+            return amount
+    raise InputError(
+        f"{name} must be a finite number {'above 0' if positive else 'of 0 or more'}, not {value!r}."
+    )
+
+
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
+        whole = math.floor(value)
+        if whole >= least:
+            return whole
+    raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+
+
+def as_floats(name: str, values: Any) -> Floats:
+    """Numbers in any array-like form; text and complex numbers are refused rather than guessed at."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO":
+            return array.astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must hold numbers only. Convert any text to numbers, and fill any gaps.")
+
+
+def _share(value: Any) -> float:
+    share = number("share", value, positive=True)
+    if share > 1:
+        raise InputError(f"share is a fraction of the demand, at most 1, not {value!r}. Write 95% as 0.95.")
+    return share
+
+
+def _per_site(name: str, values: Any, site_count: int, names: Names) -> Floats:
+    array = as_floats(name, values)
+    may_be_infinite = name == "capacity"
+    if array.ndim == 0:
+        unlimited = may_be_infinite and array == math.inf
+        return np.full(site_count, math.inf if unlimited else number(name, array.item()))
+    if array.shape != (site_count,):
+        raise InputError(
+            f"{name} must be one number, or one for each of the {site_count:,} sites; its shape is {array.shape}."
+        )
+    bad = np.flatnonzero(~(array >= 0) | (np.isinf(array) & (not may_be_infinite)))
+    if bad.size:
+        remedy = "or inf for no limit" if may_be_infinite else "and finite"
+        raise InputError(
+            f"{name} must be 0 or more, {remedy}, but is {array[bad[0]]} for {names.of_sites(bad)}."
+        )
+    return array
+
+
+def _site_mask(name: str, sites: Any, site_count: int) -> Mask:
+    mask = np.zeros(site_count, dtype=np.bool_)
+    if sites is None:
+        return mask
+    listed = isinstance(sites, Iterable) and not isinstance(sites, str | np.ndarray)
+    array = np.atleast_1d(np.asarray(list(sites) if listed else sites))
+    if array.size == 0:
+        return mask
+    if array.dtype == np.bool_ and array.shape == mask.shape:
+        return array.copy()
+    if array.ndim != 1 or array.dtype.kind not in "iu":
+        raise InputError(f"{name} must list column positions, such as [0, 3], not {sites!r}.")
+    outside = array[(array < 0) | (array >= site_count)]
+    if outside.size:
+        raise InputError(f"{name} names column {outside[0]}, but the columns are 0 to {site_count - 1}.")
+    mask[array] = True
+    return mask
+
+
+def _check_combination(request: Request, *, has_opening_cost: bool) -> None:
+    goal, no_k = request.goal, request.k is None
+    faults = {
+        "Say how many sites to open: give k, or an opening_cost so that the cheapest number is chosen.": (
+            goal == "cost" and no_k and not has_opening_cost
+        ),
+        f"goal={goal!r} needs k, the number of sites. goal='fewest' finds the number for a given max_travel.": (
+            goal in ("coverage", "minimax") and no_k
+        ),
+        f"goal={goal!r} needs max_travel, the longest trip that counts as served.": (
+            goal in ("coverage", "fewest") and request.max_travel is None
+        ),
+        "goal='fewest' chooses the number of sites itself: leave out k, or use goal='coverage'.": (
+            goal == "fewest" and not no_k
+        ),
+        f"unserved_penalty is money, which goal={goal!r} does not count: leave it out, or use goal='cost'.": (
+            goal != "cost" and request.unserved_penalty is not None
+        ),
+        f"share has no meaning under goal={goal!r}: leave it out, or use goal='fewest'.": (
+            goal != "fewest" and request.share != 1
+        ),
+    }
+    if found := [message for message, holds in faults.items() if holds]:
+        raise InputError(" ".join(found))
+
+
+def _check_counts(request: Request) -> None:
+    names, k = request.names, request.k
+    both = np.flatnonzero(request.required & request.excluded)
+    if both.size:
+        raise InputError(f"A site cannot be both required and excluded: {names.of_sites(both)}. Choose one.")
+    excluded = int(request.excluded.sum())
+    allowed = request.excluded.size - excluded
+    if allowed == 0:
+        raise InputError("No site may open: every candidate is excluded. Allow at least one.")
+    if k is not None and k > allowed:
+        aside = f" ({excluded:,} more excluded)" if excluded else ""
+        raise InputError(
+            f"k is {k:,}, but there {'is' if allowed == 1 else 'are'} only {counted(allowed, 'candidate site')}"
+            f"{aside}. Lower k to {allowed:,} or less, or add candidates."
+        )
+    required = np.flatnonzero(request.required)
+    if k is not None and required.size > k:
+        raise InfeasibleError(
+            f"No plan exists: {required.size:,} sites are required ({names.of_sites(required)}), but k is {k:,} "
+            f"and includes them. Raise k to {required.size:,} or more, or require fewer sites."
+        )
