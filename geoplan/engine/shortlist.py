@@ -1,0 +1,61 @@
+"""A problem cut down to some of its sites and to its cheap pairs: what the kernels work on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.engine.columns import Columns, TwoNearest
+from geoplan.engine.costs import indices
+from geoplan.engine.problem import Problem
+
+ANY_NUMBER = -1
+
+
+class Shortlist(NamedTuple):
+    """Costs are multiplied by their client's weight, and no client pays more than its cap.
+
+    A plan of these sites therefore costs at most what it really does, and exactly that if it brings every
+    client below its cap. ``sites`` ascend; ``opening`` and ``required`` follow them.
+    """
+
+    sites: Indices
+    columns: Columns
+    caps: Floats
+    opening: Floats
+    required: Mask
+    k: int
+
+    @staticmethod
+    def of(problem: Problem, sites: Indices, caps: Floats) -> "Shortlist":
+        columns = problem.costs.columns(sites, per_unit(caps, problem.weights))
+        columns.weigh(problem.weights)
+        k = ANY_NUMBER if problem.k is None else problem.k
+        return Shortlist(sites, columns, caps, problem.opening[sites], problem.required[sites], k)
+
+    @property
+    def pairs(self) -> int:
+        return len(self.columns.client)
+
+    def positions(self, sites: Indices) -> Indices:
+        return indices(np.searchsorted(self.sites, sites))
+
+    def narrowed(self, kept: Mask, caps: Floats) -> "Shortlist":
+        caps = np.minimum(caps, self.caps)
+        columns = self.columns.below(caps, indices(np.flatnonzero(kept)))
+        return Shortlist(self.sites[kept], columns, caps, self.opening[kept], self.required[kept], self.k)
+
+    def nearest(self, sites: Indices) -> TwoNearest:
+        return TwoNearest.within(self.caps).add(self.columns, self.positions(sites), sites)
+
+    def cost(self, sites: Indices) -> float:
+        return float(self.nearest(sites).first.sum() + self.opening[self.positions(sites)].sum())
+
+
+def per_unit(amounts: Floats, weights: Floats) -> Floats:
+    return np.divide(amounts, weights, out=np.zeros(len(weights)), where=weights > 0)
+
+
+def in_total(rates: Floats, weights: Floats) -> Floats:
+    """``rates * weights``, where no weight makes even an infinite rate free."""
+    return np.multiply(rates, weights, out=np.zeros(len(weights)), where=weights > 0)
