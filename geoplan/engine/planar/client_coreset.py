@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan.arrays import Floats, Indices, Offsets
 
 # The constant that the theorem hides, chosen by measurement.
 DRAWS_FACTOR = 0.5
@@ -46,7 +46,7 @@ def client_coreset(
     return clients[kept], estimate * scale
 
 
-def _stratified_draws(mass: Floats, order: Indices, size: int, rng: np.random.Generator) -> Indices:
+def _stratified_draws(mass: Floats, order: Offsets, size: int, rng: np.random.Generator) -> Indices:
     """How often each item is hit by one independent draw from each of ``size`` equal slices of the mass."""
     reached = np.cumsum(mass[order])
     hits = np.searchsorted(reached, (np.arange(size) + rng.random(size)) * (reached[-1] / size))

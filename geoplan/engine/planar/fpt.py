@@ -1,0 +1,25 @@
+"""Theorem 2: the best k sites of the facility coreset, by exact search."""
+
+import numpy as np
+
+from geoplan.engine.control import Control
+from geoplan.engine.median import solve_median
+from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
+from geoplan.engine.planar.plane import Plane
+from geoplan.engine.planar.reduction import reduce_instance
+
+# Exact search grows exponentially with k. Above this many sites it stops at a hundredth of ε instead.
+MOST_SITES_SEARCHED_EXACTLY = 20
+
+
+def fpt(plane: Plane, instance: Instance, k: int, epsilon: float, control: Control) -> Selection:
+    """At most ``k`` sites. Branch and bound takes the place of the paper's walk through all k-subsets."""
+    search = control.for_step(gap=0.0 if k <= MOST_SITES_SEARCHED_EXACTLY else epsilon / 100)
+
+    def attempt(rng: np.random.Generator) -> Selection:
+        reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
+        outcome = solve_median(reduction.instance.problem(k, memory=control.memory), search)
+        gap = 1 - outcome.lower_bound / outcome.objective if outcome.objective > 0 else 0.0
+        return Selection(reduction.kept[outcome.sites], {**reduction.details, "coreset_search_gap": gap})
+
+    return best_of_repeats(instance.problem(k), attempt, control)

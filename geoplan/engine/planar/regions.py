@@ -1,0 +1,145 @@
+"""Section 4: each region as a small instance of its own, solved for every budget, and the knapsack over them."""
+
+import heapq
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices
+from geoplan.engine.control import Control
+from geoplan.engine.costs import indices
+from geoplan.engine.graph import Graph
+from geoplan.engine.median import improve
+from geoplan.engine.planar.division import Division
+from geoplan.engine.planar.instance import Instance
+from geoplan.engine.planar.local_search import LocalOptimum, descend, objective_of, swap_size
+from geoplan.engine.problem import Problem
+
+
+class Rule(NamedTuple):
+    """What all regional solves share. ``budget`` is the number of sites beyond the compulsory ones."""
+
+    budget: int
+    epsilon: float
+    control: Control
+
+
+class Offers(NamedTuple):
+    """A region's cost and sites for each budget from 0 up, to where more sites would save nothing."""
+
+    cost: Floats
+    sites: list[Indices]
+
+
+def regional_instances(instance: Instance, division: Division, cell: Indices) -> list[Instance]:
+    """Give each client to a region that holds its cell, and make the boundary compulsory.
+
+    By Claim 4 a client then never leaves its region's cells, so the region needs no more of the graph.
+    """
+    owner = np.empty(len(instance.sites), np.int32)
+    for number, region in enumerate(division.regions):
+        owner[region.vertices] = number
+    client_owner, tail, graph = owner[cell[instance.clients]], instance.graph.tail, instance.graph
+    compulsory = instance.required | division.boundary
+    parts = []
+    for number, region in enumerate(division.regions):
+        inside = np.isin(cell, region.vertices)
+        # A site that shares its vertex with an earlier one has an empty cell, and is a vertex apart.
+        place = indices(np.cumsum(inside) - 1)
+        has_cell = cell[instance.sites[region.vertices]] == region.vertices
+        sites = np.where(has_cell, place[instance.sites[region.vertices]], inside.sum())
+        arcs = inside[tail] & inside[graph.head]
+        part = Graph.from_arcs(
+            int(inside.sum()) + 1, place[tail[arcs]], place[graph.head[arcs]], graph.cost[arcs]
+        )
+        own = client_owner == number
+        clients, required = place[instance.clients[own]], compulsory[region.vertices]
+        parts.append(
+            Instance(part, clients, instance.weights[own], indices(sites), required, instance.penalty)
+        )
+    return parts
+
+
+def offers(rule: Rule, region: Instance) -> Offers:
+    """Swap search whenever the number of sites has grown by a share of ε, and the best additions in between."""
+    sites = indices(np.flatnonzero(region.required))
+    if not len(region.clients):
+        return Offers(np.zeros(1), [sites])
+    problem, control = region.problem(None, memory=rule.control.memory), rule.control.for_step()
+    most = min(len(sites) + rule.budget, len(region.sites))
+    cost, plans = (
+        [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()],
+        [sites],
+    )
+    while len(sites) < most:
+        if len(sites):
+            count = min(most - len(sites), math.ceil(len(sites) * rule.epsilon / 2))
+            added, savings = _best_additions(problem, sites, most - len(sites) if control.expired else count)
+            if not added:
+                break
+            cost.extend(cost[-1] - np.cumsum(savings))
+            plans.extend(indices(np.append(sites, added[:taken])) for taken in range(1, len(added) + 1))
+            start = plans.pop()
+            cost.pop()
+        else:
+            start = indices([0])
+        sites = improve(replace(problem, k=len(start)), start, control)
+        cost.append(objective_of(problem, sites))
+        plans.append(sites)
+    return Offers(np.array(cost), plans)
+
+
+def _best_additions(problem: Problem, sites: Indices, count: int) -> tuple[list[int], list[float]]:
+    """Up to ``count`` greedy additions and their savings. Savings only fall, so stale ones are upper bounds."""
+    trips = np.minimum(problem.costs.nearest(sites)[1], problem.penalty)
+    columns = problem.costs.columns(np.arange(problem.costs.shape[1], dtype=np.int32), trips)
+    columns.weigh(problem.weights)
+    paid = trips * problem.weights
+    first_savings = columns.savings(paid)
+    first_savings[sites] = 0.0
+    queue = [(-saving, site) for site, saving in enumerate(first_savings.tolist()) if saving > 0]
+    heapq.heapify(queue)
+    added: list[int] = []
+    savings: list[float] = []
+    while queue and len(added) < count:
+        site = heapq.heappop(queue)[1]
+        pairs = slice(columns.start[site], columns.start[site + 1])
+        clients = columns.client[pairs]
+        gains = np.maximum(paid[clients] - columns.cost[pairs], 0.0)
+        if (saving := float(gains.sum())) <= 0:
+            continue
+        if queue and saving < -queue[0][0]:
+            heapq.heappush(queue, (-saving, site))
+        else:
+            paid[clients] -= gains
+            added.append(site)
+            savings.append(saving)
+    return added, savings
+
+
+def settle(rule: Rule, job: tuple[Instance, Indices]) -> LocalOptimum:
+    """Theorem 10 in one region, from the sites of the budget that it won."""
+    region, start = job
+    if not len(region.clients) or not len(start):
+        return LocalOptimum(start, 0.0, 0)
+    problem = region.problem(len(start), memory=rule.control.memory)
+    return descend(problem, start, swap_size(problem, rule.epsilon, rule.control.memory), rule.control)
+
+
+def knapsack(costs: list[Floats], budget: int) -> list[int]:
+    """A budget for each region, at most ``budget`` in all, of least total ``costs[region][its budget]``."""
+    best, choices = np.zeros(budget + 1), []
+    for cost in costs:
+        total, choice = best + cost[0], np.zeros(budget + 1, np.int64)
+        for spent in range(1, min(len(cost), budget + 1)):
+            offer = best[:-spent] + cost[spent]
+            cheaper = offer < total[spent:]
+            total[spent:][cheaper], choice[spent:][cheaper] = offer[cheaper], spent
+        best = total
+        choices.append(choice)
+    shares: list[int] = []
+    for choice in reversed(choices):
+        shares.append(int(choice[budget - sum(shares)]))
+    return shares[::-1]
