@@ -51,3 +51,26 @@ def only_loopback():
         patch.setattr(socket.socket, "connect", guarded_connect)
         patch.setattr(socket, "getaddrinfo", guarded_resolve)
         yield
+
+
+@pytest.fixture(scope="session")
+def gridtown(tmp_path_factory):
+    """A folder with the invented town's city.osm.pbf, orders.csv, lots.csv and today.csv."""
+    from tests.gridtown import write_town
+
+    return write_town(tmp_path_factory.mktemp("gridtown"))
+
+
+@pytest.fixture(scope="session")
+def grid_roads(gridtown):
+    import geoplan
+
+    return geoplan.load_network(gridtown / "city.osm.pbf")
+
+
+@pytest.fixture(scope="session")
+def grid_study(grid_roads):
+    import geoplan
+    from tests.gridtown import lots, orders
+
+    return geoplan.Study(grid_roads, demand=orders(), candidates=lots())
