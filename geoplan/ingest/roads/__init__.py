@@ -1,0 +1,1 @@
+"""The steps from a source of roads to a network, and back."""

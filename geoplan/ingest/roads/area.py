@@ -1,0 +1,139 @@
+"""Areas and coordinates: checking them, and measuring on the globe."""
+
+import math
+import numbers
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from geoplan.arrays import Floats
+from geoplan.errors import InputError
+
+# The radius that OSMnx uses, so that a file and an OSMnx graph of the same roads agree.
+EARTH_RADIUS_KM = 6371.009
+CRS_REMEDY = 'Name the right one with crs="EPSG:…" (--network-crs).'
+
+
+def step_km(lonlat: Floats) -> Floats:
+    """The great-circle distance from each point to the next."""
+    lon, lat = np.radians(lonlat).T
+    cosine = np.cos(lat)
+    haversine = np.sin(np.diff(lat) / 2) ** 2 + cosine[:-1] * cosine[1:] * np.sin(np.diff(lon) / 2) ** 2
+    km: Floats = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return km
+
+
+def projection_around(lonlat: Floats) -> pyproj.Transformer:
+    """A transverse Mercator in metres, centred on the points even where they straddle the 180th meridian."""
+    lon = np.radians(lonlat[:, 0])
+    middle = math.degrees(math.atan2(np.sin(lon).mean(), np.cos(lon).mean()))
+    local = f"+proj=tmerc +lon_0={middle:.2f} +lat_0={lonlat[:, 1].mean():.2f} +datum=WGS84 +units=m"
+    return pyproj.Transformer.from_crs("EPSG:4326", local, always_xy=True)
+
+
+def projected(geometry: Any, projection: pyproj.Transformer, direction: str = "FORWARD") -> Any:
+    """One shapely geometry, or an array of them, put through a projection."""
+    return shapely.transform(
+        geometry, lambda x, y: projection.transform(x, y, direction=direction), interleaved=False
+    )
+
+
+def square_km(area: shapely.Geometry) -> float:
+    """The size of an area given in longitude and latitude."""
+    lon_lat = shapely.get_coordinates(area)
+    equal_area = np.column_stack([np.radians(lon_lat[:, 0]), np.sin(np.radians(lon_lat[:, 1]))])
+    return float(shapely.transform(area, lambda _: equal_area).area) * EARTH_RADIUS_KM**2
+
+
+def buffered(area: shapely.Geometry, metres: float) -> shapely.Geometry:
+    """The area with a margin around it."""
+    if isinstance(metres, bool) or not isinstance(metres, numbers.Real) or not 0 <= metres <= 100_000:
+        raise InputError(f"buffer must be a number of metres from 0 to 100,000, not {metres!r}.")
+    if metres == 0:
+        return area
+    projection = projection_around(shapely.get_coordinates(area))
+    # Long edges bend under the projection, so they get vertices to follow the bend.
+    wider = projected(shapely.segmentize(area, 0.1), projection).buffer(metres, quad_segs=4)
+    return projected(wider, projection, "INVERSE")
+
+
+def checked_area(area: Any) -> shapely.Geometry:
+    """A box, a polygon, or a frame or file of polygons, as one shape in longitude and latitude."""
+    if isinstance(area, str | os.PathLike):
+        area = _read_polygons(Path(area).expanduser())
+    if hasattr(area, "union_all"):
+        area = (area.to_crs(4326) if area.crs else area).make_valid().union_all()
+    if not isinstance(area, shapely.Geometry):
+        area = _box(area)
+    polygons = [part for part in shapely.get_parts(shapely.make_valid(area)) if part.area > 0]
+    if not polygons:
+        raise InputError(f"The area is a {area.geom_type} that encloses nothing. Give a polygon or a box.")
+    west, south, east, north = area.bounds
+    if max(-west, east) > 180 or max(-south, north) > 90:
+        raise InputError(
+            f"The area ({west:g}, {south:g}, {east:g}, {north:g}) is not in degrees of longitude and "
+            "latitude, in that order. Give west, south, east, north, or a polygon in EPSG:4326."
+        )
+    return shapely.union_all(polygons)
+
+
+def _box(sides: Any) -> shapely.Geometry:
+    try:
+        west, south, east, north = (float(side) for side in sides)
+    except (TypeError, ValueError):
+        raise InputError(f"An area is a polygon or (west, south, east, north), not {sides!r}.") from None
+    if not (west < east and south < north and math.isfinite(west + south + east + north)):
+        raise InputError(
+            f"The box ({west:g}, {south:g}, {east:g}, {north:g}) is empty. Its order is west, south, east, "
+            "north, with west below east and south below north."
+        )
+    return shapely.box(west, south, east, north)
+
+
+def _read_polygons(path: Path) -> Any:
+    import geopandas as gpd
+
+    if not path.exists():
+        raise InputError(f"There is no file {path}. Give a file of polygons, or (west, south, east, north).")
+    try:
+        return gpd.read_parquet(path) if path.suffix.lower() == ".parquet" else gpd.read_file(path)
+    except (RuntimeError, ValueError, OSError) as error:
+        raise InputError(f"{path} cannot be read as polygons ({error}). Export it again.") from error
+
+
+def to_lonlat(xy: Floats, crs: Any, source: str, notes: list[str]) -> Floats:
+    """A network's coordinates as longitude and latitude, refusing those that belie their CRS."""
+    if not np.isfinite(xy).all():
+        raise InputError(f"{source} has coordinates that are blank or infinite. Mend or remove those roads.")
+    if crs is None:
+        if not _in_degrees(xy):
+            raise InputError(f"{source} names no CRS, and is not in longitude and latitude. {CRS_REMEDY}")
+        notes.append(f"{source} names no CRS, so its coordinates were taken as longitude and latitude.")
+        return xy
+    try:
+        crs = pyproj.CRS.from_user_input(crs)
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"The CRS of {source} is not a known one ({error}). {CRS_REMEDY}") from error
+    # No road network is under five metres across.
+    if crs.is_projected and _in_degrees(xy) and np.ptp(xy, axis=0).max() < 5:
+        raise InputError(
+            f"{source} is labelled {crs.name}, but its coordinates look like degrees. {CRS_REMEDY}"
+        )
+    if crs.is_geographic and not _in_degrees(xy) and _in_degrees(xy[:, ::-1]):
+        raise InputError(f"{source} has latitude and longitude swapped. Put longitude first, as x.")
+    lonlat = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    if not _in_degrees(lonlat):
+        raise InputError(
+            f"{source} is labelled {crs.name}, but has coordinates up to {np.abs(xy).max():,.0f}, "
+            f"which that CRS cannot have. {CRS_REMEDY}"
+        )
+    return lonlat
+
+
+def _in_degrees(xy: Floats) -> bool:
+    return bool((np.abs(xy) <= (180, 90)).all())

@@ -1,0 +1,120 @@
+"""Lines as ragged arrays of points, and cutting them into streets where they meet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoplan.arrays import Floats, Mask, Offsets
+from geoplan.errors import InputError
+from geoplan.ingest.network import Streets
+from geoplan.ingest.roads.area import step_km
+from geoplan.ingest.roads.profiles import Profile
+from geoplan.ingest.roads.rules import Travel
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chains:
+    """Line i has the points ``start[i]:start[i + 1]``. Lines meet where they share a ``node``.
+
+    ``lonlat`` is NaN for a node that a clipped extract lacks.
+    """
+
+    node: Offsets
+    lonlat: Floats
+    start: Offsets
+
+    def line_of_point(self) -> Offsets:
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    def take(self, lines: NDArray[Any]) -> "Chains":
+        """The lines at these positions."""
+        points, start = spans(self.start[lines], self.start[lines + 1])
+        return Chains(node=self.node[points], lonlat=self.lonlat[points], start=start)
+
+    def lines_with(self, points: Mask) -> Mask:
+        """Which lines have at least one of these points."""
+        before = offsets(points)
+        return before[self.start[1:]] > before[self.start[:-1]]
+
+    def touching(self, area: shapely.Geometry) -> Mask:
+        """Which lines have a point in the area."""
+        shapely.prepare(area)
+        return self.lines_with(shapely.intersects_xy(area, self.lonlat))
+
+
+def offsets(counts: NDArray[Any]) -> Offsets:
+    """Where each of several runs starts, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def spans(first: NDArray[Any], stop: NDArray[Any]) -> tuple[Offsets, Offsets]:
+    """The ranges ``first[i]:stop[i]`` end to end, and where each starts."""
+    start = offsets(stop - first)
+    return np.arange(start[-1]) + np.repeat(first - start[:-1], stop - first), start
+
+
+def lengths_km(lonlat: Floats, start: Offsets) -> Floats:
+    """The length of each line of two points or more."""
+    steps = np.append(step_km(lonlat), 0)
+    steps[start[1:] - 1] = 0
+    return np.add.reduceat(steps, start[:-1])
+
+
+def minutes_at(km: Floats, kmh: Floats) -> Floats:
+    """Travel times; infinite where the speed is 0."""
+    minutes: Floats = np.divide(60 * km, kmh, out=np.full(len(km), np.inf), where=kmh > 0)
+    return minutes
+
+
+def no_roads(source: str, profile: Profile, *, cut: bool) -> InputError:
+    """The error for a source that leaves nothing to travel on."""
+    where = " in the area given" if cut else ""
+    remedy = "Check that the area overlaps it, longitude first" if cut else "Check that it holds the streets"
+    return InputError(
+        f"{source} has no roads{where} that the {profile.profile} profile can use. {remedy}, "
+        "or choose another profile."
+    )
+
+
+def streets_of(chains: Chains, travel: Travel, labels: Mapping[str, NDArray[Any]]) -> Streets | None:
+    """Cut the usable lines at every shared node and at every gap; None if nothing is left."""
+    line = chains.line_of_point()
+    repeats = np.zeros(len(line), dtype=bool)
+    repeats[1:] = (line[1:] == line[:-1]) & (chains.node[1:] == chains.node[:-1])
+    kept = travel.usable()[line] & ~repeats
+    line, node, lonlat = line[kept], chains.node[kept], chains.lonlat[kept]
+
+    located = ~np.isnan(lonlat[:, 0])
+    linked = (line[1:] == line[:-1]) & located[1:] & located[:-1]
+    if not linked.any():
+        return None
+    leaves, arrives = np.append(linked, False), np.append(False, linked)
+    _, which, uses = np.unique(node, return_inverse=True, return_counts=True)
+    is_junction = (leaves != arrives) | (uses[which] > 1)
+    first, last = np.flatnonzero(is_junction & leaves), np.flatnonzero(is_junction & arrives)
+
+    ends = np.concatenate([first, last])
+    junction_id, example, junction = np.unique(node[ends], return_index=True, return_inverse=True)
+    points, start = spans(first, last + 1)
+    shape = lonlat[points]
+    km = lengths_km(shape, start)
+    travel = travel.take(line[first])
+    return Streets(
+        junction_id=junction_id,
+        junction_lonlat=lonlat[ends[example]],
+        tail=junction[: len(first)].astype(np.int32),
+        head=junction[len(first) :].astype(np.int32),
+        km=km,
+        forward_minutes=minutes_at(km, travel.forward_kmh),
+        backward_minutes=minutes_at(km, travel.backward_kmh),
+        road_class=travel.road_class,
+        snappable=travel.snappable(),
+        shape_lonlat=shape,
+        shape_start=start,
+        labels={name: values[line[first]] for name, values in labels.items()}
+        | {"bridge": travel.bridge, "tunnel": travel.tunnel},
+    )

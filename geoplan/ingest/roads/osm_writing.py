@@ -1,0 +1,49 @@
+"""Writing OpenStreetMap objects to a file."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import osmium
+from osmium.osm import mutable
+
+from geoplan.files import written_whole
+from geoplan.ingest.roads.osm_file import GENERATOR_MARK
+
+OSM_ENDINGS = {".pbf": "pbf", ".osm": "osm", ".xml": "osm", ".osm.gz": "osm.gz", ".osm.bz2": "osm.bz2"}
+_ORDER = {"node": 0, "way": 1, "relation": 2}
+
+
+def format_by_ending(path: Path) -> str | None:
+    """libosmium's name for the format that the file's name asks for, if that is an OSM format."""
+    return next((name for ending, name in OSM_ENDINGS.items() if path.name.lower().endswith(ending)), None)
+
+
+def write_osm(elements: Iterable[Mapping[str, Any]], path: Path, options: Mapping[str, Any]) -> None:
+    """Write objects laid out as in an Overpass reply: sorted, each once, and whole or not at all."""
+    distinct: dict[tuple[int, int], Mapping[str, Any]] = {}
+    for element in elements:
+        # Overpass may repeat an object without its tags, as a member of another.
+        if element["type"] in _ORDER:
+            key = _ORDER[element["type"]], element["id"]
+            if key not in distinct or element.get("tags"):
+                distinct[key] = element
+    header = osmium.io.Header()
+    header.set("generator", GENERATOR_MARK + json.dumps(options))
+    with written_whole(path) as draft:
+        file = osmium.io.File(str(draft.resolve()), f"{format_by_ending(path)},add_metadata=false")
+        with osmium.SimpleWriter(file, header=header) as writer:
+            for key in sorted(distinct):
+                _add(writer, distinct[key])
+
+
+def _add(writer: Any, element: Mapping[str, Any]) -> None:
+    shared = {"id": element["id"], "tags": element.get("tags", {})}
+    if element["type"] == "node":
+        writer.add_node(mutable.Node(location=(element["lon"], element["lat"]), **shared))
+    elif element["type"] == "way":
+        writer.add_way(mutable.Way(nodes=element["nodes"], **shared))
+    else:
+        members = [(member["type"][0], member["ref"], member.get("role", "")) for member in element["members"]]
+        writer.add_relation(mutable.Relation(members=members, **shared))
