@@ -106,6 +106,7 @@ def best_by_brute_force(table, ks, *, opening=None, rate=1.0, allowed=lambda sit
     weights = orders()["weight"].to_numpy()
     choices = (sites for k in ks for sites in itertools.combinations(table.columns, k) if allowed(sites))
     return min(
-        rate * weights @ table[list(sites)].to_numpy().min(axis=1) + sum((opening or {}).get(s, 0) for s in sites)
+        rate * weights @ table[list(sites)].to_numpy().min(axis=1)
+        + sum((opening or {}).get(s, 0) for s in sites)
         for sites in choices
     )

@@ -118,7 +118,9 @@ def _attempt(
         # Not broadcast: a worker fetches it when its first task needs it, and an idle one never does.
         [sent] = client.scatter([work], hash=False)
     except TimeoutError as error:
-        raise GeoplanError("The Dask cluster has no workers. Start some with `dask worker ADDRESS`.") from error
+        raise GeoplanError(
+            "The Dask cluster has no workers. Start some with `dask worker ADDRESS`."
+        ) from error
     pending = [client.submit(partial(_run, [pair]), sent, pure=False) for pair in numbered]
     try:
         while pending and not stop.wait(_POLL_SECONDS):

@@ -1,0 +1,226 @@
+"""Plans side by side, each against the first."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoplan.engine.request import figure
+from geoplan.errors import GeoplanWarning, InputError
+from geoplan.plan import Plan, load_plan
+from geoplan.record import ComparisonRecord, PlanRecord
+from geoplan.result import Result, totals
+from geoplan.saved.results import save_result
+from geoplan.saved.values import plain
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+PlanOrFolder = Plan | str | os.PathLike[str]
+
+_COLUMNS = [
+    *("sites", "opening_cost", "transport_cost", "total_cost", "saving", "saving_share", "opened", "closed"),
+    *(
+        "moved_weight",
+        "mean_travel",
+        "worst_travel",
+        "mean_travel_change",
+        "served_weight",
+        "unserved_weight",
+    ),
+]
+# In degrees: about 100 m, and about 1 m.
+_SAME_LOT, _SAME_SPOT = 1e-3, 1e-5
+
+
+class Comparison(Result):
+    """Plans side by side, from ``geoplan.compare``."""
+
+    _record: ComparisonRecord
+    _plans: dict[str, Plan]
+
+    def __init__(self, plans: Mapping[str, Plan], notes: Iterable[str] = ()) -> None:
+        records = {name: plan._record for name, plan in plans.items()}
+        last = next(reversed(records))
+        records[last] = replace(records[last], warnings=(*records[last].warnings, *notes))
+        vars(self).update(_plans=dict(plans), _record=ComparisonRecord(table=_table(records), plans=records))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each plan: costs, ``saving``, sites ``opened`` and ``closed``, ``moved_weight``, service."""
+        table = self._record.table
+        return table.assign(opened=table["opened"].map(list), closed=table["closed"].map(list)).copy()
+
+    @property
+    def plans(self) -> dict[str, Plan]:
+        """The plans by name."""
+        return dict(self._plans)
+
+    def summary(self) -> dict[str, Any]:
+        """What ``summary.json`` holds: the last plan's summary, and the table's rows under "comparison"."""
+        *_, last = self._record.plans.values()
+        return Plan(last).summary() | {
+            "comparison": plain(self._record.table.reset_index().to_dict("records"))
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the comparison's report and tables, with all the files of its last plan, as ``Plan.save`` does."""
+        from geoplan.report.folder import write_comparison
+
+        *_, last = self._plans.values()
+        inputs = [path for plan in self._plans.values() for path in plan._inputs]
+        return save_result(
+            folder, last._record, self.summary(), inputs, partial(write_comparison, self._record)
+        )
+
+    def __repr__(self) -> str:
+        savings = self._record.table["saving"]
+        others = ", ".join(f"{name!r} saves {figure(saving)}" for name, saving in savings.iloc[1:].items())
+        return f"<Comparison against {savings.index[0]!r}: {others}>"
+
+    def __rich__(self) -> "RenderableType":
+        from geoplan.report.terminal import comparison_view
+
+        return comparison_view(self._record)
+
+    def _repr_html_(self) -> str:
+        from geoplan.report.notebook import comparison_html
+
+        return comparison_html(self._record)
+
+
+def compare(plans: Mapping[Any, PlanOrFolder] | Iterable[PlanOrFolder]) -> Comparison:
+    """Set plans side by side: the saving, sites opened and closed, demand that changes depot, and service.
+
+    Parameters
+    ----------
+    plans
+        Two or more plans, or the folders of saved ones, by name or as a list. The first is the baseline.
+
+    Warns
+    -----
+    GeoplanWarning
+        If the plans differ in demand, prices or the demand that they serve, which then explains part of the
+        saving.
+    """
+    named = _named(plans)
+    (base_name, base), *others = named.items()
+    notes = [
+        note for name, plan in others for note in _differences(base_name, base._record, name, plan._record)
+    ]
+    for note in notes:
+        warnings.warn(note, GeoplanWarning, stacklevel=2)
+    return Comparison(named, notes)
+
+
+def _named(plans: Any) -> dict[str, Plan]:
+    usage = 'compare needs two or more plans, such as compare({"today": today, "new": plan})'
+    if isinstance(plans, str | Plan) or not isinstance(plans, Iterable):
+        raise InputError(f"{usage}.")
+    pairs = (
+        plans.items() if isinstance(plans, Mapping) else ((f"plan {n}", p) for n, p in enumerate(plans, 1))
+    )
+    named = {}
+    for name, plan in pairs:
+        if not isinstance(plan, Plan | str | os.PathLike):
+            raise InputError(f"{usage}, but '{name}' is of type {type(plan).__name__}.")
+        if str(name) in named:
+            raise InputError(f"Two of the plans are named '{name}'. Give each its own name.")
+        named[str(name)] = plan if isinstance(plan, Plan) else load_plan(plan)
+    if len(named) < 2:
+        raise InputError(f"{usage}.")
+    return named
+
+
+def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) -> list[str]:
+    both = f"'{base_name}' and '{name}'"
+    differing = {
+        key: f"{both} differ in {key} ({base.settings.get(key)} and {plan.settings.get(key)})"
+        for key in ("metric", "currency", "period", "rate", "direction")
+        if base.settings.get(key) != plan.settings.get(key)
+    }
+    for key in ("metric", "currency", "period"):
+        if key in differing and base.settings.get(key) and plan.settings.get(key):
+            raise InputError(
+                f"{differing[key]}, so their costs are in different units. Cost both sets of sites in one study, "
+                "with study.evaluate(plan.sites)."
+            )
+    causes = [differing[key] for key in ("rate", "direction") if key in differing]
+    wholes = [record.served_weight + record.unserved_weight for record in (base, plan)]
+    if not math.isclose(*wholes):
+        causes.append(
+            f"{both} have different demand (a weight of {figure(wholes[0])} and {figure(wholes[1])})"
+        )
+    elif not math.isclose(base.served_weight, plan.served_weight) and not _priced([base, plan]):
+        served = f"{figure(base.served_weight)} and {figure(plan.served_weight)}"
+        causes.append(
+            f"{both} serve different amounts (a weight of {served}), and unserved demand costs nothing"
+        )
+    if base.sites["opening_cost"].any() != plan.sites["opening_cost"].any():
+        causes.append(f"Only one of {both} has opening costs")
+    return [f"{cause}, so the saving is not like for like." for cause in causes]
+
+
+def _priced(records: Iterable[PlanRecord]) -> bool:
+    """Whether every objective is money that includes a penalty for unserved demand."""
+    return all(record.settings.get("unserved_penalty") is not None for record in records)
+
+
+def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
+    base = next(iter(records.values()))
+    rows = [
+        {"sites": len(record.sites), **totals(record), **_changes(base, record)}
+        | {"served_weight": record.served_weight, "unserved_weight": record.unserved_weight}
+        for record in records.values()
+    ]
+    table = pd.DataFrame(rows, index=pd.Index(list(records), name="plan"))
+    objectives = [record.objective for record in records.values()]
+    cost = np.array(objectives if _priced(records.values()) else table["total_cost"])
+    table["saving"] = cost[0] - cost
+    table["saving_share"] = table["saving"] / cost[0] if cost[0] > 0 else np.nan
+    table["mean_travel_change"] = table["mean_travel"] - table["mean_travel"].iloc[0]
+    return table[_COLUMNS]
+
+
+def _changes(base: PlanRecord, plan: PlanRecord) -> dict[str, Any]:
+    kept = _same_sites(base, plan)
+    before, after = _demand(base), _demand(plan)
+    after["site"] = after["site"].map(kept).fillna(-1)
+    both = after.merge(before, on=["id", "x", "y", "repeat"], suffixes=("", "_before"))
+    return {
+        "opened": plan.sites["id"].drop(index=list(kept)).tolist(),
+        "closed": base.sites["id"].drop(index=list(kept.values())).tolist(),
+        "moved_weight": float(both.loc[both["site"] != both["site_before"], "weight"].sum()),
+    }
+
+
+def _same_sites(base: PlanRecord, plan: PlanRecord) -> dict[int, int]:
+    """Row in ``plan.sites`` to row in ``base.sites``. Two tables may number different depots alike."""
+    old, new = base.sites.geometry.to_numpy(), plan.sites.geometry.to_numpy()
+    at_new, at_old = shapely.STRtree(old).query(new, "dwithin", distance=_SAME_LOT)
+    same_id = plan.sites["id"].map(str).to_numpy()[at_new] == base.sites["id"].map(str).to_numpy()[at_old]
+    same_spot = shapely.dwithin(new[at_new], old[at_old], _SAME_SPOT)
+    kept: dict[int, int] = {}
+    for alike in (same_id, same_spot):
+        for row, base_row in zip(at_new[alike].tolist(), at_old[alike].tolist(), strict=True):
+            if row not in kept and base_row not in kept.values():
+                kept[row] = base_row
+    return kept
+
+
+def _demand(record: PlanRecord) -> pd.DataFrame:
+    """The served rows, under a key that tells the pieces of a polygon and repeated ids apart."""
+    served = record.assignments
+    rows = pd.DataFrame(
+        {"id": served["id"].astype(str), "x": served.geometry.x, "y": served.geometry.y}
+    ).round(6)
+    rows["repeat"] = rows.groupby(["id", "x", "y"], dropna=False).cumcount()
+    return rows.assign(site=pd.Index(record.sites["id"]).get_indexer(served["site"]), weight=served["weight"])

@@ -1,0 +1,109 @@
+"""Answers for several numbers of sites, each warm-started from the one before."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from geoplan.arrays import Floats
+from geoplan.engine.answer import Answer
+from geoplan.engine.control import Control
+from geoplan.engine.costs import Costs
+from geoplan.engine.matrix_costs import kept
+from geoplan.engine.request import Request
+from geoplan.engine.solve import solve
+from geoplan.engine.workers import as_finished
+from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
+
+# Warm starts run along chains of this length on any number of workers, so that the plans are the same.
+_CHAIN = 4
+
+Reply = Answer | GeoplanError
+
+
+@dataclass(eq=False, kw_only=True)
+class _Job:
+    """What every chain needs. Another process gets the roads alone, and finds the travel costs itself."""
+
+    roads: Costs
+    weights: Floats
+    requests: Sequence[Request]
+    control: Control
+    costs: Costs | None
+    announce: Callable[[Request], None] | None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A monotonic deadline means nothing on another machine.
+        rule = {name: getattr(self.control, name) for name in ("gap", "seed", "memory")}
+        state = {name: getattr(self, name) for name in ("roads", "weights", "requests")}
+        return state | {"rule": rule, "finish": time.time() + self.control.seconds_left}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.roads, self.weights, self.requests = state["roads"], state["weights"], state["requests"]
+        self.control = Control(**state["rule"], deadline=time.monotonic() + state["finish"] - time.time())
+        self.costs, self.announce, self.lock = None, None, threading.Lock()
+
+    def reply(self, position: int, start: Answer | None) -> Reply:
+        with self.lock:
+            self.costs = self.costs or kept(self.roads, self.control.memory)
+        request = self.requests[position]
+        if self.announce is not None:
+            self.announce(request)
+        step = self.control.for_step(share_of_time=1 / (len(self.requests) - position))
+        try:
+            return solve(
+                self.costs, self.weights, request, replace(step, report=self.control.report), start=start
+            )
+        except (InfeasibleError, NoPlanFoundError) as refusal:
+            return refusal
+
+
+def sweep(
+    roads: Costs,
+    costs: Costs,
+    weights: Floats,
+    requests: Sequence[Request],
+    control: Control,
+    *,
+    executor: Any = None,
+    announce: Callable[[Request], None] | None = None,
+) -> list[Reply | None]:
+    """For each request, in order of rising k, its answer or why it has none; ``None`` after an interruption.
+
+    ``costs`` is ``roads`` as kept on this machine. The time limit is shared among the requests.
+    """
+    job = _Job(
+        roads=roads, costs=costs, weights=weights, requests=requests, control=control, announce=announce
+    )
+    chains = [range(first, min(first + _CHAIN, len(requests))) for first in range(0, len(requests), _CHAIN)]
+    replies: list[Reply | None] = [None] * len(requests)
+    for chain, found in as_finished(executor, _follow, job, chains, control.interrupted):
+        for position, reply in zip(chains[chain], found, strict=False):
+            replies[position] = reply
+    _mend_joins(job, replies)
+    return replies
+
+
+def _follow(job: _Job, chain: range) -> list[Reply]:
+    replies: list[Reply] = []
+    start = None
+    for position in chain:
+        replies.append(reply := job.reply(position, start))
+        start = reply if isinstance(reply, Answer) else start
+        if job.control.interrupted.is_set():
+            break
+    return replies
+
+
+def _mend_joins(job: _Job, replies: list[Reply | None]) -> None:
+    """Where a chain began cold and ended up worse than with fewer sites, go on from the better plan."""
+    if job.requests[0].opening.any():
+        return
+    for position in range(1, len(replies)):
+        before, reply = replies[position - 1], replies[position]
+        if isinstance(before, Answer) and isinstance(reply, Answer) and not job.control.expired:
+            again = job.reply(position, before) if reply.objective > before.objective else reply
+            if isinstance(again, Answer) and again.objective < reply.objective:
+                replies[position] = again

@@ -1,0 +1,148 @@
+"""A plan: the chosen sites, who serves whom at what cost, and the proof."""
+
+import copy
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoplan.record import PlanRecord
+from geoplan.result import Result
+from geoplan.saved.archive import ARCHIVE, SUMMARY, plan_summary, read_plan
+from geoplan.saved.results import folder_path, save_result
+
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from rich.console import RenderableType
+
+
+class Plan(Result):
+    """The answer to one question, from ``Study.solve``, ``Study.evaluate`` or ``load_plan``.
+
+    A plan never changes: each table is handed out as a copy, in longitude and latitude, with the user's own
+    ids and columns. ``print(plan)`` shows the cost table.
+    """
+
+    _record: PlanRecord
+    _inputs: tuple[Path, ...]
+
+    def __init__(self, record: PlanRecord, inputs: tuple[Path, ...] = ()) -> None:
+        vars(self).update(_record=record, _inputs=inputs)
+
+    @property
+    def objective(self) -> float:
+        """The value of the goal, on the real roads. Lower is better."""
+        return self._record.objective
+
+    @property
+    def lower_bound(self) -> float:
+        """No plan that answers the same question has a lower objective."""
+        return self._record.lower_bound
+
+    @property
+    def gap(self) -> float:
+        """(objective − lower_bound) / objective: the most that a better plan could save, as a share."""
+        return self._record.gap
+
+    @property
+    def served_weight(self) -> float:
+        """The weight in ``assignments``."""
+        return self._record.served_weight
+
+    @property
+    def unserved_weight(self) -> float:
+        """The weight in ``unserved``. With ``served_weight`` it makes up all the demand."""
+        return self._record.unserved_weight
+
+    @property
+    def sites(self) -> gpd.GeoDataFrame:
+        """The open sites, each with its load, utilisation, costs, and mean and worst trip."""
+        return self._record.sites.copy()
+
+    @property
+    def assignments(self) -> gpd.GeoDataFrame:
+        """Served demand: ``id``, ``site``, ``weight``, ``km``, ``minutes``, ``cost``, ``snap_m``.
+
+        ``km`` and ``minutes`` are of the same path, the best by the study's metric. A polygon has one row
+        for each of its pieces.
+        """
+        return self._record.assignments.copy()
+
+    @property
+    def unserved(self) -> gpd.GeoDataFrame:
+        """Demand that no site serves: ``id``, ``weight``, ``reason``."""
+        return self._record.unserved.copy()
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The sizes and seconds of the search's stages, and why it stopped. The keys may change."""
+        return copy.deepcopy(self._record.details)
+
+    def alternatives(self) -> pd.DataFrame:
+        """What it would cost if a lot fell through.
+
+        Returns
+        -------
+        For each open ``site``, its best ``replacement`` candidates, then a row with none. ``added_cost`` is
+        in the objective's unit (``inf`` if the constraints can then not be met); ``added_unserved`` is weight.
+        """
+        return self._record.find_alternatives().copy()
+
+    def summary(self) -> dict[str, Any]:
+        """What ``summary.json`` holds: the figures, the sites' ids, the settings and the warnings."""
+        return plan_summary(self._record)
+
+    def map(self, *, tiles: str | None = None) -> "folium.Map":
+        """A new interactive map to show, save or add to. It needs no network unless ``tiles`` names some."""
+        from geoplan.report.map import plan_map
+
+        return plan_map(self._record, tiles=tiles)
+
+    def plot(self, *, ax: "Axes | None" = None, colour_by: str = "depot") -> "Figure":
+        """The map as a Matplotlib figure, with streets coloured by "depot" or by "travel"."""
+        from geoplan.report.figure import plan_figure
+
+        return plan_figure(self._record, ax=ax, colour_by=colour_by)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the report, map, tables and ``summary.json`` into ``folder``, and return its path.
+
+        The files appear together or not at all. They replace an earlier result; a folder in which they
+        would replace an input, or any other file, is refused.
+        """
+        return save_result(folder, self._record, self.summary(), self._inputs)
+
+    def __repr__(self) -> str:
+        count = len(self._record.sites)
+        return (
+            f"<Plan: {count:,} site{'s' * (count != 1)}, objective {self.objective:,.10g}, gap {self.gap:.3%}, "
+            f"unserved weight {self.unserved_weight:,.10g}>"
+        )
+
+    def __rich__(self) -> "RenderableType":
+        from geoplan.report.terminal import plan_view
+
+        return plan_view(self._record)
+
+    def _repr_html_(self) -> str:
+        from geoplan.report.notebook import plan_html
+
+        return plan_html(self._record)
+
+
+def load_plan(folder: str | os.PathLike[str]) -> Plan:
+    """Reopen what ``save`` or ``--out`` wrote, in this or any earlier release. The inputs are not needed.
+
+    A sweep's folder gives its cheapest plan, and a comparison's its last.
+
+    Raises
+    ------
+    InputError
+        If the folder is missing, damaged, or from a newer release.
+    """
+    path = folder_path(folder)
+    return Plan(read_plan(path.parent if path.name in (SUMMARY, ARCHIVE) and path.is_file() else path))

@@ -1,0 +1,236 @@
+"""How a study answers each kind of question: pose it, run the engine, and cost the answer as a plan."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geoplan.arrays import Indices
+from geoplan.engine.answer import Answer
+from geoplan.engine.control import Control
+from geoplan.engine.request import Request, whole_number
+from geoplan.engine.solve import evaluate, solve
+from geoplan.engine.sweep import Reply, sweep
+from geoplan.engine.workers import check_executor
+from geoplan.errors import GeoplanError, GeoplanWarning, InfeasibleError, InputError
+from geoplan.ingest.placement import with_sites
+from geoplan.plan import Plan
+from geoplan.planning.costing import plan_record
+from geoplan.planning.lookup import SiteLookup
+from geoplan.planning.model import Model
+from geoplan.planning.question import Posed, Question
+from geoplan.progress import Update, stage
+from geoplan.sweep import Sweep
+
+_INTERRUPTED = "The sweep was interrupted before this k."
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
+
+
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """A study's model, with the settings and input files that each of its plans records."""
+
+    model: Model
+    settings: Mapping[str, Any]
+    inputs: tuple[Path, ...]
+
+    def solve(self, question: Question, k: Any, executor: Any) -> Plan:
+        check_executor(executor)
+        with stage("Choosing sites") as update:
+            control, posed = question.control(update), Posed(self.model, question)
+            request = posed.request(k)
+            with control.catching_interrupt():
+                answer = self._search(question, request, control, executor)
+                plan = self._plan(posed, request, answer, task="solve")
+        warn(self._news([plan]))
+        return plan
+
+    def evaluate(self, question: Question, sites: Any) -> Plan:
+        with stage("Costing the given sites") as update:
+            control = question.control(update)
+            desk, positions = self._including(sites)
+            model, posed = desk.model, Posed(desk.model, question, positions)
+            model.check_memory(control.memory)
+            request = posed.request(None if question.goal == "fewest" else len(positions))
+            with control.catching_interrupt():
+                answer = evaluate(model.road_costs, model.weights, request, positions, control)
+            given = os.fspath(sites) if desk.inputs != self.inputs else posed.settings()["required"]
+            plan = desk._plan(posed, request, answer, task="evaluate", sites=given, required=[])
+        warn(self._news([plan]))
+        return plan
+
+    def sweep(self, question: Question, ks: Any, executor: Any) -> Sweep:
+        check_executor(executor)
+        if question.goal == "fewest":
+            raise InputError(
+                "goal='fewest' chooses the number of sites itself: use solve, or goal='coverage'."
+            )
+        with stage("Sweeping") as update:
+            headed = _Headed(update)
+            control, posed = question.control(headed), Posed(self.model, question)
+            requests, refusals = _requests(posed, _counts(ks, len(self.model.placement.candidates.frame)))
+            with control.catching_interrupt():
+                replies = self._replies(question, list(requests.values()), control, executor, headed.start)
+            plans, notes = {}, {k: str(refusal) for k, refusal in refusals.items()}
+            for (k, request), reply in zip(requests.items(), replies, strict=True):
+                if isinstance(reply, Answer):
+                    update(f"costing the plan for k = {k}")
+                    plans[k] = self._plan(posed, request, reply, task="sweep")
+                else:
+                    notes[k] = str(reply or _INTERRUPTED)
+            if not plans:
+                raise _last_refusal([*refusals.values(), *replies])
+        warn(self._news(plans.values()))
+        return Sweep(plans, notes)
+
+    def _search(self, question: Question, request: Request, control: Control, executor: Any) -> Answer:
+        model = self.model
+        costs = model.costs(control.memory)
+        if question.method == "auto":
+            return solve(costs, model.weights, request, control)
+        from geoplan.schemes import solve_by_scheme
+
+        return solve_by_scheme(
+            question.method,
+            roads=model.roads,
+            placement=model.placement,
+            metric=model.metric,
+            costs=costs,
+            weights=model.weights,
+            request=request,
+            control=control,
+            epsilon=question.epsilon,
+            executor=executor,
+            cache=model.scheme_cache,
+        )
+
+    def _replies(
+        self,
+        question: Question,
+        requests: list[Request],
+        control: Control,
+        executor: Any,
+        announce: Callable[[Request], None],
+    ) -> list[Reply | None]:
+        model = self.model
+        if not requests:
+            return []
+        if question.method == "auto":
+            costs = model.costs(control.memory)
+            return sweep(
+                model.road_costs,
+                costs,
+                model.weights,
+                requests,
+                control,
+                executor=executor,
+                announce=announce,
+            )
+        # A scheme takes no warm start, and spreads its own regions over the executor.
+        replies: list[Reply | None] = [None] * len(requests)
+        for position, request in enumerate(requests):
+            if position and control.interrupted.is_set():
+                break
+            announce(request)
+            step = replace(
+                control.for_step(share_of_time=1 / (len(requests) - position)), report=control.report
+            )
+            replies[position] = self._search(question, request, step, executor)
+        return replies
+
+    def _including(self, sites: Any) -> tuple["Desk", Indices]:
+        """The positions of ``sites``, in a desk that has them among its candidates."""
+        lookup = SiteLookup(self.model.placement)
+        if isinstance(sites, pd.DataFrame | os.PathLike) or (
+            isinstance(sites, str) and _is_file(sites, lookup)
+        ):
+            placement, positions = with_sites(self.model.placement, self.model.roads, sites)
+            desk = replace(self, model=replace(self.model, placement=placement))
+            return replace(desk, inputs=self.inputs + input_files(sites)), positions
+        positions = lookup.positions("sites", sites)
+        if not positions.size:
+            raise InputError(
+                "sites is empty. Give the ids of one or more candidates, or a table of locations."
+            )
+        lookup.refuse_repeats("sites", positions)
+        return self, positions
+
+    def _plan(self, posed: Posed, request: Request, answer: Answer, *, task: str, **more: Any) -> Plan:
+        settings = {"task": task, **self.settings, "k": request.k, **posed.settings(), **more}
+        notes = (*self.model.roads._notes, *self.model.placement.notes, *posed.notes)
+        return Plan(plan_record(self.model, request, answer, settings, notes), self.inputs)
+
+    def _news(self, plans: Iterable[Plan]) -> list[str]:
+        """The plans' warnings, but for those given when the study was set up."""
+        old = {*self.model.roads._notes, *self.model.placement.notes}
+        notes = (note for plan in plans for note in plan._record.warnings if note not in old)
+        return list(dict.fromkeys(notes))
+
+
+class _Headed:
+    """Progress of a sweep: which k, then how its search is going."""
+
+    def __init__(self, update: Update) -> None:
+        self._update, self._heading = update, ""
+
+    def start(self, request: Request) -> None:
+        self._heading = f"k = {request.k}"
+        self._update(self._heading)
+
+    def __call__(self, detail: str) -> None:
+        self._update(f"{self._heading}, {detail}")
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Warn in the name of the user's own line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, GeoplanWarning, stacklevel=level)
+
+
+def input_files(*sources: Any) -> tuple[Path, ...]:
+    """The files among ``sources``, which saving must not overwrite. A path may end in "#sheet"."""
+    texts = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
+    spellings = (os.path.expanduser(name) for text in texts for name in (text, text.rpartition("#")[0]))  # noqa: PTH111
+    return tuple(Path(name).absolute() for name in spellings if os.path.isfile(name))  # noqa: PTH113
+
+
+def _is_file(text: str, lookup: SiteLookup) -> bool:
+    """Whether one string is meant as a path rather than as an id, even if either is mistyped."""
+    return lookup.find(text) is None and (bool(input_files(text)) or Path(text).suffix[1:2].isalpha())
+
+
+def _counts(ks: Any, site_count: int) -> list[int]:
+    if isinstance(ks, str) or not isinstance(ks, Iterable):
+        raise InputError(f"sweep needs the numbers of sites to try, such as range(1, 13), not {ks!r}.")
+    # More distinct numbers than candidates are refused anyway, so an endless range need not be read.
+    counts = sorted({whole_number("k", k, least=1) for k in islice(ks, 10 * site_count + 1000)})
+    if not counts:
+        raise InputError("sweep needs at least one number of sites to try, such as range(1, 13).")
+    return counts
+
+
+def _requests(posed: Posed, counts: list[int]) -> tuple[dict[int, Request], dict[int, GeoplanError]]:
+    """A k below the number of required sites gets a note in its row, and does not end the sweep."""
+    requests, refusals = {}, dict[int, GeoplanError]()
+    # The largest first, so that a range that is too long is refused before any work.
+    for k in reversed(counts):
+        try:
+            requests[k] = posed.request(k)
+        except InfeasibleError as refusal:
+            refusals[k] = refusal
+    return dict(sorted(requests.items())), dict(sorted(refusals.items()))
+
+
+def _last_refusal(replies: list[Reply | None]) -> BaseException:
+    """Why the largest k has no plan; an interruption if none got that far."""
+    refusals = [reply for reply in replies if isinstance(reply, GeoplanError)]
+    return refusals[-1] if refusals and replies[-1] is not None else KeyboardInterrupt()

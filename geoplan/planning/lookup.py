@@ -1,0 +1,130 @@
+"""From the user's site ids and per-site values to the engine's positions and arrays."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan.arrays import Floats, Indices
+from geoplan.engine.request import Names, as_floats
+from geoplan.errors import InputError
+from geoplan.ingest.placement import Placement
+
+
+class SiteLookup:
+    """The candidates by id. An id may also be given as its text, or a text id as its number."""
+
+    def __init__(self, placement: Placement) -> None:
+        self.frame = placement.candidates.frame
+        self._ids = self.frame["id"].tolist()
+        self._positions = {str(site): at for at, site in enumerate(self._ids)}
+        self._positions |= {site: at for at, site in enumerate(self._ids)}
+        self._off_road = set(map(str, placement.off_road_sites))
+
+    def find(self, site: Any) -> int | None:
+        try:
+            return self._positions.get(site, self._positions.get(str(site)))
+        except TypeError:
+            return None
+
+    def positions(self, argument: str, sites: Any) -> Indices:
+        """Of one id, any collection of ids, or the ``id`` column of a frame such as ``plan.sites``."""
+        if isinstance(sites, pd.DataFrame):
+            if "id" not in sites.columns:
+                raise InputError(f"{argument} is a table without an 'id' column. Give a list of site ids.")
+            sites = sites["id"]
+        if sites is None:
+            sites = []
+        elif isinstance(sites, str) or not isinstance(sites, Iterable):
+            sites = [sites]
+        sites = list(sites)
+        if any(isinstance(site, bool | np.bool_) for site in sites):
+            raise InputError(f"{argument} must list site ids, not True and False.")
+        if unknown := [site for site in sites if self.find(site) is None]:
+            raise InputError(self._unknown(argument, unknown))
+        return np.array([self.find(site) for site in sites], np.int32)
+
+    def per_site(self, argument: str, given: Any) -> Floats | None:
+        """A value for each candidate, NaN where there is none; ``None`` if there is none for any.
+
+        The candidates' column named like the argument fills whatever ``given`` leaves open.
+        """
+        values = np.array(self.frame[argument], np.float64)
+        if given is None:
+            return None if np.isnan(values).all() else values
+        if isinstance(given, str):
+            return self._column(argument, given)
+        if isinstance(given, Mapping) or (isinstance(given, pd.Series) and self._by_id(argument, given)):
+            pairs = [(site, value) for site, value in given.items() if str(site) not in self._off_road]
+            positions = self.positions(argument, [site for site, _ in pairs])
+            self.refuse_repeats(argument, positions)
+            values[positions] = _numbers(argument, [value for _, value in pairs])
+            return values
+        values = _numbers(argument, list(given) if isinstance(given, Iterable) else [given])
+        if len(values) != len(self._ids):
+            dropped = f" ({len(self._off_road):,} more lie off the roads)" if self._off_road else ""
+            raise InputError(
+                f"{argument} has {len(values):,} values, but there are {len(self._ids):,} candidates{dropped}. "
+                "Give one number, a column's name, or a mapping from site id to value."
+            )
+        return values
+
+    def refuse_repeats(self, argument: str, positions: Indices) -> None:
+        if (repeated := np.flatnonzero(np.bincount(positions) > 1)).size:
+            raise InputError(
+                f"{argument} names {Names(self._ids).of_sites(repeated)} twice. Name each site once."
+            )
+
+    def _column(self, argument: str, heading: str) -> Floats:
+        columns = {str(name).casefold(): name for name in self.frame.columns if name != "geometry"}
+        if heading not in self.frame.columns and heading.casefold() not in columns:
+            raise InputError(
+                f"{argument}={heading!r} is neither a number nor a column of the candidates, which have "
+                f"{', '.join(map(repr, columns.values()))}."
+            )
+        column = self.frame[heading if heading in self.frame.columns else columns[heading.casefold()]]
+        if column.dtype.kind not in "iuf":
+            raise InputError(
+                f"The candidates' column {heading!r} holds text. To have it read as numbers, set up the study "
+                f"with columns={{{heading!r}: {argument!r}}} (--columns {heading}={argument})."
+            )
+        values: Floats = column.to_numpy(np.float64, na_value=np.nan)
+        return values
+
+    def _by_id(self, argument: str, values: pd.Series) -> bool:
+        """Whether a Series is labelled with ids, rather than with the row numbers of the user's table."""
+        index = values.index
+        if index.name is not None or index.dtype.kind not in "iu":
+            return True
+        found = [self.find(label) for label in index if str(label) not in self._off_road]
+        if None in found:
+            return False
+        if index.equals(pd.RangeIndex(len(self._ids))) and found != list(index):
+            raise InputError(
+                f"{argument} is a Series whose labels could be row numbers or site ids. Pass .to_numpy() for "
+                "the order of the rows, or .to_dict() for ids."
+            )
+        return True
+
+    def _unknown(self, argument: str, unknown: list[Any]) -> str:
+        first = str(unknown[0])
+        named = self.frame.loc[self.frame["name"] == first, "id"].tolist()
+        if first in self._off_road:
+            remedy = f"'{first}' lies too far from a road: correct its coordinates, or raise max_snap."
+        elif named:
+            remedy = f"'{first}' is the name of the site whose id is '{named[0]}': give the id."
+        elif close := difflib.get_close_matches(first, list(map(str, self._ids[:5000])), 1, 0.75):
+            remedy = f"Did you mean '{close[0]}'?"
+        else:
+            remedy = f"Their ids are {Names(self._ids).of_sites(range(len(self._ids)))}."
+        listed = Names(unknown).of_sites(range(len(unknown)))
+        return f"{argument} names {listed}, not among the candidates. {remedy}"
+
+
+def _numbers(argument: str, values: list[Any]) -> Floats:
+    numbers = as_floats(argument, [np.nan if value is None or value is pd.NA else value for value in values])
+    if numbers.ndim != 1:
+        raise InputError(f"{argument} must have one number for each site; its shape is {numbers.shape}.")
+    return numbers

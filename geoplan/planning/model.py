@@ -1,0 +1,82 @@
+"""Demand and candidates on the roads, as the engine sees them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geoplan.arrays import Floats
+from geoplan.engine.costs import Costs
+from geoplan.engine.graph import Graph
+from geoplan.engine.kernels import thread_count
+from geoplan.engine.matrix_costs import kept
+from geoplan.engine.request import Names, counted
+from geoplan.engine.road_costs import RoadCosts
+from geoplan.errors import LimitError
+from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.placement import Placement
+from geoplan.progress import stage
+
+UNITS = {"time": "minutes", "distance": "km"}
+DIRECTIONS = ("outbound", "inbound", "round-trip")
+
+# The least that a search holds, however few travel costs it keeps at a time.
+_BYTES_PER_CLIENT = 400
+_BYTES_PER_SITE = 200
+_BYTES_PER_NODE_AND_THREAD = 60
+
+
+@dataclass(eq=False, kw_only=True)
+class Model:
+    """Everything that is the same for every question of a study. Travel costs are found once, when needed."""
+
+    roads: RoadNetwork
+    placement: Placement
+    metric: str
+    direction: str
+    rate: float
+    scheme_cache: dict[Any, Any] = field(default_factory=dict, init=False)
+    _matrix: Costs | None = field(default=None, init=False)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.array(self.placement.demand.frame["weight"], np.float64)
+
+    @cached_property
+    def names(self) -> Names:
+        sites, clients = self.placement.candidates.frame["id"], self.placement.demand.frame["id"]
+        return Names(sites.tolist(), clients.tolist(), UNITS[self.metric])
+
+    @cached_property
+    def road_costs(self) -> RoadCosts:
+        split = self.placement.graph
+        graph = Graph.from_arcs(split.node_count, split.tail, split.head, getattr(split, UNITS[self.metric]))
+        return RoadCosts(graph, self.placement.demand.node, self.placement.candidates.node, self.direction)
+
+    def costs(self, memory: float) -> Costs:
+        """The quickest form of the travel costs that ``memory`` bytes allow."""
+        self.check_memory(memory)
+        if self._matrix is None:
+            with stage("Finding travel costs"):
+                costs = kept(self.road_costs, memory)
+            if costs is self.road_costs:
+                return costs
+            self._matrix = costs
+        return self._matrix
+
+    def check_memory(self, memory: float) -> None:
+        clients, sites = len(self.weights), len(self.placement.candidates.frame)
+        fixed = _BYTES_PER_SITE * sites
+        fixed += _BYTES_PER_NODE_AND_THREAD * thread_count() * self.placement.graph.node_count
+        needed = fixed + _BYTES_PER_CLIENT * clients
+        if needed > memory:
+            fitting = int((memory - fixed) // _BYTES_PER_CLIENT)
+            smaller = (
+                f"merge the demand into at most {fitting:,} points" if fitting > 0 else "plan a smaller area"
+            )
+            raise LimitError(
+                f"{counted(clients, 'demand point')} and {counted(sites, 'candidate')} on these roads need at "
+                f"least {needed / 1e9:.3g} GB, but the memory budget is {memory / 1e9:.3g} GB. Raise it with "
+                f"memory= (--memory), or {smaller}."
+            )

@@ -1,0 +1,1 @@
+"""Results on disk: the output folder, and the data from which a plan reopens. Private."""

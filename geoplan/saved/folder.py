@@ -1,0 +1,116 @@
+"""An output folder that changes whole or not at all, and loses no file that geoplan did not write."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from geoplan.errors import InputError
+
+LISTING = "geoplan-files.json"
+
+
+def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Refuse a folder in which writing ``names`` would fail, or would replace somebody else's file."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(
+            f"Cannot save into {folder}: {nearest} is a file, not a folder. Choose another name."
+        )
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(
+            f"Cannot save into {folder}: no permission to write in {nearest}. Choose another folder."
+        )
+    ours, inputs = _listed(folder), list(inputs)
+    present = [folder / name for name in names if os.path.lexists(folder / name)]
+    if read := [path for path in present if _is_among(path, inputs)]:
+        raise InputError(
+            f"Saving into {folder} would overwrite {read[0]}, which is an input of this plan. Choose another folder."
+        )
+    if foreign := [path.name for path in present if path.name not in ours or path.is_dir()]:
+        raise InputError(
+            f"Saving into {folder} would overwrite {', '.join(foreign)}, which geoplan has no record of saving "
+            "there. Choose another folder, or move what is in the way."
+        )
+
+
+@contextmanager
+def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
+    """Yield an empty scratch folder, and move its files into ``folder`` if the block succeeds."""
+    inputs = list(inputs)
+    check_folder(folder, [], inputs)
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Inside the folder, so that the moves stay on one file system.
+        with tempfile.TemporaryDirectory(prefix=".geoplan-", dir=folder) as scratch:
+            draft, earlier = Path(scratch, "new"), Path(scratch, "old")
+            draft.mkdir()
+            earlier.mkdir()
+            yield draft
+            _publish(draft, folder, earlier, inputs)
+        created = []
+    except OSError as error:
+        raise InputError(
+            f"Could not save into {folder}: {error.strerror or error}. Nothing in it was changed. Check that "
+            "there is room, and that no other program has one of its files open."
+        ) from error
+    finally:
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
+
+
+def _publish(draft: Path, folder: Path, earlier: Path, inputs: list[Path]) -> None:
+    digests = {path.name: _digest(path) for path in sorted(draft.iterdir())}
+    (draft / LISTING).write_text(json.dumps({"sha256": digests}, indent=2) + "\n", encoding="utf-8")
+    names = [*digests, LISTING]
+    check_folder(folder, names, inputs)
+    outgoing = [name for name in names if os.path.lexists(folder / name)] + _stale(folder, names, inputs)
+    moves = [(folder / name, earlier / name) for name in outgoing]
+    # The listing arrives first, so that even a killed run leaves only files that a rerun may replace.
+    moves += [(draft / name, folder / name) for name in reversed(names)]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                target.replace(source)
+        raise
+
+
+def _stale(folder: Path, names: list[str], inputs: list[Path]) -> list[str]:
+    """Files of an earlier, different kind of result. One that the user has since edited is theirs."""
+    listed = _listed(folder)
+    return [
+        path.name
+        for path in folder.iterdir()
+        if path.name in listed
+        and path.name not in names
+        and path.is_file()
+        and not _is_among(path, inputs)
+        and _digest(path) == listed[path.name]
+    ]
+
+
+def _listed(folder: Path) -> dict[str, str]:
+    """The files that the last save wrote, with their digests."""
+    try:
+        return {**json.loads((folder / LISTING).read_bytes())["sha256"], LISTING: ""}
+    except (OSError, ValueError, LookupError, TypeError):
+        return {LISTING: ""}
+
+
+def _is_among(path: Path, others: list[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
