@@ -1,0 +1,96 @@
+/* Draw a plan on a Leaflet map. `data` comes from map_data.py. */
+function geoplanMap(map, data, legendHost) {
+  const make = geoplanElement;
+  const { none, ink, alert } = data.colours;
+  const view = L.latLngBounds(data.view.map(geoplanPlace));
+  map.getContainer().classList.add("gp-map");
+  map.setMaxZoom(18);
+
+  // A map in a hidden notebook cell or tab has no size yet, so it is fitted until the reader takes over.
+  let untouched = true;
+  const fit = () => map.fitBounds(view, { animate: false });
+  for (const event of ["pointerdown", "wheel", "keydown"]) {
+    map.getContainer().addEventListener(event, () => (untouched = false), { passive: true });
+  }
+  map.getSize().x ? fit() : map.setView(view.getCenter(), 12);
+  let size = map.getSize();
+  function resize() {
+    const container = map.getContainer();
+    if (!container.clientWidth || size.equals([container.clientWidth, container.clientHeight])) return;
+    map.invalidateSize({ animate: false });
+    size = map.getSize();
+    if (untouched) fit();
+  }
+  new ResizeObserver(resize).observe(map.getContainer());
+
+  // Streets have a canvas of their own, so that pointing at a circle does not redraw them.
+  map.createPane("streets").style.zIndex = 350;
+  const renderer = L.canvas({ pane: "streets", padding: 0.2 });
+  const streets = {
+    ...data.streets,
+    points: geoplanUnpack(data.streets.points, Uint16Array),
+    starts: geoplanUnpack(data.streets.starts, Uint32Array),
+  };
+
+  function circles(rows, styleOf, tipOf) {
+    if (!rows.length) return null;
+    return L.layerGroup(rows.map((row) =>
+      L.circleMarker(geoplanPlace(row), styleOf(row)).bindTooltip(() => tipOf(row), { direction: "top" })));
+  }
+  const tip = (row) => make("div", "gp-tip", make("bdi", "gp-name", row[2]), make("div", "", row[3]));
+  const largest = data.demand.length > 400 ? 7 : 14;
+  map.getContainer().parentNode.style.setProperty("--gp-largest", `${2 * largest}px`);
+  const layers = {
+    catchments: geoplanStreets(streets, (depot) => (depot < 0 ? none : data.depots[depot].colour), renderer),
+    travel: geoplanStreets(streets, (_, band) => (band < 0 ? none : data.bands[band][1]), renderer),
+    demand: circles(data.demand, (row) => ({
+      radius: Math.max(1, largest * Math.sqrt(row[2] / data.demand[0][2])),
+      color: "#fff", weight: 0.5, fillColor: ink, fillOpacity: 0.5,
+    }), (row) => make("bdi", "", row[3])),
+    candidates: circles(data.candidates, () => ({ radius: 3, color: ink, weight: 1, fillColor: "#fff", fillOpacity: 1 }), tip),
+    unserved: circles(data.unserved, () => ({
+      radius: data.unserved.length > 300 ? 2.2 : 4, color: alert, weight: data.unserved.length > 300 ? 1.2 : 2,
+      fillColor: "#fff", fillOpacity: 1,
+    }), tip),
+  };
+  layers.catchments.addTo(map);
+  layers.unserved?.addTo(map);
+
+  const overlays = [
+    ["Demand by weight", layers.demand],
+    ["Candidates not chosen", layers.candidates],
+    ["Unserved demand", layers.unserved],
+  ];
+  L.control.layers(
+    { Catchments: layers.catchments, [data.travelName]: layers.travel },
+    Object.fromEntries(overlays.filter(([, layer]) => layer)),
+    { collapsed: size.x < 600 },
+  ).addTo(map);
+  L.control.scale({ imperial: false }).addTo(map);
+  map.attributionControl
+    .setPrefix('<a href="https://leafletjs.com">Leaflet</a>')
+    .addAttribution('© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors');
+  geoplanDepots(map, data.depots);
+  geoplanLegend(map, data, layers, legendHost);
+  performance.mark("geoplan-map-drawn");
+  return resize;
+}
+
+/* A map inside a page that scrolls: wheel and finger move the page until the map is clicked. */
+function geoplanFigure(figure, data) {
+  const map = L.map(figure.querySelector(".map"), {
+    preferCanvas: true, zoomSnap: 0.25, scrollWheelZoom: false, dragging: !L.Browser.mobile,
+  });
+  map.once("click", () => {
+    map.scrollWheelZoom.enable();
+    map.dragging.enable();
+  });
+  const resize = geoplanMap(map, data, figure.querySelector("figcaption"));
+  // The browser lays out the printed page without telling scripts, so the map takes its paper size first.
+  for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
+    addEventListener(event, () => {
+      figure.classList.toggle("printing", printing);
+      resize();
+    });
+  }
+}

@@ -1,0 +1,151 @@
+"""A comparison in words and as a table."""
+
+from collections.abc import Callable, Iterable
+
+from geoplan.record import ComparisonRecord, PlanRecord
+from geoplan.report.numbers import NONE, fixed, percent
+from geoplan.report.plan_tables import listed
+from geoplan.report.service import Service
+from geoplan.report.table import Column, Table
+from geoplan.report.terms import Terms
+from geoplan.report.text import in_sentence, labels, one_line
+from geoplan.report.totals import Totals, total_cost
+from geoplan.report.wording import KeyFigure, share_of_demand
+
+_MOST_NAMES = 12
+
+
+def baseline(record: ComparisonRecord) -> str:
+    return next(iter(record.plans))
+
+
+def challenger(record: ComparisonRecord) -> str:
+    """Of the plans after the first, the cheapest among those that serve the most demand."""
+    others = list(record.plans)[1:]
+    most = max(record.plans[name].served_weight for name in others)
+    fullest = [name for name in others if record.plans[name].served_weight >= most * (1 - 1e-9)]
+    return min(fullest, key=lambda name: total_cost(record.plans[name]))
+
+
+def common_terms(record: ComparisonRecord) -> Terms:
+    """Those of the plan that has the most to say: today's depots are often costed with no limit or rents."""
+    every = [Terms.of(plan) for plan in record.plans.values()]
+    return max(every, key=lambda terms: (terms.money, terms.limit is not None))
+
+
+def _rounded(record: ComparisonRecord) -> dict[str, Totals]:
+    decimals = max(Totals.of(plan).cost_decimals for plan in record.plans.values())
+    return {name: Totals.of(plan, decimals) for name, plan in record.plans.items()}
+
+
+def _saving(record: ComparisonRecord, name: str) -> tuple[float, float]:
+    """As the difference of the displayed totals, and as a share of the first plan's cost."""
+    rounded, first = _rounded(record), baseline(record)
+    saving = round(rounded[first].total - rounded[name].total, rounded[first].cost_decimals)
+    return saving, saving / rounded[first].total if rounded[first].total else float("nan")
+
+
+def comparison_answer(record: ComparisonRecord) -> str:
+    old, new, terms = baseline(record), challenger(record), common_terms(record)
+    saving, share = _saving(record, new)
+    size = terms.cost(_rounded(record)[old].cost(abs(saving)))
+    if percent(share) != NONE:
+        size += f" ({percent(abs(share))})"
+    verdict = (
+        f"saves {size} against"
+        if saving > 0
+        else f"costs {size} more than"
+        if saving
+        else "costs the same as"
+    )
+    sentence = f"“{in_sentence(new)}” {verdict} “{in_sentence(old)}”"
+    before, after = (Service.of(record.plans[name]).served_share for name in (old, new))
+    if abs(after - before) > 1e-9:
+        sentence += f", {'and' if (after > before) == (saving >= 0) else 'but'} serves "
+        sentence += (
+            f"{share_of_demand(after)} rather than {share_of_demand(before).removesuffix(' of demand')}"
+        )
+    return sentence + "."
+
+
+def comparison_figures(record: ComparisonRecord) -> list[KeyFigure]:
+    old, new, terms = baseline(record), challenger(record), common_terms(record)
+    saving, _ = _saving(record, new)
+    before, after, row = Service.of(record.plans[old]), Service.of(record.plans[new]), record.table.loc[new]
+    changes = f"{len(row['opened']):,} opened, {len(row['closed']):,} closed"
+    moved = percent(row["moved_weight"] / after.demand) if after.demand else NONE
+    return [
+        KeyFigure(
+            "Saving" if saving >= 0 else "Extra cost",
+            _rounded(record)[old].cost(abs(saving)),
+            terms.cost_unit,
+        ),
+        KeyFigure("Depots", f"{len(record.plans[new].sites):,}", changes),
+        KeyFigure(f"Average {terms.trip}", terms.travel(after.mean), f"was {terms.travel(before.mean)}"),
+        KeyFigure(f"Longest {terms.trip}", terms.travel(after.worst), f"was {terms.travel(before.worst)}"),
+        KeyFigure("Changes depot", moved, "of demand"),
+    ]
+
+
+def comparison_table(record: ComparisonRecord) -> Table:
+    """A column for each plan, which stays narrow for the usual two or three."""
+    terms, rounded, names = common_terms(record), _rounded(record), list(record.plans)
+    services = {name: Service.of(plan) for name, plan in record.plans.items()}
+    first = rounded[names[0]]
+    rows: dict[str, list[str]] = {}
+
+    def add(heading: str, unit: str, cell: Callable[[str], str], *, against_first: bool = False) -> None:
+        cells = [NONE if against_first and name == names[0] else cell(name) for name in names]
+        rows[f"{heading}, {unit}" if unit else heading] = cells
+
+    add("Depots", "", lambda name: f"{len(record.plans[name].sites):,}")
+    if any(each.opening.any() or each.penalty for each in rounded.values()):
+        add("Opening cost", terms.cost_unit, lambda name: first.cost(rounded[name].opening.sum()))
+        add("Transport cost", terms.cost_unit, lambda name: first.cost(rounded[name].transport.sum()))
+    if any(each.penalty for each in rounded.values()):
+        add("Unserved penalty", terms.cost_unit, lambda name: first.cost(rounded[name].penalty))
+    add("Total cost", terms.cost_unit, lambda name: first.cost(rounded[name].total))
+    marked = len(rows)
+    add("Saving", terms.cost_unit, lambda name: first.cost(_saving(record, name)[0]), against_first=True)
+    add("Saving", "share", lambda name: percent(_saving(record, name)[1]), against_first=True)
+    add(
+        f"Average {terms.trip}",
+        terms.travel_unit,
+        lambda name: fixed(services[name].mean, terms.travel_decimals),
+    )
+    add(
+        f"Longest {terms.trip}",
+        terms.travel_unit,
+        lambda name: fixed(services[name].worst, terms.travel_decimals),
+    )
+    if (limit := terms.limit) is not None:
+        add(
+            f"Demand within {terms.promise}",
+            "",
+            lambda name: percent(float(services[name].share_within(limit))),
+        )
+    if any(plan.unserved_weight > 0 for plan in record.plans.values()):
+        add("Unserved", terms.weight_unit, lambda name: rounded[name].weight(rounded[name].unserved))
+    moved = record.table["moved_weight"]
+    add(
+        "Demand that changes depot",
+        terms.weight_unit,
+        lambda name: first.weight(moved[name]),
+        against_first=True,
+    )
+    plans = [Column(one_line(name), [cells[at] for cells in rows.values()]) for at, name in enumerate(names)]
+    return Table([Column("", list(rows), text=True), *plans], marked=marked)
+
+
+def changes_table(record: ComparisonRecord) -> Table:
+    """The sites that each later plan opens and closes."""
+    first, *others = record.plans
+
+    def named(plan: PlanRecord, ids: Iterable[object]) -> str:
+        names = dict(zip(plan.sites["id"], labels(plan.sites), strict=True))
+        return listed([names.get(identifier, identifier) for identifier in ids], _MOST_NAMES)
+
+    opened = [named(record.plans[name], record.table.at[name, "opened"]) for name in others]
+    closed = [named(record.plans[first], record.table.at[name, "closed"]) for name in others]
+    headed = (("Plan", [one_line(name) for name in others]), ("Opens", opened), ("Closes", closed))
+    return Table([Column(heading, cells, text=True) for heading, cells in headed])

@@ -1,0 +1,95 @@
+"""Plans as Rich renderables."""
+
+from dataclasses import dataclass
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
+from rich.table import Table as Grid
+from rich.text import Text
+
+from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
+from geoplan.report.comparison_summary import changes_table, comparison_answer, comparison_table
+from geoplan.report.plan_tables import site_table
+from geoplan.report.sweep_summary import sweep_answer, sweep_proof, sweep_table
+from geoplan.report.table import Column, Table
+from geoplan.report.text import one_line
+from geoplan.report.wording import answer, proof
+
+_MOST_ROWS = 40
+_NAME_WIDTH = 14
+_GUTTER = 2
+
+
+def plain(text: object, style: str = "") -> Text:
+    """Text in which Rich sees no markup or emoji codes, and the terminal no commands."""
+    return Text(one_line(text), style=style)
+
+
+def plan_view(record: PlanRecord) -> RenderableType:
+    return _view(answer(record), proof(record), site_table(record).shortened(_MOST_ROWS))
+
+
+def sweep_view(record: SweepRecord) -> RenderableType:
+    return _view(sweep_answer(record), sweep_proof(record), sweep_table(record))
+
+
+def comparison_view(record: ComparisonRecord) -> RenderableType:
+    return _view(comparison_answer(record), "", comparison_table(record), changes_table(record))
+
+
+def _view(headline: str, explanation: str, *tables: Table) -> RenderableType:
+    lines = [plain(headline, "bold"), *([plain(explanation)] if explanation else [])]
+    return Group(*lines, *(_Fitted(table) for table in tables))
+
+
+def _least_width(column: Column) -> int:
+    """Names and headings may wrap, figures may not."""
+    cells = max(map(cell_len, [*column.cells, column.total]))
+    words = max(map(cell_len, f"{column.heading} {column.unit}".split()), default=0)
+    return max(min(words, _NAME_WIDTH), min(cells, _NAME_WIDTH) if column.text else cells)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A table that drops its minor columns, and then runs over the edge, rather than cut a figure short."""
+
+    table: Table
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        columns = list(self.table.columns)
+        while (
+            spare := options.max_width - sum(_least_width(each) + _GUTTER for each in columns) + _GUTTER
+        ) < 0:
+            minor = [column for column in columns if column.minor]
+            if not minor:
+                break
+            columns.remove(minor[0])
+        widths = [_least_width(column) for column in columns]
+        for at, column in enumerate(columns):
+            if column.text:
+                extra = max(0, min(spare, max(map(cell_len, column.cells)) - widths[at]))
+                widths[at], spare = widths[at] + extra, spare - extra
+        yield Text()
+        yield self._grid(columns, widths)
+        if self.table.note:
+            yield plain(self.table.note, "dim")
+
+    def _grid(self, columns: list[Column], widths: list[int]) -> Grid:
+        grid = Grid(
+            box=box.SIMPLE,
+            show_edge=False,
+            padding=(0, 0, 0, 1),
+            pad_edge=False,
+            show_footer=self.table.has_total,
+            width=sum(widths) + _GUTTER * (len(widths) - 1),
+        )
+        for column, width in zip(columns, widths, strict=True):
+            heading = plain(column.heading)
+            if column.unit:
+                heading.append(f"\n{column.unit}", "not bold dim")
+            justify = "left" if column.text else "right"
+            grid.add_column(heading, plain(column.total), justify=justify, overflow="fold", width=width)  # type: ignore[arg-type]
+        for at, row in enumerate(Table(columns).rows):
+            grid.add_row(*map(plain, row), style="bold green" if at == self.table.marked else None)
+        return grid

@@ -1,0 +1,62 @@
+"""Keeping user text as text. Pages are escaped by Jinja; every other way out is here."""
+
+import json
+import re
+import unicodedata
+
+import pandas as pd
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+# What HTML, Jinja or a JavaScript template string would act on. JSON itself escapes quotes and backslashes.
+_ACTIVE_IN_SCRIPT = {ord(sign): f"\\u{ord(sign):04x}" for sign in "<>&'{}$`"}
+_FORMULA_START = r"[=+\-@\t\r]"
+_SIGNED_NUMBER = r"[+-][0-9]+(?:\.[0-9]+)?"
+# Excel reads _xHHHH_ as a character, so text that looks like that has its underscore escaped.
+_ACTIVE_IN_WORKBOOK = re.compile("[&<>\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
+_LONGEST_CELL = 32_767
+
+
+def one_line(text: object) -> str:
+    """With a space for each control character, which could break a label or command a terminal."""
+    return _CONTROL.sub(" ", str(text))
+
+
+def label(name: object, identifier: object) -> str:
+    """What to call a place: its name, or else its id."""
+    return one_line(identifier if pd.isna(name) or not str(name).strip() else name)
+
+
+def labels(places: pd.DataFrame) -> list[str]:
+    """Labels for a frame with ``name`` and ``id``. Places that share a name are told apart by id."""
+    names = pd.Series(list(map(label, places["name"], places["id"])), dtype=object)
+    return [
+        f"{name} ({one_line(identifier)})" if shared else name
+        for name, identifier, shared in zip(names, places["id"], names.duplicated(keep=False), strict=True)
+    ]
+
+
+def in_sentence(text: object) -> str:
+    """Isolate right-to-left text, which would otherwise pull the figures beside it out of order."""
+    line = one_line(text)
+    right_to_left = any(unicodedata.bidirectional(sign) in ("R", "AL", "RLO", "RLE") for sign in line)
+    return f"\u2068{line}\u2069" if right_to_left else line
+
+
+def for_script(value: object) -> str:
+    """A JavaScript expression for a JSON value, inert in a script element and under folium's Jinja passes."""
+    document = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return f"JSON.parse({json.dumps(document).translate(_ACTIVE_IN_SCRIPT)})"
+
+
+def for_csv(texts: pd.Series) -> pd.Series:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    formula = texts.str.match(_FORMULA_START, na=False) & ~texts.str.fullmatch(_SIGNED_NUMBER, na=False)
+    return texts.mask(formula, "'" + texts[formula]) if formula.any() else texts
+
+
+def for_workbook(text: str) -> str:
+    """The XML content of a text cell, cut where Excel would refuse the file."""
+    if len(text) > _LONGEST_CELL:
+        text = text[: _LONGEST_CELL - 1] + "…"
+    return _ACTIVE_IN_WORKBOOK.sub(lambda sign: _ENTITIES.get(sign[0], f"_x{ord(sign[0]):04X}_"), text)
