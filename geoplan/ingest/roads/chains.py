@@ -40,6 +40,10 @@ class Chains:
         before = offsets(points)
         return before[self.start[1:]] > before[self.start[:-1]]
 
+    def with_gaps(self) -> Mask:
+        """Which lines have a node that the data lacks."""
+        return self.lines_with(np.isnan(self.lonlat[:, 0]))
+
     def touching(self, area: shapely.Geometry) -> Mask:
         """Which lines have a point in the area."""
         shapely.prepare(area)

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +21,8 @@ from geoplan.progress import stage
 
 # A saved network keeps its options as JSON after this mark, in the header's name of the writing program.
 GENERATOR_MARK = "geoplan "
+
+WayTest = Callable[[Any], bool]
 
 _WAYS_PER_BATCH = 50_000
 _BYTES_PER_PBF_BYTE = {"pbf": 1, "osm": 20, "osm.gz": 2, "osm.bz2": 1.5}
@@ -55,18 +57,18 @@ class OsmFile:
 
     def highways(self, area: shapely.Geometry | None) -> Ways:
         """Every way tagged ``highway`` that has a node in the area."""
-        return self._ways([osmium.filter.KeyFilter("highway")], lambda _: True, area)
+        return self._ways([osmium.filter.KeyFilter("highway")], None, area, [])
 
-    def ways(self, wanted: Callable[[Any], bool], area: shapely.Geometry | None) -> Ways:
-        """The ways that pass a test and have a node in the area."""
-        return self._ways([], wanted, area)
+    def ways(self, wanted: WayTest, area: shapely.Geometry | None, *, always: Sequence[int]) -> Ways:
+        """The ways that pass a test, and either enter the area or have one of the ids in ``always``."""
+        return self._ways([], wanted, area, always)
 
     def multipolygons(self, wanted: Callable[[Any], bool]) -> list[dict[str, Any]]:
         """The multipolygon relations that pass a test, laid out as in an Overpass reply."""
+        # The iterator does not keep its filters alive, so a name must.
+        only_multipolygons = osmium.filter.TagFilter(("type", "multipolygon"))
         with self._reading(osmium.osm.RELATION) as reader:
-            found: Iterator[Any] = osmium.OsmFileIterator(
-                reader, osmium.filter.TagFilter(("type", "multipolygon"))
-            )
+            found: Iterator[Any] = osmium.OsmFileIterator(reader, only_multipolygons)
             return [
                 {
                     "type": "relation",
@@ -109,16 +111,19 @@ class OsmFile:
                 "Download or export it again."
             ) from error
 
-    def _ways(self, filters: list[Any], wanted: Callable[[Any], bool], area: shapely.Geometry | None) -> Ways:
+    def _ways(
+        self, filters: list[Any], wanted: WayTest | None, area: shapely.Geometry | None, always: Sequence[int]
+    ) -> Ways:
         parts, points = [], 0
         with stage(f"Reading {self.path.name}") as update, tempfile.TemporaryDirectory() as scratch:
             locations = self._node_locations(Path(scratch))
             with self._reading(osmium.osm.WAY) as reader:
-                stream = filter(wanted, osmium.OsmFileIterator(reader, *filters, locations))
+                stream: Iterator[Any] = osmium.OsmFileIterator(reader, *filters, locations)
+                stream = filter(wanted, stream) if wanted else stream
                 for batch in _batches(stream, Path(scratch) / "ways.opl"):
                     ways = self._with_drafted_nodes(batch)
                     if area is not None:
-                        ways = ways.take(np.flatnonzero(ways.chains.touching(area)))
+                        ways = ways.take(np.flatnonzero(ways.chains.touching(area) | np.isin(ways.id, always)))
                     parts.append(ways)
                     points += len(ways.chains.node)
                     limits.check_points(points, self.path.name)

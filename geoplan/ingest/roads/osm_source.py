@@ -15,6 +15,8 @@ from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import RULE_KEYS, travel_on
 from geoplan.ingest.roads.ways import Ways
 
+INDUSTRIAL_USES = ("industrial", "warehouse", "logistics", "depot")
+
 
 @dataclass(frozen=True, kw_only=True)
 class OsmSource:
@@ -27,12 +29,13 @@ class OsmSource:
     area
         The area that was asked for, without its buffer; None for a whole file.
     features
-        The file that holds the "buildings" or the "industrial" land, or a function that fetches it.
+        The file that holds the "buildings" or the "industrial" land, or a function that fetches it
+        and gives None if there is no such thing in the area.
     """
 
     highways: Ways
     area: shapely.Geometry | None
-    features: OsmFile | Callable[[str], OsmFile]
+    features: OsmFile | Callable[[str], OsmFile | None]
 
 
 def osm_network(osm: OsmSource, source: str, profile: Profile, settings: Mapping[str, Any]) -> RoadNetwork:
@@ -41,7 +44,7 @@ def osm_network(osm: OsmSource, source: str, profile: Profile, settings: Mapping
     notes: list[str] = []
     travel = travel_on(*ways.kinds(RULE_KEYS), profile, notes)
     streets = streets_of(ways.chains, travel, {"osmid": ways.id, "name": ways.tag("name")})
-    clipped = np.count_nonzero(ways.chains.lines_with(np.isnan(ways.chains.lonlat[:, 0])) & travel.usable())
+    clipped = np.count_nonzero(ways.chains.with_gaps() & travel.usable())
     if streets is None and clipped:
         raise InputError(
             f"{source} has roads but not their nodes. Export it again with the nodes; in an Overpass query, "

@@ -31,6 +31,7 @@ _PATHS = ("track", "path", "footway", "pedestrian", "corridor", "platform")
 
 TRUCK_TONNES = 18.0
 TRUCK_METRES = 4.0
+OPTIONS = ("profile", "vehicle_weight", "vehicle_height", "speeds", "speed_factor")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ Asking libosmium for each node and tag from Python takes several times as long.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from geoplan.arrays import Offsets
+from geoplan.arrays import Mask, Offsets
 from geoplan.ingest.roads.chains import Chains, offsets
 
 
@@ -75,6 +75,12 @@ class Ways:
         kinds, kind = self.kinds([key])
         values: NDArray[Any] = np.array([tags.get(key) for tags in kinds], dtype=object)[kind]
         return values
+
+    def passing(self, test: Callable[[dict[str, str]], bool]) -> Mask:
+        """Which ways have tags that pass the test."""
+        coded = self.tags.dictionary_encode()
+        passes = np.array([test(_tags_of(text)) for text in coded.dictionary.to_pylist()], dtype=bool)
+        return passes[coded.indices.to_numpy()]
 
     def elements(self) -> Iterator[dict[str, Any]]:
         """The ways and their nodes, laid out as in an Overpass reply."""
