@@ -1,4 +1,6 @@
-"""Catchment areas: the land that is nearer to a depot's streets than to any other's, and near a street at all."""
+"""Catchment areas: the land near a depot's streets, and nearer to them than to any other's."""
+
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -25,7 +27,7 @@ def catchments(scene: Scene) -> gpd.GeoDataFrame:
     cells = shapely.get_parts(shapely.voronoi_polygons(seeds, ordered=True))[: len(xy)]
     order = np.argsort(depot, kind="stable")
     ends = np.searchsorted(depot[order], np.arange(len(record.sites) + 1))
-    areas = np.array([_joined(cells[order[start:end]]) for start, end in zip(ends, ends[1:], strict=False)])
+    areas = np.array([_joined(cells[order[start:end]]) for start, end in pairwise(ends)])
     return _frame(record, areas, scene.plane)
 
 
@@ -52,7 +54,7 @@ def _samples(scene: Scene) -> tuple[Floats, Offsets, float]:
 
 
 def _rim(xy: Floats, size: float) -> Floats:
-    """Points that belong to no depot, all around the streets, which stop the areas from running on for ever."""
+    """Points that belong to no depot, all around the streets, which give the areas an outer edge."""
 
     def grown(keys: Offsets, cells: int) -> Offsets:
         steps = range(-cells, cells + 1)

@@ -1,4 +1,4 @@
-"""Line charts laid out for inline SVG. Places are percentages, so a chart stretches while its text does not."""
+"""Line charts for inline SVG. Places are percentages, so a chart stretches while its text does not."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -144,7 +144,7 @@ def _frame(ax: Axes, scene: Scene) -> None:
 
 
 def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
-    """One path, broken by NaN, for each run of streets of a style: far quicker than a path for each street."""
+    """One path, broken by NaN, for each run of streets of a style: far quicker than one for each street."""
     lines = scene.lines
     shade = lines.depot if colour_by == "depot" else lines.band
     first = np.flatnonzero(np.diff(np.column_stack([lines.rank, shade]), axis=0, prepend=-2).any(axis=1))

@@ -12,7 +12,7 @@ _COORDINATES = ("longitude", "latitude")
 
 
 def flat(frame: pd.DataFrame, reserved: Iterable[str] = ()) -> pd.DataFrame:
-    """Without geometry, and with names that differ, whatever their case, from each other and from ``reserved``."""
+    """Without geometry, and with names that differ, in any case, from each other and from ``reserved``."""
     geometry = frame.geometry.name if isinstance(frame, gpd.GeoDataFrame) else None
     taken, columns = set(reserved), {}
     for name, values in frame.items():

@@ -1,6 +1,7 @@
 """What a map of a plan shows, thinned to what a page can draw. Leaflet and Matplotlib both draw this."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -30,7 +31,7 @@ _RANKS = {
 
 @dataclass(frozen=True)
 class Lines:
-    """Streets in drawing order; street s runs through ``xy[start[s]:start[s + 1]]``. -1 is no depot or band."""
+    """Streets in drawing order; street s is ``xy[start[s]:start[s + 1]]``. -1 is no depot or band."""
 
     xy: Floats
     start: Offsets
@@ -41,9 +42,9 @@ class Lines:
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """Places are in the units of ``plane``; ``view`` holds the south-west and north-east corners to show first.
+    """Places are in the units of ``plane``; ``view`` holds the south-west and north-east corners to show.
 
-    ``demand`` has x, y and weight. ``candidates`` and ``unserved`` are the rows to mark, with ``x`` and ``y``.
+    ``demand`` has x, y and weight. ``candidates`` and ``unserved`` are the rows to mark, with x and y.
     ``bands`` are labels with their colours, and ``notes`` say what was thinned.
     """
 
@@ -137,7 +138,7 @@ def _colours(record: PlanRecord, lines: Lines, like: Scene | None) -> list[str]:
 
 def _bands(edges: list[float], unit: str) -> list[tuple[str, str]]:
     marks = [exact(edge) for edge in edges]
-    between = [f"{low}–{high}" for low, high in zip(marks, marks[1:], strict=False)]
+    between = [f"{low}–{high}" for low, high in pairwise(marks)]
     names = [f"{name} {unit}" for name in (f"up to {marks[0]}", *between, f"over {marks[-1]}")]
     return list(zip(names, band_colours(len(names)), strict=True))
 

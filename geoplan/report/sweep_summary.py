@@ -1,6 +1,7 @@
 """A sweep in words and as a table."""
 
 import math
+from itertools import pairwise
 
 import pandas as pd
 
@@ -148,7 +149,7 @@ def _saving_column(record: SweepRecord, terms: Terms, shown: dict[int, float], d
     """Costs are differenced as displayed, so that a reader who subtracts two rows gets the same figure."""
     values = shown if terms.goal == "cost" else {k: plan.objective for k, plan in record.plans.items()}
     ks = sorted(values)
-    saving = {k: (values[before] - values[k]) / (k - before) for before, k in zip(ks, ks[1:], strict=False)}
+    saving = {k: (values[before] - values[k]) / (k - before) for before, k in pairwise(ks)}
     steps = [saving.get(k, math.nan) for k in record.table["k"]]
     if terms.goal == "cost":
         return Column("Saving per extra depot", [fixed(step, decimals) for step in steps], terms.cost_unit)

@@ -152,7 +152,7 @@ def _number(value: float) -> str:
 
 
 def _content(value: object) -> str:
-    """Text is always an inline string, so it is never a formula. Long ids are text, or Excel would round them."""
+    """Text is an inline string, so never a formula. Long ids are text, or Excel would round them."""
     if value is None:
         return "/>"
     if isinstance(value, bool):
