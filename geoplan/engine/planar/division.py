@@ -1,4 +1,4 @@
-"""Section 4 and Lemma 9: the contracted Voronoi graph, and its division into regions with a short boundary."""
+"""Section 4 and Lemma 9: the contracted Voronoi graph, and its r-division with a short boundary."""
 
 import heapq
 from dataclasses import dataclass
@@ -78,7 +78,7 @@ def _bisect(region: Region) -> tuple[Region, Region]:
     edges = indices(np.searchsorted(region.vertices, region.edges))
     cuts = (_least_cut(size, edges, order) for order in _sweeps(size, edges))
     inside, separator = min(cuts, key=lambda cut: int(cut[1].sum()))
-    edge_inside = inside[edges].any(axis=1)
+    edge_inside = inside[edges[:, 0]] | inside[edges[:, 1]]
     if not inside.any() or (inside | separator).all():
         # Too small or too dense to have two sides. Sharing out edges, or else vertices, still makes progress.
         inside = np.arange(size) < size // 2

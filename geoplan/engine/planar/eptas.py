@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats
 from geoplan.engine.control import Control
 from geoplan.engine.median import solve_median
 from geoplan.engine.planar.bicriteria import by_regions
@@ -28,7 +27,7 @@ def eptas(
 ) -> Selection:
     """Sites whose opening and connection costs are at most about 1 + ε times the least possible."""
     problem, step = instance.problem(None, opening=opening), EXTRA_SITES_SHARE * epsilon
-    held = instance.problem(None, opening=opening, memory=control.memory)
+    held = instance.held_problem(None, control, opening=opening)
     rungs = ladder(*likely_counts(held, control.for_step(gap=_BOUND_GAP, share_of_time=0.3)), step)
 
     def attempt(rng: np.random.Generator) -> Selection:
@@ -50,13 +49,13 @@ def likely_counts(problem: Problem, control: Control) -> tuple[int, int]:
 
     A bound B for the opening cost p shows that any k sites cost at least B + (f − p) · k.
     """
-    opening = float(problem.opening[0])
-    counts = np.arange(max(1, int(problem.required.sum())), len(problem.opening) + 1)
-    least: Floats = opening * counts
+    opening, compulsory = float(problem.opening.max()), int(problem.required.sum())
+    counts = np.arange(max(1, compulsory), len(problem.opening) + 1)
+    least = opening * (counts - compulsory)
     best, best_count = math.inf, 0
     for price in sorted({opening * factor for factor in _PRICES}):
-        outcome = solve_median(replace(problem, opening=np.full(len(problem.opening), price)), control)
-        least = np.maximum(least, outcome.lower_bound + (opening - price) * counts)
+        outcome = solve_median(replace(problem, opening=np.where(problem.required, 0.0, price)), control)
+        least = np.maximum(least, outcome.lower_bound + (opening - price) * (counts - compulsory))
         if (cost := objective_of(problem, outcome.sites)) < best:
             best, best_count = cost, len(outcome.sites)
     # Only a count whose bound is clearly below the best plan's cost can hold a better plan than that one.

@@ -9,13 +9,17 @@ import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs import indices
 from geoplan.engine.graph import Graph
-from geoplan.engine.matrix_costs import MatrixCosts, kept
+from geoplan.engine.kernels import spans
+from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.planar.local_search import REPEATS, objective_of
 from geoplan.engine.planar.plane import Plane
 from geoplan.engine.problem import Problem
 from geoplan.engine.road_costs import RoadCosts
+
+_MOST_ENTRIES_HELD = 32_000_000
+_NODES_BETWEEN_CHECKS = 8_000_000
 
 
 class Selection(NamedTuple):
@@ -42,7 +46,7 @@ class Instance:
     @staticmethod
     def on(plane: Plane, clients: Indices, weights: Floats, sites: Indices, required: Mask) -> "Instance":
         """Merge the clients of one vertex, and leave out those with no weight or no site on their island."""
-        total = np.bincount(clients, weights, plane.vertex_count)
+        total = np.bincount(clients, weights, plane.vertex_count).astype(np.float64)
         served = indices(np.flatnonzero((total > 0) & np.isin(plane.component, plane.component[sites])))
         islands = np.bincount(np.unique(plane.component[served], return_inverse=True)[1], total[served])
         # Dear enough that serving the lightest island comes before any saving of travel.
@@ -53,20 +57,28 @@ class Instance:
     def costs(self) -> RoadCosts:
         return RoadCosts(self.graph, self.clients, self.sites)
 
-    def problem(self, k: int | None, *, opening: float = 0.0, memory: float = 0.0) -> Problem:
-        """At most ``k`` sites. The costs are held as a matrix if one is worth keeping in ``memory``."""
+    def problem(self, k: int | None, *, opening: float = 0.0) -> Problem:
+        """At most ``k`` sites. The compulsory ones are open in any case, and so cost nothing."""
         count = len(self.sites)
         penalty = np.full(len(self.clients), self.penalty + opening / self.weights.min(initial=np.inf))
         k = None if k is None else min(k, count)
-        opening_costs, excluded = np.full(count, opening), np.zeros(count, bool)
-        return Problem(self._held(memory), self.weights, k, opening_costs, penalty, self.required, excluded)
+        opening_costs, excluded = np.where(self.required, 0.0, opening), np.zeros(count, bool)
+        return Problem(self.costs, self.weights, k, opening_costs, penalty, self.required, excluded)
 
-    def _held(self, memory: float) -> Costs:
-        if len(self.clients) >= len(self.sites):
-            return kept(self.costs, memory)
+    def held_problem(self, k: int | None, control: Control, *, opening: float = 0.0) -> Problem:
+        """``problem`` with its costs as a matrix, if there is the memory and the time to make one."""
+        problem = self.problem(k, opening=opening)
+        if len(self.clients) * len(self.sites) > min(_MOST_ENTRIES_HELD, control.memory / 24):
+            return problem
         # Distances are the same both ways, so the searches start from the side that has fewer.
-        turned = kept(RoadCosts(self.graph, self.sites, self.clients), memory)
-        return MatrixCosts(turned.matrix.T) if isinstance(turned, MatrixCosts) else self.costs
+        turned = len(self.clients) < len(self.sites)
+        costs = RoadCosts(self.graph, self.sites, self.clients) if turned else self.costs
+        matrix, sources = np.empty(self.costs.shape), np.arange(costs.shape[1], dtype=np.int32)
+        for run in spans(len(sources), 1 + len(sources) * self.graph.node_count // _NODES_BETWEEN_CHECKS):
+            if control.expired:
+                return problem
+            (matrix.T if turned else matrix)[:, run] = costs.dense(sources[run])
+        return replace(problem, costs=MatrixCosts(matrix))
 
     def with_sites(self, positions: Indices) -> "Instance":
         return replace(self, sites=self.sites[positions], required=self.required[positions])

@@ -48,7 +48,7 @@ def swap_size(problem: Problem, epsilon: float, memory: float) -> int:
     if scan_steps(clients, sites, k) > _MOST_SCAN_STEPS:
         return 1
     movable = k - int(problem.required.sum())
-    for size in range(math.ceil(min(movable, round(SIZE_FACTOR / epsilon / epsilon, 9))), 2, -1):
+    for size in range(math.ceil(round(min(movable, SIZE_FACTOR / epsilon / epsilon), 9)), 2, -1):
         solves = math.comb(movable, size)
         if solves <= _MOST_EXACT_SOLVES and solves * clients * sites <= _MOST_EXACT_ENTRIES:
             return size

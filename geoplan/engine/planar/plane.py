@@ -71,13 +71,13 @@ class Plane:
         return components(self.vertex_count, self.tail, self.head)
 
     def satisfies_euler(self) -> bool:
-        """Whether vertices − edges + faces = 2 in each component: true exactly of orders that can be drawn."""
+        """Whether vertices − edges + faces = 2 in each component: true just of orders that can be drawn."""
         faces = int(self.face.max(initial=-1)) + 1
         used = np.unique(self.origin)
         return len(used) - len(self.length) + faces == 2 * len(np.unique(self.component[used]))
 
-    def contracted(self, edges: Mask) -> tuple["Plane", Indices]:
-        """Merge the ends of these edges, and remove them. Also gives each old vertex's new number."""
+    def contracted(self, edges: Mask) -> "Plane":
+        """Merge the ends of these edges, and remove them."""
         # Only a forest can be contracted. The edges that close cycles would become loops, so are deleted.
         chosen = _first_of_each_pair(self, np.flatnonzero(edges))
         links = coo_array((chosen + 1.0, (self.tail[chosen], self.head[chosen])), (self.vertex_count,) * 2)
@@ -89,7 +89,7 @@ class Plane:
         renumbered = indices(np.cumsum(staying) - 1)
         vertex = components(self.vertex_count, self.tail[edges], self.head[edges])
         turn = renumbered[onward[self.twin][staying]]
-        return Plane(int(vertex.max()) + 1, vertex[self.origin[staying]], turn, self.length[~edges]), vertex
+        return Plane(int(vertex.max()) + 1, vertex[self.origin[staying]], turn, self.length[~edges])
 
     def subdivided(self, edge: Indices, share: Floats) -> "Subdivision":
         """Put a vertex at each ``share`` of the way along ``edge``; 0 and 1 are the ends that it has."""

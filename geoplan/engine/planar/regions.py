@@ -1,4 +1,4 @@
-"""Section 4: each region as a small instance of its own, solved for every budget, and the knapsack over them."""
+"""Section 4: each region as an instance of its own, solved for every budget, and the knapsack."""
 
 import heapq
 import math
@@ -63,11 +63,11 @@ def regional_instances(instance: Instance, division: Division, cell: Indices) ->
 
 
 def offers(rule: Rule, region: Instance) -> Offers:
-    """Swap search whenever the number of sites has grown by a share of ε, and the best additions in between."""
+    """Swap search each time the sites have grown by ε / 2 of their number; the best additions in between."""
     sites = indices(np.flatnonzero(region.required))
     if not len(region.clients):
         return Offers(np.zeros(1), [sites])
-    problem, control = region.problem(None, memory=rule.control.memory), rule.control.for_step()
+    problem, control = region.held_problem(None, rule.control), rule.control.for_step()
     most = min(len(sites) + rule.budget, len(region.sites))
     cost, plans = (
         [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()],
@@ -92,7 +92,7 @@ def offers(rule: Rule, region: Instance) -> Offers:
 
 
 def _best_additions(problem: Problem, sites: Indices, count: int) -> tuple[list[int], list[float]]:
-    """Up to ``count`` greedy additions and their savings. Savings only fall, so stale ones are upper bounds."""
+    """Up to ``count`` greedy additions and their savings. Savings only fall, so stale ones bound them."""
     trips = np.minimum(problem.costs.nearest(sites)[1], problem.penalty)
     columns = problem.costs.columns(np.arange(problem.costs.shape[1], dtype=np.int32), trips)
     columns.weigh(problem.weights)
@@ -124,7 +124,7 @@ def settle(rule: Rule, job: tuple[Instance, Indices]) -> LocalOptimum:
     region, start = job
     if not len(region.clients) or not len(start):
         return LocalOptimum(start, 0.0, 0)
-    problem = region.problem(len(start), memory=rule.control.memory)
+    problem = region.held_problem(len(start), rule.control)
     return descend(problem, start, swap_size(problem, rule.epsilon, rule.control.memory), rule.control)
 
 

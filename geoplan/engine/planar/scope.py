@@ -5,11 +5,11 @@ import numpy as np
 from geoplan.engine.request import Request
 from geoplan.errors import InputError
 
-SCHEMES = ("local-search", "fpt", "bicriteria", "eptas")
 
-
-def check_scope(method: str, request: Request) -> None:
+def check_scope(method: str, request: Request, epsilon: float) -> None:
     """Refuse what the theorem of ``method`` says nothing about, and name the method that can do it."""
+    if epsilon > 1:
+        raise InputError(f"epsilon is a fraction, at most 1, not {epsilon!r}. Write 25% as 0.25.")
     opening = request.opening[~request.excluded & ~request.required]
     beyond = {
         f"goal={request.goal!r}": request.goal != "cost",
@@ -32,3 +32,13 @@ def check_scope(method: str, request: Request) -> None:
             f"method={method!r} needs k, the number of sites. To choose the number from an opening cost, "
             "use method='auto', or method='eptas' on a road network."
         )
+
+
+def extra_sites_note(request: Request, opened: int) -> list[str]:
+    """The warning for a plan with more sites than were asked for, if it has."""
+    if request.k is None or opened <= request.k:
+        return []
+    return [
+        f"This plan opens {opened:,} sites, {opened - request.k:,} more than k = {request.k:,}: "
+        "method='bicriteria' may open up to (1 + epsilon) × k. For exactly k sites, use method='auto'."
+    ]

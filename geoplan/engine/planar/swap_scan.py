@@ -53,7 +53,7 @@ def scan_bytes(client_count: int, site_count: int, k: int) -> float:
 def improving_swap(
     problem: Problem, sites: Indices, cost: float, pairs: bool, resume: int, control: Control
 ) -> tuple[Indices, int]:
-    """``sites``, whose objective is ``cost``, after a swap of one, or of two if ``pairs``; the same if none helps.
+    """``sites``, which cost ``cost``, after a swap of one, or two if ``pairs``; the same if none helps.
 
     The scan for pairs goes round the closed sites from position ``resume``, and returns where it stopped.
     """

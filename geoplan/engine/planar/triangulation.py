@@ -69,9 +69,9 @@ def _cut_faces(origin: Indices, turn: Indices, back: Indices, darts: int) -> Non
     row, since their chords would cross.
     """
     for start in range(darts):
-        first = np.int32(start)
+        first = start
         while True:
-            third = turn[turn[first ^ 1] ^ 1]
+            third = int(turn[turn[first ^ 1] ^ 1])
             if turn[third ^ 1] == first:
                 break
             if origin[first] == origin[third] or _adjacent(origin, turn, first, third):

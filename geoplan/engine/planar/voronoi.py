@@ -58,7 +58,7 @@ class Diagram:
 
 
 def voronoi_partition(plane: Plane, centres: Indices) -> Partition:
-    """Ties go by the fixed order of the search, which gives one tree for each cell without any perturbation."""
+    """Ties go by the fixed order of the search, which gives each cell one tree with no perturbation."""
     finite = np.isfinite(plane.length)
     beyond = 2 * plane.length[finite].sum() + 1
     length = np.where(finite, plane.length, beyond).repeat(2)
@@ -81,7 +81,7 @@ def voronoi_diagram(triangulation: Plane, centres: Indices) -> Diagram:
     in_dual = ~partition.in_tree.repeat(2)
     on_diagram = in_dual.copy()
     _prune(sides, face, on_diagram)
-    branches = on_diagram[sides].all(axis=1)
+    branches: Mask = on_diagram[sides].sum(axis=1) == 3
 
     # A branching node falls apart into its three sides. What then hangs together in the dual is one chain
     # with its dead ends: the inside of one diamond.
