@@ -11,6 +11,7 @@ import shapely
 
 from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area
 from geoplan.ingest.roads.chains import no_roads
 from geoplan.ingest.roads.edges import streets_of_edges
@@ -77,6 +78,9 @@ def load_network(
     """
     if join not in JOINS:
         raise InputError(f'join must be "vertices" or "ends", not {join!r}.')
+    limits.check_buffer(buffer)
+    if buffer and within is None:
+        raise InputError("buffer widens the area given as within (--within), but there is none. Leave it out.")
     area = None if within is None else checked_area(within)
     recorded = {"layer": layer, "crs": crs and str(crs), "join": join != JOINS[0] and join}
     if area is not None:
@@ -143,7 +147,7 @@ def _from_memory(source: Any, request: _Request) -> RoadNetwork:
 
 def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
     file.check_size(cut=request.area is not None)
-    profile = Profile.checked(request.options, file.saved_options())
+    profile = Profile.checked(file.saved_options(), **request.options)
     osm = OsmSource(highways=file.highways(request.margin), area=request.area, features=file)
     return osm_network(osm, name, profile, request.settings)
 
@@ -151,7 +155,7 @@ def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
 def _from_frame(frame: gpd.GeoDataFrame, name: str, request: _Request, notes: list[str]) -> RoadNetwork:
     if is_edge_table(frame):
         return _from_edges(edges_of_frame(frame, name), name, request, notes)
-    profile = Profile.checked(request.options)
+    profile = Profile.checked(**request.options)
     streets = streets_of_lines(
         frame, crs=request.crs, join=request.join, area=request.margin, profile=profile, source=name, notes=notes
     )
@@ -160,7 +164,7 @@ def _from_frame(frame: gpd.GeoDataFrame, name: str, request: _Request, notes: li
 
 def _from_edges(edges: Edges, name: str, request: _Request, notes: list[str]) -> RoadNetwork:
     saved = edges.saved_options()
-    profile = Profile.checked(request.options, saved)
+    profile = Profile.checked(saved, **request.options)
     new_vehicle = request.options["vehicle_weight"] or request.options["vehicle_height"]
     if saved and (profile.profile != saved["profile"] or new_vehicle):
         raise InputError(

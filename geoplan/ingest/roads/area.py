@@ -1,7 +1,6 @@
 """Areas and coordinates: checking them, and measuring on the globe."""
 
 import math
-import numbers
 import os
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from geoplan.errors import InputError
 
 # The radius that OSMnx uses, so that a file and an OSMnx graph of the same roads agree.
 EARTH_RADIUS_KM = 6371.009
+KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 CRS_REMEDY = 'Name the right one with crs="EPSG:…" (--network-crs).'
 
 
@@ -50,15 +50,13 @@ def square_km(area: shapely.Geometry) -> float:
 
 
 def buffered(area: shapely.Geometry, metres: float) -> shapely.Geometry:
-    """The area with a margin around it."""
-    if isinstance(metres, bool) or not isinstance(metres, numbers.Real) or not 0 <= metres <= 100_000:
-        raise InputError(f"buffer must be a number of metres from 0 to 100,000, not {metres!r}.")
+    """The area with a margin around it; east and west, a little wider than asked towards the equator."""
     if metres == 0:
         return area
-    projection = projection_around(shapely.get_coordinates(area))
-    # Long edges bend under the projection, so they get vertices to follow the bend.
-    wider = projected(shapely.segmentize(area, 0.1), projection).buffer(metres, quad_segs=4)
-    return projected(wider, projection, "INVERSE")
+    _, south, _, north = area.bounds
+    scale = np.array([max(math.cos(math.radians(max(-south, north))), 0.01), 1]) * KM_PER_DEGREE * 1000
+    wider = shapely.transform(area, lambda lonlat: lonlat * scale).buffer(metres, quad_segs=4)
+    return shapely.transform(wider, lambda xy: xy / scale).intersection(shapely.box(-180, -90, 180, 90))
 
 
 def checked_area(area: Any) -> shapely.Geometry:

@@ -1,14 +1,18 @@
 """How large a network may be, checked before the memory is spent."""
 
+import numbers
+from typing import Any
+
 import psutil
 
-from geoplan.errors import LimitError
+from geoplan.errors import InputError, LimitError
 
 GIGABYTE = 10**9
 MOST_POINTS = 50_000_000
 MOST_OSM_BYTES = 1 * GIGABYTE
 MOST_OSM_BYTES_WHEN_CUT = 20 * GIGABYTE
 MOST_DOWNLOAD_SQUARE_KM = 25_000
+MOST_BUFFER_METRES = 100_000
 
 # Peak memory while loading, rounded up.
 BYTES_PER_POINT = 250
@@ -54,10 +58,15 @@ def check_graphml_size(size: int, source: str) -> None:
         )
 
 
+def check_buffer(metres: Any) -> None:
+    if isinstance(metres, bool) or not isinstance(metres, numbers.Real) or not 0 <= float(metres) <= MOST_BUFFER_METRES:
+        raise InputError(f"buffer must be a number of metres from 0 to {MOST_BUFFER_METRES:,}, not {metres!r}.")
+
+
 def check_download_area(square_km: float, name: str) -> None:
     """Refuse an area too large to ask of a shared server."""
     if square_km > MOST_DOWNLOAD_SQUARE_KM:
         raise LimitError(
-            f"{name} covers {square_km:,.0f} km², above the download limit of {MOST_DOWNLOAD_SQUARE_KM:,} "
+            f"With its buffer, {name} covers {square_km:,.0f} km², above the download limit of {MOST_DOWNLOAD_SQUARE_KM:,} "
             "km². Name a smaller area, or get an .osm.pbf extract and pass it with --network FILE."
         )

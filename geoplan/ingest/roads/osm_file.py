@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -64,12 +65,12 @@ class OsmFile:
         return self._ways([], wanted, area, always)
 
     def multipolygons(self, wanted: Callable[[Any], bool]) -> list[dict[str, Any]]:
-        """The multipolygon relations that pass a test, laid out as in an Overpass reply."""
+        """The multipolygon relations that pass a test, each once, laid out as in an Overpass reply."""
         # The iterator does not keep its filters alive, so a name must.
         only_multipolygons = osmium.filter.TagFilter(("type", "multipolygon"))
         with self._reading(osmium.osm.RELATION) as reader:
             found: Iterator[Any] = osmium.OsmFileIterator(reader, only_multipolygons)
-            return [
+            relations = [
                 {
                     "type": "relation",
                     "id": relation.id,
@@ -83,6 +84,14 @@ class OsmFile:
                 for relation in found
                 if wanted(relation)
             ]
+        return list({relation["id"]: relation for relation in relations}.values())
+
+    def day_written(self) -> str:
+        return date.fromtimestamp(self.path.stat().st_mtime).isoformat()
+
+    def check_readable(self) -> None:
+        with self._reading(osmium.osm.ALL) as reader:
+            osmium.apply(reader)
 
     def check_size(self, *, cut: bool) -> None:
         limits.check_osm_size(self._pbf_bytes, self.path.name, cut=cut)

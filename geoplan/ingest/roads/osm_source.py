@@ -1,6 +1,6 @@
 """A network from OpenStreetMap data, whether a file or a download."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,10 +38,12 @@ class OsmSource:
     features: OsmFile | Callable[[str], OsmFile | None]
 
 
-def osm_network(osm: OsmSource, source: str, profile: Profile, settings: Mapping[str, Any]) -> RoadNetwork:
+def osm_network(
+    osm: OsmSource, source: str, profile: Profile, settings: Mapping[str, Any], notes: Sequence[str] = ()
+) -> RoadNetwork:
     """The roads among the highways that the profile can use."""
     ways = osm.highways
-    notes: list[str] = []
+    notes = list(notes)
     travel = travel_on(*ways.kinds(RULE_KEYS), profile, notes)
     streets = streets_of(ways.chains, travel, {"osmid": ways.id, "name": ways.tag("name")})
     clipped = np.count_nonzero(ways.chains.with_gaps() & travel.usable())

@@ -1,7 +1,8 @@
 """Writing OpenStreetMap objects to a file."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,11 @@ def format_by_ending(path: Path) -> str | None:
     return next((name for ending, name in OSM_ENDINGS.items() if path.name.lower().endswith(ending)), None)
 
 
-def write_osm(elements: Iterable[Mapping[str, Any]], path: Path, options: Mapping[str, Any]) -> None:
-    """Write objects laid out as in an Overpass reply: sorted, each once, and whole or not at all."""
+def write_osm(elements: Iterable[Mapping[str, Any]], path: Path, options: Mapping[str, Any] | None) -> None:
+    """Write objects laid out as in an Overpass reply: sorted, each once, and whole or not at all.
+
+    ``options`` are the arguments with which `load_network` reopens the file.
+    """
     distinct: dict[tuple[int, int], Mapping[str, Any]] = {}
     for element in elements:
         # Overpass may repeat an object without its tags, as a member of another.
@@ -29,13 +33,26 @@ def write_osm(elements: Iterable[Mapping[str, Any]], path: Path, options: Mappin
             key = _ORDER[element["type"]], element["id"]
             if key not in distinct or element.get("tags"):
                 distinct[key] = element
+    with _writing(path, options) as writer:
+        for key in sorted(distinct):
+            _add(writer, distinct[key])
+
+
+def merge_osm(parts: Iterable[Path], path: Path) -> None:
+    """Join files into one, a file at a time. An object that several hold is repeated, as readers allow."""
+    with _writing(path, None) as writer:
+        for part in parts:
+            osmium.apply(str(part), writer)
+
+
+@contextmanager
+def _writing(path: Path, options: Mapping[str, Any] | None) -> Iterator[Any]:
     header = osmium.io.Header()
-    header.set("generator", GENERATOR_MARK + json.dumps(options))
+    header.set("generator", GENERATOR_MARK + json.dumps(options or {}))
     with written_whole(path) as draft:
         file = osmium.io.File(str(draft.resolve()), f"{format_by_ending(path)},add_metadata=false")
         with osmium.SimpleWriter(file, header=header) as writer:
-            for key in sorted(distinct):
-                _add(writer, distinct[key])
+            yield writer
 
 
 def _add(writer: Any, element: Mapping[str, Any]) -> None:

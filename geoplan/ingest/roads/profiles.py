@@ -96,7 +96,7 @@ class Profile:
     speed_factor: float
 
     @classmethod
-    def checked(cls, given: Mapping[str, Any], saved: Mapping[str, Any] | None = None) -> "Profile":
+    def checked(cls, saved: Mapping[str, Any] | None = None, **given: Any) -> "Profile":
         """The options that were given, over those saved with the network for the same profile."""
         options = {name: value for name, value in given.items() if value is not None}
         if saved and options.get("profile") in (None, saved.get("profile")):

@@ -1,0 +1,103 @@
+"""From the name of a place to its outline."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from geoplan.errors import DownloadError, InputError
+from geoplan.files import written_whole
+from geoplan.ingest.roads.area import checked_area
+from geoplan.ingest.roads.cache import cache_path
+from geoplan.ingest.roads.services import Service, search
+from geoplan.progress import stage
+
+_REMEDY = "Name a town or district with its country, or give a box: (west, south, east, north), or --bbox."
+_MALFORMED = (KeyError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """The match that was taken, the names of the others, and any doubt about the choice.
+
+    ``unsaved`` is Nominatim's reply, if it is not yet in the cache file ``path``.
+    """
+
+    name: str
+    area: shapely.Geometry
+    others: list[str]
+    notes: list[str]
+    path: Path
+    unsaved: list[Any] | None
+
+    def remember(self) -> None:
+        if self.unsaved is not None:
+            # The roads are in hand by now, and worth more than a second look-up.
+            with suppress(OSError), written_whole(self.path) as draft:
+                draft.write_text(json.dumps(self.unsaved))
+
+
+def find_place(text: str, nominatim: Service, *, refresh: bool) -> Place:
+    """The best match that has an outline."""
+    path = cache_path("place", nominatim.url, text.casefold(), ending=".json")
+    if not refresh:
+        with suppress(OSError, DownloadError, *_MALFORMED):
+            return _best(text, json.loads(path.read_text()), path, fresh=False)
+    with stage(f"Looking up {text}"):
+        matches = search(nominatim, text)
+    try:
+        return _best(text, matches, path, fresh=True)
+    except _MALFORMED as error:
+        raise nominatim.failure("sent a reply that is not a list of places", "Check the address") from error
+
+
+def _best(text: str, matches: list[Any], path: Path, *, fresh: bool) -> Place:
+    if not matches:
+        raise DownloadError(f"No place called {text!r} was found. Check the spelling. {_REMEDY}")
+    outlined = [(match, area) for match in matches if (area := _outline(match))]
+    if not outlined:
+        raise DownloadError(
+            f"{text!r} matches {matches[0]['display_name']}, which is a point or a line on the map, with no "
+            f"polygon around it. {_REMEDY}"
+        )
+    # A town that is mapped as a point is better served by a boundary than by the station named after it.
+    bounded = [pair for pair in outlined if _category(pair[0]) in ("boundary", "place")]
+    match, area = bounded[0] if bounded and outlined[0][0] is not matches[0] else outlined[0]
+    name = str(match["display_name"])
+    others = dict.fromkeys(str(other["display_name"]) for other, _ in bounded)
+    return Place(
+        name=name,
+        area=area,
+        others=[other for other in others if other != name],
+        notes=_doubts(text, matches[0], match, area),
+        path=path,
+        unsaved=matches if fresh else None,
+    )
+
+
+def _outline(match: Any) -> shapely.Geometry | None:
+    drawn = match.get("geojson") or {}
+    if drawn.get("type") in ("Polygon", "MultiPolygon"):
+        with suppress(InputError):
+            return checked_area(shapely.geometry.shape(drawn))
+    return None
+
+
+def _category(match: Any) -> str:
+    return str(match.get("class") or match.get("category") or "boundary")
+
+
+def _doubts(text: str, best: Any, taken: Any, area: shapely.Geometry) -> list[str]:
+    name = taken["display_name"]
+    if _category(taken) not in ("boundary", "place"):
+        kind = f"{_category(taken)}={taken.get('type')}"
+        return [f"{text!r} was taken to mean {name}, which is no town or district ({kind}). {_REMEDY}"]
+    if taken is not best and not shapely.intersects_xy(area, float(best["lon"]), float(best["lat"])):
+        return [
+            f"The best match for {text!r}, {best['display_name']}, has no outline, so another place was "
+            f"taken: {name}. If that is wrong, give a box: (west, south, east, north), or --bbox."
+        ]
+    return []
