@@ -29,6 +29,7 @@ from geoplan.command.flags import (
 )
 from geoplan.display import say
 from geoplan.errors import GeoplanError, GeoplanWarning, InputError
+from geoplan.files import input_files
 from geoplan.progress import display
 
 if TYPE_CHECKING:
@@ -218,7 +219,7 @@ def _session(printing: PrintFlags, out: Path | None, *inputs: Any) -> Iterator[N
         say(f"Error: {error}")
         raise typer.Exit(BAD_INPUT) from None
     except MemoryError:
-        say("Error: this machine ran out of memory. Lower --memory, or plan a smaller area with --bbox.")
+        say("Error: this machine ran out of memory. Lower --memory, or plan a smaller area (--within).")
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         say("Interrupted. Nothing was saved.")
@@ -240,7 +241,6 @@ class _WarningPrinter:
 
 
 def _check_output(out: Path, inputs: tuple[Any, ...]) -> None:
-    from geoplan.planning.desk import input_files
     from geoplan.saved.archive import PLAN_FILES
     from geoplan.saved.folder import check_folder
 
@@ -251,10 +251,13 @@ def _deliver(result: "Plan | Sweep | Comparison", out: Path | None, printing: Pr
     """Save first: a closed pipe must not cost the user the report."""
     from rich.console import Console
 
-    folder = None if out is None else result.save(out)
+    try:
+        folder = None if out is None else result.save(out)
+    finally:
+        # Nor must a full disk cost them the answer.
+        if not printing.json:
+            Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else 120).print(result)
     if printing.json:
         print(json.dumps(result.summary(), indent=2))
-    else:
-        Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else 120).print(result)
     if folder is not None and not printing.quiet:
         say(f"Saved. Open {folder / 'report.html'}")

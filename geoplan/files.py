@@ -1,5 +1,6 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Files: which a run reads, and writing one so that it appears whole or not at all."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,3 +15,12 @@ def written_whole(path: Path) -> Iterator[Path]:
         draft = Path(scratch) / path.name
         yield draft
         draft.replace(path)
+
+
+def input_files(*sources: object) -> tuple[Path, ...]:
+    """The files among ``sources``, which saving must not overwrite. A path may end in "#sheet"."""
+    texts = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
+    names = (name for text in texts for name in (text, text.rpartition("#")[0]))
+    # Unlike those of Path, these functions do not raise on text that can be no file's name.
+    paths = (os.path.expanduser(name) for name in names)  # noqa: PTH111
+    return tuple(Path(path).absolute() for path in paths if os.path.isfile(path))  # noqa: PTH113

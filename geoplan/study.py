@@ -10,11 +10,12 @@ import pandas as pd
 import geoplan
 from geoplan.engine.request import counted, figure, number
 from geoplan.errors import InputError
+from geoplan.files import input_files
 from geoplan.ingest.load import load_network
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import place
 from geoplan.plan import Plan
-from geoplan.planning.desk import Desk, input_files, warn
+from geoplan.planning.desk import Desk, warn
 from geoplan.planning.model import DIRECTIONS, UNITS, Model
 from geoplan.planning.question import PerSite, Question, one_of
 from geoplan.sweep import Sweep
@@ -106,7 +107,7 @@ class Study:
 
     @property
     def candidates(self) -> gpd.GeoDataFrame:
-        """The candidates that lie on the roads, with the ids by which ``required`` and ``evaluate`` name them."""
+        """The candidates that lie on the roads, with the ids that ``required`` and ``evaluate`` take."""
         return self._desk.model.placement.candidates.frame.copy()
 
     def solve(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import geoplan
 from geoplan.command.flags import AreaFlags, FileFlags, SearchFlags, StudyFlags, TermFlags, VehicleFlags
 from geoplan.errors import InputError
+from geoplan.files import input_files
 
 if TYPE_CHECKING:
     from geoplan import RoadNetwork, Study
@@ -79,8 +80,6 @@ def ids_from(texts: list[str], study: "Study") -> list[str]:
 
 def sites_from(texts: list[str], study: "Study") -> str | list[str]:
     """One word may be a file or an id, which the study tells apart."""
-    from geoplan.planning.desk import input_files
-
     sites = texts if input_files(*texts) else ids_from(texts, study)
     return sites[0] if len(sites) == 1 else sites
 
@@ -113,8 +112,8 @@ def cluster(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed, "
-            "such as tcp://127.0.0.1:8786."
+            f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` "
+            "printed, such as tcp://127.0.0.1:8786."
         ) from error
     with client:
         yield client

@@ -11,6 +11,7 @@ import pandas as pd
 from geoplan.arrays import Floats
 from geoplan.engine.alternatives import alternatives
 from geoplan.engine.answer import UNREACHABLE, Answer
+from geoplan.engine.planar.scope import extra_sites_note
 from geoplan.engine.request import Request, counted, figure
 from geoplan.planning.catchments import catchments, ids_at
 from geoplan.planning.model import Model
@@ -38,7 +39,11 @@ def plan_record(
         unserved=unserved,
         candidates=_candidates(model, answer),
         settings=plain(settings),
-        warnings=(*notes, *_unreachable_note(model, request, answer)),
+        warnings=(
+            *notes,
+            *_unreachable_note(model, request, answer),
+            *extra_sites_note(request, len(answer.sites)),
+        ),
         details=plain(answer.details),
         find_streets=Once(partial(catchments, model, request, answer)),
         find_alternatives=Once(partial(_alternatives, model, request, answer, settings)),

@@ -19,6 +19,7 @@ from geoplan.engine.solve import evaluate, solve
 from geoplan.engine.sweep import Reply, sweep
 from geoplan.engine.workers import check_executor
 from geoplan.errors import GeoplanError, GeoplanWarning, InfeasibleError, InputError
+from geoplan.files import input_files
 from geoplan.ingest.placement import with_sites
 from geoplan.plan import Plan
 from geoplan.planning.costing import plan_record
@@ -29,7 +30,8 @@ from geoplan.progress import Update, stage
 from geoplan.sweep import Sweep
 
 _INTERRUPTED = "The sweep was interrupted before this k."
-_PACKAGE = f"{Path(__file__).parent}{os.sep}"
+_BEST_SO_FAR = "The search was interrupted. This is the best that it had found, and the bound still holds."
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Desk:
             request = posed.request(k)
             with control.catching_interrupt():
                 answer = self._search(question, request, control, executor)
+                if control.interrupted.is_set():
+                    posed.notes.append(_BEST_SO_FAR)
                 plan = self._plan(posed, request, answer, task="solve")
         warn(self._news([plan]))
         return plan
@@ -77,6 +81,8 @@ class Desk:
             requests, refusals = _requests(posed, _counts(ks, len(self.model.placement.candidates.frame)))
             with control.catching_interrupt():
                 replies = self._replies(question, list(requests.values()), control, executor, headed.start)
+            if control.interrupted.is_set():
+                posed.notes.append(_BEST_SO_FAR)
             plans, notes = {}, {k: str(refusal) for k, refusal in refusals.items()}
             for (k, request), reply in zip(requests.items(), replies, strict=True):
                 if isinstance(reply, Answer):
@@ -94,13 +100,14 @@ class Desk:
         costs = model.costs(control.memory)
         if question.method == "auto":
             return solve(costs, model.weights, request, control)
-        from geoplan.schemes import solve_by_scheme
+        from geoplan.planning.schemes import solve_by_scheme
 
         return solve_by_scheme(
             question.method,
             roads=model.roads,
             placement=model.placement,
             metric=model.metric,
+            direction=model.direction,
             costs=costs,
             weights=model.weights,
             request=request,
@@ -194,13 +201,6 @@ def warn(notes: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for note in notes:
         warnings.warn(note, GeoplanWarning, stacklevel=level)
-
-
-def input_files(*sources: Any) -> tuple[Path, ...]:
-    """The files among ``sources``, which saving must not overwrite. A path may end in "#sheet"."""
-    texts = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
-    spellings = (os.path.expanduser(name) for text in texts for name in (text, text.rpartition("#")[0]))  # noqa: PTH111
-    return tuple(Path(name).absolute() for name in spellings if os.path.isfile(name))  # noqa: PTH113
 
 
 def _is_file(text: str, lookup: SiteLookup) -> bool:

@@ -66,8 +66,8 @@ class SiteLookup:
         if len(values) != len(self._ids):
             dropped = f" ({len(self._off_road):,} more lie off the roads)" if self._off_road else ""
             raise InputError(
-                f"{argument} has {len(values):,} values, but there are {len(self._ids):,} candidates{dropped}. "
-                "Give one number, a column's name, or a mapping from site id to value."
+                f"{argument} has {len(values):,} values, but there are {len(self._ids):,} candidates"
+                f"{dropped}. Give one number, a column's name, or a mapping from site id to value."
             )
         return values
 
@@ -87,8 +87,8 @@ class SiteLookup:
         column = self.frame[heading if heading in self.frame.columns else columns[heading.casefold()]]
         if column.dtype.kind not in "iuf":
             raise InputError(
-                f"The candidates' column {heading!r} holds text. To have it read as numbers, set up the study "
-                f"with columns={{{heading!r}: {argument!r}}} (--columns {heading}={argument})."
+                f"The candidates' column {heading!r} holds text. To have it read as numbers, set up the "
+                f"study with columns={{{heading!r}: {argument!r}}} (--columns {heading}={argument})."
             )
         values: Floats = column.to_numpy(np.float64, na_value=np.nan)
         return values

@@ -76,7 +76,7 @@ class Model:
                 f"merge the demand into at most {fitting:,} points" if fitting > 0 else "plan a smaller area"
             )
             raise LimitError(
-                f"{counted(clients, 'demand point')} and {counted(sites, 'candidate')} on these roads need at "
-                f"least {needed / 1e9:.3g} GB, but the memory budget is {memory / 1e9:.3g} GB. Raise it with "
-                f"memory= (--memory), or {smaller}."
+                f"{counted(clients, 'demand point')} and {counted(sites, 'candidate')} on these roads need "
+                f"at least {needed / 1e9:.3g} GB, but the memory budget is {memory / 1e9:.3g} GB. Raise it "
+                f"with memory= (--memory), or {smaller}."
             )

@@ -123,8 +123,8 @@ class Posed:
                 )
         elif (unpriced := np.flatnonzero(blank & ~self._excluded)).size:
             raise InputError(
-                f"opening_cost has no value for {names.of_sites(unpriced)}. Give every candidate one (0 if it "
-                "is free), or exclude those."
+                f"opening_cost has no value for {names.of_sites(unpriced)}. Give every candidate one (0 if "
+                "it is free), or exclude those."
             )
         return np.where(blank, 0.0, costs)
 
