@@ -1,0 +1,234 @@
+"""Demand and candidates put on the roads: `place` reads them, joins them to streets and splits the graph."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from geoplan.arrays import Floats, Indices
+from geoplan.engine.request import figure, number
+from geoplan.errors import InputError
+from geoplan.ingest.network import RoadNetwork, Streets
+from geoplan.ingest.snapping.given import listed_by_id, merged
+from geoplan.ingest.snapping.ground import Ground
+from geoplan.ingest.snapping.inputs import (
+    CANDIDATE_WORDS,
+    DEMAND_WORDS,
+    junction_sites,
+    keyword,
+    located,
+    read_candidates,
+    read_demand,
+)
+from geoplan.ingest.snapping.junctions import well_spread
+from geoplan.ingest.snapping.nearest import Snapper
+from geoplan.ingest.snapping.rows import Joined, cite_far, join_spreading, join_whole, joined
+from geoplan.ingest.snapping.spots import SplitGraph, Spots, nodes_at, split_at
+from geoplan.ingest.tables.headings import called
+from geoplan.ingest.tables.locations import find_layout
+from geoplan.ingest.tables.options import TableOptions
+from geoplan.ingest.tables.records import Records, site_records
+from geoplan.ingest.tables.sources import open_table
+from geoplan.ingest.tables.table import counted, listed, quoted
+from geoplan.progress import stage
+
+OFF_ROAD = "farther than max_snap from a usable road"
+_REMEDY = "Check the coordinates, load roads for a wider area, or raise max_snap (--max-snap)."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Placed:
+    """Rows on the roads. Each is at a ``node`` of the graph, ``fraction`` of the way along ``street``."""
+
+    frame: gpd.GeoDataFrame
+    node: Indices
+    street: Indices
+    fraction: Floats
+
+    def joined(self) -> Joined:
+        return Joined(self.frame, Spots(self.street, self.fraction))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Placement:
+    """A study's rows on its roads. Frames hold points in longitude and latitude, and the user's columns.
+
+    Attributes
+    ----------
+    demand
+        ``id``, ``weight`` and ``snap_m``, for each point and each piece of a polygon.
+    candidates
+        ``id``, ``name``, ``opening_cost`` and ``capacity`` (NaN if not given), ``status`` and ``snap_m``.
+    off_road, off_road_sites
+        The demand (``id``, ``weight``, ``reason``) and the candidates' ids that are too far from a road.
+    settings
+        The arguments, as JSON values.
+    """
+
+    graph: SplitGraph
+    demand: Placed
+    candidates: Placed
+    off_road: gpd.GeoDataFrame
+    off_road_sites: tuple[Any, ...]
+    options: TableOptions
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+
+
+def place(
+    roads: RoadNetwork,
+    *,
+    demand: Any,
+    candidates: Any = "auto",
+    weight: str | None = None,
+    crs: Any = None,
+    max_snap: float = 1000.0,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Placement:
+    """The arguments are those of `Study`."""
+    options = TableOptions.checked(
+        weight=weight, crs=crs, columns=columns, encoding=encoding, decimal=decimal
+    )
+    max_snap = number("max_snap", max_snap)
+    with stage("Placing demand and candidates"):
+        snapper = Snapper(_ground(roads), max_snap)
+        orders = read_demand(demand, roads, snapper.ground, options)
+        lots, sites = _sites(candidates, roads, snapper, options)
+        notes = [*orders.table.notes, *lots.table.notes, *_unused_columns(options, [orders, lots])]
+        clients = _clients(snapper, orders, notes)
+        _check_sites(snapper, lots, sites, notes)
+        served = clients.take(clients.on_road)
+        notes += _district_note(snapper.ground, served)
+        settings = {
+            "demand": keyword(demand, DEMAND_WORDS) or orders.table.name,
+            "candidates": keyword(candidates, CANDIDATE_WORDS) or lots.table.name,
+            "max_snap": max_snap,
+        }
+        return Placement(
+            **_on_one_graph(roads._streets, served, sites.take(sites.on_road)),
+            off_road=clients.take(~clients.on_road).frame.drop(columns="snap_m").assign(reason=OFF_ROAD),
+            off_road_sites=tuple(sites.frame["id"][~sites.on_road]),
+            options=options,
+            settings=settings | options.settings(),
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+
+def with_sites(placement: Placement, roads: RoadNetwork, sites: Any) -> tuple[Placement, Indices]:
+    """A placement that has the rows of a table among its candidates, and their positions there."""
+    options = placement.options
+    table = open_table(sites, "sites", options)
+    if find_layout(table, options) is None:
+        return placement, listed_by_id(table, placement.candidates.frame, options)
+    snapper = Snapper(_ground(roads), placement.settings["max_snap"])
+    records = located(site_records(table, options, with_status=False), snapper.ground, options)
+    given = join_whole(snapper, records)
+    if not given.on_road.all():
+        where = cite_far(snapper, records, ~given.on_road)
+        raise InputError(f"In {table.name}, the site is {_too_far(snapper)} in {where}. {_REMEDY}")
+    every, notes = merged(snapper.ground, placement.candidates.joined(), given, records)
+    widened = replace(
+        placement,
+        **_on_one_graph(roads._streets, placement.demand.joined(), every),
+        notes=(*placement.notes, *records.table.notes, *notes),
+    )
+    return widened, np.arange(len(every.frame) - len(given.frame), len(every.frame), dtype=np.int32)
+
+
+def _ground(roads: RoadNetwork) -> Ground:
+    ground = Ground(roads._streets)
+    if ground.district.max() < 0:
+        raise InputError(
+            f"{roads._source} has no street that a vehicle can both reach and leave: its one-way streets never "
+            "lead back. Load a wider area, or check the oneway values."
+        )
+    return ground
+
+
+def _sites(
+    source: Any, roads: RoadNetwork, snapper: Snapper, options: TableOptions
+) -> tuple[Records, Joined]:
+    ground, word = snapper.ground, keyword(source, ("auto", "all"))
+    if word is None:
+        lots = read_candidates(source, roads, ground, options)
+        return lots, join_whole(snapper, lots)
+    junctions = well_spread(ground) if word == "auto" else np.flatnonzero(ground.district >= 0)
+    if not junctions.size:
+        raise InputError(
+            f"{roads._source} has only motorways, ramps, tunnels and bridges, on which no site can lie. Load "
+            "the other streets too."
+        )
+    lots = junction_sites(ground, junctions)
+    return lots, joined(lots.frame, lots.locations.x, lots.locations.y, ground.junction_spots(junctions), 0.0)
+
+
+def _clients(snapper: Snapper, orders: Records, notes: list[str]) -> Joined:
+    clients, row = join_spreading(snapper, orders)
+    if clients.on_road.all():
+        return clients
+    weights, name = clients.frame["weight"].to_numpy(), orders.table.name
+    where = cite_far(snapper, orders, np.bincount(row, ~clients.on_road) > 0)
+    if not weights[clients.on_road].any():
+        raise InputError(
+            f"No demand in {name} lies near the roads: it is {_too_far(snapper)} in {where}. {_REMEDY}"
+        )
+    lost = weights[~clients.on_road].sum()
+    notes.append(
+        f"In {name}, a weight of {figure(lost)} out of {figure(weights.sum())} is unserved because it is "
+        f"{_too_far(snapper)}, in {where}. {_REMEDY}"
+    )
+    return clients
+
+
+def _check_sites(snapper: Snapper, lots: Records, sites: Joined, notes: list[str]) -> None:
+    far, name, status = ~sites.on_road, lots.table.name, sites.frame["status"].to_numpy()
+    if far.all():
+        where = cite_far(snapper, lots, far)
+        raise InputError(
+            f"No candidate in {name} lies near the roads: each is {_too_far(snapper)}, in {where}. {_REMEDY}"
+        )
+    if (needed := far & (status == "required")).any():
+        where = cite_far(snapper, lots, needed)
+        raise InputError(f"In {name}, a required site is {_too_far(snapper)} in {where}. {_REMEDY}")
+    if (dropped := far & (status != "excluded")).any():
+        ids = listed([quoted(site) for site in sites.frame["id"][dropped]])
+        notes.append(
+            f"Left out {counted(int(dropped.sum()), 'candidate')} of {name} ({ids}) for being "
+            f"{_too_far(snapper)}, in {cite_far(snapper, lots, dropped)}. {_REMEDY}"
+        )
+
+
+def _too_far(snapper: Snapper) -> str:
+    return f"more than {snapper.max_snap:,g} m from a usable road"
+
+
+def _unused_columns(options: TableOptions, read: Sequence[Records]) -> list[str]:
+    """Only a note, since the name may be meant for a table of sites that comes later."""
+    headings = [heading for records in read for heading in records.table.headings]
+    unused = [quoted(name) for name in options.columns if not called(headings, name)]
+    note = f"columns (--columns) names {listed(unused)}, which neither the demand nor the candidates have."
+    return [note] if unused else []
+
+
+def _district_note(ground: Ground, clients: Joined) -> list[str]:
+    weights = np.bincount(ground.district_of(clients.spots), clients.frame["weight"].to_numpy())
+    if (count := np.count_nonzero(weights)) < 2:
+        return []
+    return [
+        f"The demand lies on {count:,} road networks with no way there and back between them, such as islands; "
+        f"a weight of {figure(weights.sum() - weights.max())} is off the main one. Serving more demand comes "
+        "before cost, so each may take a site of its own."
+    ]
+
+
+def _on_one_graph(streets: Streets, clients: Joined, sites: Joined) -> dict[str, Any]:
+    node, cuts = nodes_at(streets, Spots.joined([clients.spots, sites.spots]))
+    demand, candidates = (
+        Placed(frame=rows.frame, node=nodes, street=rows.spots.street, fraction=rows.spots.fraction)
+        for rows, nodes in zip((clients, sites), np.split(node, [len(clients.frame)]), strict=True)
+    )
+    return {"graph": split_at(streets, cuts), "demand": demand, "candidates": candidates}

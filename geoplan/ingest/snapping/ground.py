@@ -1,0 +1,88 @@
+"""A network laid out in metres, with the streets and junctions that a point may join."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.ingest.network import Streets
+from geoplan.ingest.snapping.districts import find_districts
+from geoplan.ingest.snapping.spots import Spots
+
+
+class Ground:
+    """The streets on a flat map.
+
+    Attributes
+    ----------
+    shape_xy, along
+        Each point of the streets' shapes, and the metres up to it when the streets are laid end to end.
+    metres
+        The length of each street's shape.
+    district
+        Of each junction; -1 where a vehicle cannot both arrive and leave.
+    usable
+        The streets that a point may join: within a district, and no motorway, ramp, tunnel or bridge.
+    """
+
+    def __init__(self, streets: Streets) -> None:
+        self.streets = streets
+        self.shape_xy = self.project(*streets.shape_lonlat.T)
+        self.junction_xy = self.project(*streets.junction_lonlat.T)
+        self._bounds = self.shape_xy.min(axis=0), self.shape_xy.max(axis=0)
+        first, last = streets.shape_start[:-1], streets.shape_start[1:] - 1
+        steps = np.append(0, np.hypot(*np.diff(self.shape_xy, axis=0).T))
+        # A gap between streets keeps the end of one apart from the start of the next.
+        steps[first] = 1
+        self.along: Floats = np.cumsum(steps)
+        self.metres: Floats = self.along[last] - self.along[first]
+        self.district = find_districts(streets, self.shape_xy)
+        at_tail = self.district[streets.tail]
+        self.usable: Mask = streets.snappable & (at_tail >= 0) & (at_tail == self.district[streets.head])
+
+    def project(self, lon: Floats, lat: Floats) -> Floats:
+        """As (n, 2) metres; infinite for places too far round the globe."""
+        if len(lon) == 1:
+            # pyproj would take an array of one for a number, which NumPy has deprecated.
+            return np.array([self.streets.local_projection().transform(lon[0], lat[0])])
+        return np.column_stack(self.streets.local_projection().transform(lon, lat))
+
+    def surrounds(self, xy: Floats, margin: float) -> Mask:
+        """Which points are within ``margin`` metres of the streets' bounding box."""
+        low, high = self._bounds
+        inside: Mask = ((xy >= low - margin) & (xy <= high + margin)).all(axis=1)
+        return inside
+
+    def near(self, lon: Floats, lat: Floats, margin: float) -> Mask:
+        """The same for longitudes and latitudes, which may be wild."""
+        return self.surrounds(self.project(lon, lat), margin) & (np.abs(lon) <= 180)
+
+    def junction_spots(self, junctions: NDArray[Any]) -> Spots:
+        streets, count = self.streets, len(self.metres)
+        end = np.empty(len(streets.junction_id), np.int64)
+        end[np.append(streets.tail, streets.head)] = np.arange(2 * count)
+        at_head, street = np.divmod(end[junctions], count)
+        return Spots(street.astype(np.int32), at_head.astype(np.float64))
+
+    def junctions_of(self, chosen: Mask) -> Mask:
+        """The junctions at the ends of these streets."""
+        ends = np.zeros(len(self.district), bool)
+        ends[self.streets.tail[chosen]] = ends[self.streets.head[chosen]] = True
+        return ends
+
+    def district_of(self, spots: Spots) -> Indices:
+        ends = np.where(spots.fraction < 1, self.streets.tail[spots.street], self.streets.head[spots.street])
+        return self.district[ends]
+
+    def lonlat(self, spots: Spots) -> tuple[Floats, Floats]:
+        at = self.along[self.streets.shape_start[spots.street]] + spots.fraction * self.metres[spots.street]
+        lon, lat = self.streets.shape_lonlat.T
+        return np.interp(at, self.along, lon), np.interp(at, self.along, lat)
+
+    @cached_property
+    def lines(self) -> Any:
+        """A spatial index of the usable streets in longitude and latitude, by their numbers."""
+        return shapely.STRtree(np.where(self.usable, self.streets.lines(), None))

@@ -1,0 +1,83 @@
+"""What the ``demand`` and ``candidates`` arguments may be, each as checked rows in longitude and latitude."""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geoplan.errors import InputError
+from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.snapping.ground import Ground
+from geoplan.ingest.tables.frames import table_from_frame
+from geoplan.ingest.tables.geography import in_lonlat
+from geoplan.ingest.tables.locations import Locations
+from geoplan.ingest.tables.options import TableOptions
+from geoplan.ingest.tables.records import Records, demand_records, site_records
+from geoplan.ingest.tables.sources import open_table
+from geoplan.ingest.tables.table import Table
+
+DEMAND_WORDS = ("buildings", "all")
+CANDIDATE_WORDS = ("auto", "all", "industrial")
+
+
+def keyword(source: object, words: tuple[str, ...]) -> str | None:
+    return source.lower() if isinstance(source, str) and source.lower() in words else None
+
+
+def read_demand(source: object, roads: RoadNetwork, ground: Ground, options: TableOptions) -> Records:
+    word = keyword(source, DEMAND_WORDS)
+    if word == "all":
+        if options.weight is not None:
+            raise InputError('demand="all" gives every junction a weight of 1. Leave out weight (--weight).')
+        return _junction_records(ground, np.arange(len(ground.district)), weight=1.0)
+    if word == "buildings":
+        from geoplan.ingest.roads.land import buildings
+
+        notes: list[str] = []
+        table = _feature_table("the OpenStreetMap data", "building", buildings(roads, notes)).noting(*notes)
+        return demand_records(table, TableOptions(weight=options.weight or "floor_m2"))
+    table = open_table(source, "demand", options, _or_words(DEMAND_WORDS))
+    return located(demand_records(table, options), ground, options)
+
+
+def read_candidates(source: object, roads: RoadNetwork, ground: Ground, options: TableOptions) -> Records:
+    """From a table or from industrial land. Junctions need no reading: see ``junction_sites``."""
+    if keyword(source, CANDIDATE_WORDS) == "industrial":
+        from geoplan.ingest.roads.land import industrial_land
+
+        notes: list[str] = []
+        table = _feature_table("the OpenStreetMap data", "area", industrial_land(roads, notes)).noting(*notes)
+        return site_records(table, TableOptions())
+    table = open_table(source, "candidates", options, _or_words(CANDIDATE_WORDS))
+    return located(site_records(table, options), ground, options)
+
+
+def junction_sites(ground: Ground, junctions: NDArray[Any]) -> Records:
+    names = pd.Series(ground.streets.junction_id[junctions]).astype("str")
+    return _junction_records(
+        ground, junctions, name=names, opening_cost=np.nan, capacity=np.nan, status="candidate"
+    )
+
+
+def located(records: Records, ground: Ground, options: TableOptions) -> Records:
+    return replace(records, locations=in_lonlat(records.table, records.locations, options.crs, ground.near))
+
+
+def _junction_records(ground: Ground, junctions: NDArray[Any], **columns: Any) -> Records:
+    ids, (lon, lat) = ground.streets.junction_id[junctions], ground.streets.junction_lonlat[junctions].T
+    return Records(
+        table=Table(name="the network", cells=pd.DataFrame(), rows=ids, row_word="junction"),
+        frame=pd.DataFrame({"id": ids, **columns}),
+        locations=Locations(x=lon, y=lat),
+    )
+
+
+def _feature_table(name: str, row_word: str, features: gpd.GeoDataFrame) -> Table:
+    return replace(table_from_frame(name, features), rows=features["id"].to_numpy(), row_word=row_word)
+
+
+def _or_words(words: tuple[str, ...]) -> str:
+    return ", or " + " or ".join(f'"{word}"' for word in words)

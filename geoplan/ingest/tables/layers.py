@@ -1,0 +1,84 @@
+"""Vector layers and Parquet files."""
+
+import warnings
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow
+import pyproj
+import shapely
+
+from geoplan.errors import GeoplanError, InputError
+from geoplan.ingest.tables.frames import table_from_frame
+from geoplan.ingest.tables.parts import choose_part
+from geoplan.ingest.tables.size import check_size
+from geoplan.ingest.tables.table import Table
+
+
+def read_layer(path: Path, address: str, wanted: str | None, encoding: str | None) -> Table:
+    """A layer of the file that GDAL knows as ``address``."""
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always", RuntimeWarning)
+            name, frame = _read_features(path, address, wanted, encoding)
+    except GeoplanError:
+        raise
+    except (DataSourceError, DataLayerError, shapely.errors.GEOSException, ValueError) as error:
+        raise _damaged(path, error) from error
+    said = dict.fromkeys(str(remark.message) for remark in remarks if remark.category is RuntimeWarning)
+    notes = [f"While reading {name}: {message.rstrip('.')}." for message in said]
+    return table_from_frame(name, frame, row_word="feature").noting(*notes[:3])
+
+
+def _read_features(
+    path: Path, address: str, wanted: str | None, encoding: str | None
+) -> tuple[str, pd.DataFrame]:
+    import pyogrio
+
+    layers = dict(pyogrio.list_layers(address))
+    drawn = [layer for layer, kind in layers.items() if kind]
+    likely = [layer for layer in drawn if "Line" not in layers[layer]] or drawn or list(layers)
+    layer = choose_part(path, "layer", list(layers), wanted, likely)
+    name = path.name if len(layers) == 1 else f"{path.name}#{layer}"
+    about = pyogrio.read_info(address, layer=layer)
+    check_size(name, rows=about["features"])
+    settings = {}
+    if about["driver"] == "GeoJSON":
+        settings["DATE_AS_STRING"] = "YES"
+    elif about["driver"] == "ESRI Shapefile" and encoding and about["encoding"] != "UTF-8":
+        settings["encoding"] = encoding
+    frame = pyogrio.read_dataframe(address, layer=layer, fid_as_index=True, **settings)
+    if len(frame) < about["features"]:
+        raise _damaged(path, f"{len(frame):,} of its {about['features']:,} features can be read")
+    # A column called id is often the layer's key, and GDAL then leaves it out of the fields.
+    keyed = about["fid_column"].casefold() == "id" or (
+        about["driver"] == "GeoJSON" and not frame.index.equals(pd.RangeIndex(len(frame)))
+    )
+    return name, frame.rename_axis("id" if keyed else None)
+
+
+def read_parquet(path: Path) -> Table:
+    """A Parquet or GeoParquet file."""
+    from pyarrow import parquet
+
+    try:
+        about = parquet.read_metadata(path)
+        unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        check_size(path.name, rows=about.num_rows, size=unpacked)
+        frame = gpd.read_parquet(path) if b"geo" in (about.metadata or {}) else pd.read_parquet(path)
+    except (
+        pyarrow.ArrowException,
+        pyproj.exceptions.CRSError,
+        shapely.errors.GEOSException,
+        OSError,
+        ValueError,
+    ) as error:
+        raise _damaged(path, error) from error
+    return table_from_frame(path.name, frame, row_word="row")
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"{path.name} is damaged or cut off ({str(cause).rstrip('.')}). Save or copy it again.")

@@ -1,0 +1,247 @@
+"""Demand and sites as checked rows: the columns that geoplan uses, then the user's own."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan.errors import InputError
+from geoplan.ingest.tables.asides import without_asides
+from geoplan.ingest.tables.headings import (
+    called,
+    heading_for,
+    headings_sentence,
+    key,
+    named_roles,
+    only,
+    words,
+)
+from geoplan.ingest.tables.locations import Layout, Locations, find_layout, no_coordinates, read_locations
+from geoplan.ingest.tables.numbers import NumberReader, numbers_if_plain
+from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
+from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, quoted
+
+# The columns of the results, which a user's column must not overwrite. GeoPackage ignores letter case.
+_DEMAND_RESULTS = ("id", "site", "weight", "km", "minutes", "cost", "snap_m", "reason", "geometry")
+_SITE_RESULTS = (
+    *("id", "name", "status", "load", "capacity", "utilisation", "opening_cost", "transport_cost"),
+    *("total_cost", "mean_travel", "worst_travel", "snap_m", "chosen", "geometry"),
+)
+# "existing" and "new" are how a saved plan lists its sites.
+_STATUSES = {"existing": "required", "new": "candidate"} | {
+    s: s for s in ("candidate", "required", "excluded")
+}
+_NO_LIMIT = ("inf", "unlimited")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Records:
+    """``frame`` and ``locations`` have a row for each row of ``table``. ``numbered`` rows came without ids."""
+
+    table: Table
+    frame: pd.DataFrame
+    locations: Locations
+    weight_heading: str | None = None
+    numbered: bool = False
+
+
+class _Reader:
+    """The steps that demand and sites share."""
+
+    def __init__(self, table: Table, options: TableOptions) -> None:
+        layout = find_layout(table, options)
+        if layout is None:
+            raise no_coordinates(table)
+        self.layout: Layout = layout
+        self.options = options
+        self.table = without_asides(table, layout, heading_for(table, "id", options))
+        self.faults = Faults(self.table)
+        self.numbers = NumberReader(self.table, self.faults, options.decimal)
+        self.locations = read_locations(self.table, layout, options, self.numbers)
+        self.notes: list[str] = []
+        self._numbered = False
+        self._taken = set(layout.headings if layout.form == "wkt" else ())
+
+    def take(self, role: str) -> str | None:
+        """The column for a role. It stays among the user's own if it goes by another name."""
+        heading = heading_for(self.table, role, self.options)
+        if heading and key(heading) == key(role):
+            self._taken.add(heading)
+        return heading
+
+    def labels(self, heading: str) -> pd.Series:
+        column = self.table.cells[heading]
+        return as_text(column).astype("str").mask(is_blank(column)) if self.table.in_file else column
+
+    def ids(self, heading: str | None, *stand_ins: str | None) -> pd.Series:
+        """The id column; else the first stand-in that tells the rows apart; else the rows' own labels."""
+        if heading:
+            return self.labels(heading)
+        named = named_roles(self.table.headings, self.options)
+        suffixed = [h for h in self.table.headings if words(h)[-1:] == ["id"] and h not in named]
+        suffixed = [h for h in suffixed if key(h) != "objectid"]
+        for other in filter(None, [*(suffixed if len(suffixed) == 1 else ()), *stand_ins]):
+            if not is_blank(self.table.cells[other]).any() and as_text(self.table.cells[other]).is_unique:
+                return self.labels(other)
+        self._numbered = self.table.in_file or self.table.rows.dtype.kind in "iu"
+        if self.table.in_file:
+            return pd.Series(np.arange(1, len(self.table.rows) + 1)).astype("str")
+        index = pd.Series(self.table.rows)
+        plain = index.is_unique and not isinstance(index.iloc[0], tuple) and index.notna().all()
+        return index if plain else pd.Series(np.arange(len(index)))
+
+    def records(
+        self, ours: Mapping[str, Any], results: tuple[str, ...], weight: str | None = None
+    ) -> Records:
+        self.faults.raise_any()
+        columns = dict(ours)
+        used = {*results}
+        for heading in self.table.headings:
+            if heading in self._taken or (heading == weight and key(heading) == "weight"):
+                continue
+            name = heading
+            while name.casefold() in used:
+                name += "_input"
+            used.add(name.casefold())
+            columns[name] = ours["weight"] if heading == weight else self._own_column(heading)
+            weight = name if heading == weight else weight
+        return Records(
+            table=self.table.noting(*self.numbers.notes, *self.notes),
+            frame=pd.DataFrame(columns),
+            locations=self.locations,
+            weight_heading=weight if weight in columns else None,
+            numbered=self._numbered,
+        )
+
+    def _own_column(self, heading: str) -> Any:
+        column = self.table.cells[heading]
+        if self.layout.form == "xy" and heading in self.layout.headings:
+            return (self.locations.x, self.locations.y)[self.layout.headings.index(heading)]
+        if not self.table.in_file:
+            return column
+        if self.table.delimiter and not re.search("id$|code$|zip", key(heading)):
+            column = numbers_if_plain(column, "," if self.numbers.seen == {","} else ".")
+        if pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer", "empty"):
+            return self.labels(heading)
+        return pd.Series(column.tolist()) if column.dtype == object else column
+
+
+def demand_records(table: Table, options: TableOptions) -> Records:
+    """Rows of ``id`` and ``weight``. Ids may repeat, as when one customer has several orders."""
+    reader = _Reader(table, options)
+    table = reader.table
+    heading = _weight_heading(table, options)
+    if heading:
+        remedy = "Enter the weight (0 if there is none), or delete the row."
+        reader.faults.add(is_blank(table.cells[heading]), f"{quoted(heading)} is blank", remedy)
+        weight = reader.numbers.amounts(table.cells[heading])
+    else:
+        weight = np.ones(len(table.rows))
+        reader.notes.append(
+            f'There is no "weight" column in {table.name}, so each row counts as 1. To weight the rows, pass '
+            f"{spelled('weight', 'HEADING')}."
+        )
+    ids = reader.ids(reader.take("id"))
+    if (blank := is_blank(ids)).any():
+        ids = (
+            as_text(ids).astype("str").mask(blank, f"{table.row_word} " + pd.Series(table.rows).astype("str"))
+        )
+        reader.notes.append(
+            f"In {table.name}, the id is blank in {table.cite(blank)}, so the row stands for it."
+        )
+    records = reader.records({"id": ids, "weight": weight}, _DEMAND_RESULTS, heading)
+    if not 0 < sum(weight.tolist()) < np.inf:
+        raise InputError(
+            f"In {table.name}, the weights under {quoted(heading)} add up to {sum(weight.tolist()):g}, so "
+            f"there is nothing to plan for. Correct them, or pass {spelled('weight', 'HEADING')}."
+        )
+    return records
+
+
+def _weight_heading(table: Table, options: TableOptions) -> str | None:
+    named = named_roles(table.headings, options)
+    free = [heading for heading in table.headings if options.weight is not None or heading not in named]
+    heading = only(table, called(free, "weight" if options.weight is None else options.weight), "weight")
+    if heading is None and options.weight is not None:
+        raise InputError(
+            f"There is no column {quoted(options.weight)} in {table.name}. {headings_sentence(table)} "
+            f"Name one of them with {spelled('weight', 'HEADING')}."
+        )
+    return heading
+
+
+def site_records(table: Table, options: TableOptions, *, with_status: bool = True) -> Records:
+    """Rows of ``id``, ``name``, ``opening_cost``, ``capacity`` and ``status``."""
+    reader = _Reader(table, options)
+    name_heading, status_heading = reader.take("name"), reader.take("status")
+    ids = reader.ids(reader.take("id"), name_heading)
+    check_site_ids(ids, reader.faults)
+    names = as_text(ids if name_heading is None else reader.table.cells[name_heading]).fillna(as_text(ids))
+    status = _statuses(reader, status_heading if with_status else None)
+    ours = {
+        "id": ids,
+        "name": names.astype("str")
+        if table.in_file or not name_heading
+        else _as_typed(reader, name_heading, names),
+        "opening_cost": _opening_costs(reader, status),
+        "capacity": _capacities(reader),
+        "status": status,
+    }
+    return reader.records(ours, _SITE_RESULTS)
+
+
+def _as_typed(reader: _Reader, heading: str, trimmed: pd.Series) -> pd.Series:
+    column = reader.table.cells[heading].astype(object)
+    return column.where(column.map(type).eq(str) & ~is_blank(column), trimmed).astype("str")
+
+
+def check_site_ids(ids: pd.Series, faults: Faults) -> None:
+    blank = is_blank(ids)
+    faults.add(blank, "the id is blank", "Give every site an id.")
+    repeated = as_text(ids).duplicated(keep=False).to_numpy() & ~blank
+    faults.add(repeated, "there are duplicate ids", "Give every site an id of its own.", ids)
+
+
+def _statuses(reader: _Reader, heading: str | None) -> pd.Series:
+    if heading is None:
+        return pd.Series(["candidate"] * len(reader.table.rows))
+    column = reader.table.cells[heading]
+    status = as_text(column).str.lower().fillna("candidate").map(_STATUSES)
+    reader.faults.add(
+        status.isna().to_numpy(),
+        f"{quoted(heading)} is not candidate, required or excluded",
+        f"Use one of these words, or leave the column out with {spelled_columns((heading, 'other'))}.",
+        column,
+    )
+    return status.astype("str")
+
+
+def _filled(reader: _Reader, role: str) -> str | None:
+    """A column with nothing in it is as good as absent."""
+    heading = reader.take(role)
+    return heading if heading and not is_blank(reader.table.cells[heading]).all() else None
+
+
+def _opening_costs(reader: _Reader, status: pd.Series) -> Any:
+    if (heading := _filled(reader, "opening_cost")) is None:
+        return np.nan
+    column = reader.table.cells[heading]
+    needed = is_blank(column) & status.ne("excluded").to_numpy(dtype=bool)
+    reader.faults.add(needed, f"{quoted(heading)} is blank", "Enter the cost (0 if there is none).")
+    return np.nan_to_num(reader.numbers.amounts(column))
+
+
+def _capacities(reader: _Reader) -> Any:
+    if (heading := _filled(reader, "capacity")) is None:
+        return np.nan
+    table = reader.table
+    column = table.cells[heading]
+    if (blank := is_blank(column)).any():
+        reader.notes.append(
+            f"In {table.name}, {quoted(heading)} is blank in {table.cite(blank)}: no limit there."
+        )
+    unlimited = as_text(column).str.lower().isin(_NO_LIMIT).to_numpy(dtype=bool)
+    return np.where(blank | unlimited, np.inf, reader.numbers.amounts(column.mask(unlimited)))

@@ -1,0 +1,122 @@
+"""Opening whatever the user gave as a table. A file's first bytes say what it is, not its name."""
+
+import gzip
+import os
+import zipfile
+import zlib
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from geoplan.errors import InputError
+from geoplan.ingest.tables.frames import table_from_frame
+from geoplan.ingest.tables.layers import read_layer, read_parquet
+from geoplan.ingest.tables.options import TableOptions
+from geoplan.ingest.tables.parts import choose_part, split_part
+from geoplan.ingest.tables.size import check_size
+from geoplan.ingest.tables.table import Table
+from geoplan.ingest.tables.text import read_text
+from geoplan.ingest.tables.workbook import read_workbook
+
+_FORMATS = "CSV, TSV, xlsx, Parquet, GeoJSON, GeoPackage or Shapefile"
+_SHAPEFILE = b"\x00\x00\x27\x0a"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_NEVER_TEXT = (".xlsx", ".xlsm", ".parquet", ".gpkg", ".shp", ".zip", ".geojson")
+_UNPACK_STEP = 1 << 26
+
+
+def open_table(source: object, what: str, options: TableOptions, keywords: str = "") -> Table:
+    """The cells of a path or frame. ``what`` is the argument that it came in, for messages."""
+    if isinstance(source, gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
+    if isinstance(source, pd.DataFrame):
+        table = table_from_frame(f"the {what} table", source)
+    elif isinstance(source, str | os.PathLike):
+        table = _open_file(os.fsdecode(source), what, options, keywords)
+    else:
+        raise InputError(
+            f"{what} must be a path, a DataFrame or a GeoDataFrame{keywords}, not {type(source).__name__}."
+        )
+    if not len(table.rows):
+        raise InputError(f"There are no rows in {table.name}. Give a table with at least one.")
+    return table
+
+
+def _open_file(text: str, what: str, options: TableOptions, keywords: str) -> Table:
+    try:
+        path, part = split_part(text)
+        if not path.is_file():
+            cause = "is a folder" if path.is_dir() else "does not exist"
+            raise InputError(
+                f'The {what} file "{text}" {cause}. Give the path of a {_FORMATS} file{keywords}.'
+            )
+        check_size(path.name, size=path.stat().st_size)
+        return _read_file(path, part, options)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(f'"{text}" is damaged or cut off ({error}). Save or copy it again.') from error
+    except OSError as error:
+        raise InputError(
+            f'The {what} file "{text}" cannot be read ({error.strerror}). Check its path and permissions, '
+            "and close it in other programs."
+        ) from error
+
+
+def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
+    with path.open("rb") as file:
+        start = file.read(1024)
+    if start.startswith(b"PK\x03\x04"):
+        return _read_archive(path, part, options)
+    if start.startswith(b"SQLite format 3"):
+        return read_layer(path, str(path.resolve()), part, None)
+    if start.startswith(_SHAPEFILE):
+        _require_sidecars(path.name, [sibling.name for sibling in path.parent.iterdir()])
+        return read_layer(path, str(path.resolve()), part, options.encoding)
+    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+        # Naming the driver keeps GDAL from taking the file for one that points to other files.
+        return read_layer(path, f"GeoJSON:{path.resolve()}", part, None)
+    if start.startswith(_OLD_OFFICE):
+        raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
+    if part is not None:
+        raise InputError(f'{path.name} has no sheets or layers. Leave out "#{part}".')
+    if start.startswith(b"PAR1"):
+        return read_parquet(path)
+    if path.suffix.lower() in _NEVER_TEXT:
+        raise InputError(f"{path.name} is empty, damaged or not a {path.suffix} file. Save it again.")
+    return read_text(
+        path.name, _unzipped(path) if start.startswith(b"\x1f\x8b") else path.read_bytes(), options
+    )
+
+
+def _unzipped(path: Path) -> bytes:
+    data = bytearray()
+    with gzip.open(path) as file:
+        while step := file.read(_UNPACK_STEP):
+            data += step
+            check_size(path.name, size=len(data))
+    return bytes(data)
+
+
+def _read_archive(path: Path, part: str | None, options: TableOptions) -> Table:
+    with zipfile.ZipFile(path) as archive:
+        check_size(path.name, size=sum(member.file_size for member in archive.infolist()))
+        members = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
+    if "xl/workbook.xml" in members:
+        return read_workbook(path, part, options)
+    shapefiles = [name for name in members if name.lower().endswith(".shp")]
+    if not shapefiles:
+        raise InputError(f"{path.name} is neither xlsx nor a zipped Shapefile. Save the table as {_FORMATS}.")
+    stems = [Path(name).stem for name in shapefiles]
+    layers = stems if len(set(stems)) == len(stems) else shapefiles
+    member = shapefiles[layers.index(choose_part(path, "layer", layers, part, layers))]
+    _require_sidecars(member, members)
+    return read_layer(path, f"/vsizip/{{{path.resolve()}}}/{member}", None, options.encoding)
+
+
+def _require_sidecars(shapefile: str, beside: list[str]) -> None:
+    present = {name.lower() for name in beside}
+    for suffix in (".shx", ".dbf"):
+        if (sidecar := shapefile[:-4] + suffix).lower() not in present:
+            raise InputError(
+                f"{shapefile} cannot be read without {sidecar}. Keep a Shapefile's files together."
+            )

@@ -1,0 +1,132 @@
+"""A table as it was found, and the faults in its rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+from numpy.typing import NDArray
+
+from geoplan.arrays import Mask
+from geoplan.errors import InputError
+
+SHOWN = 8
+_LONGEST_QUOTE = 40
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """Cells under their headings, before any meaning is given to them.
+
+    Attributes
+    ----------
+    name
+        What messages call the table.
+    rows, row_word
+        What the user calls each row: its number in a spreadsheet, or its label in a frame.
+    geometry, crs
+        The shapes of a vector layer, and its own coordinate system if it states one.
+    delimiter
+        Set for text files, whose cells are all text.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    rows: NDArray[Any]
+    row_word: str = "row"
+    in_file: bool = True
+    geometry: NDArray[Any] | None = None
+    crs: pyproj.CRS | None = None
+    delimiter: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def headings(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def without(self, dropped: Mask) -> "Table":
+        if not dropped.any():
+            return self
+        return replace(
+            self,
+            cells=self.cells[~dropped].reset_index(drop=True),
+            rows=self.rows[~dropped],
+            geometry=None if self.geometry is None else self.geometry[~dropped],
+        )
+
+    def noting(self, *notes: str) -> "Table":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def cite(self, chosen: Mask, values: pd.Series | None = None) -> str:
+        """Such as ``rows 4 ("ten") and 9 ("?")``."""
+        first = np.flatnonzero(chosen)[:SHOWN]
+        return self.cite_with(chosen, None if values is None else [quoted(values.iloc[at]) for at in first])
+
+    def cite_with(self, chosen: Mask, remarks: Sequence[str] | None) -> str:
+        """The same, with a remark on each of the first ``SHOWN`` rows."""
+        positions = np.flatnonzero(chosen)
+        shown = [f"{row}" for row in self.rows[positions[:SHOWN]]]
+        if remarks is not None:
+            shown = [f"{row} ({remark})" for row, remark in zip(shown, remarks, strict=True)]
+        return f"{self.row_word}{'s' if len(positions) > 1 else ''} {listed(shown, len(positions))}"
+
+
+class Faults:
+    """Gathers what is wrong with a table, so that one message can tell it all."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._found: list[str] = []
+
+    def add(self, chosen: Mask, cause: str, remedy: str, values: pd.Series | None = None) -> None:
+        if chosen.any():
+            self._found.append(f"{cause} in {self._table.cite(chosen, values)}. {remedy}")
+
+    def raise_any(self) -> None:
+        if len(self._found) == 1:
+            raise InputError(f"In {self._table.name}, {self._found[0]}")
+        if self._found:
+            lines = "".join(f"\n- {fault}" for fault in self._found)
+            raise InputError(f"There are {len(self._found)} kinds of fault in {self._table.name}:{lines}")
+
+
+def quoted(value: object) -> str:
+    text = " ".join(str(value).split())
+    return f'"{text}"' if len(text) <= _LONGEST_QUOTE else f'"{text[:_LONGEST_QUOTE]}…"'
+
+
+def listed(items: Sequence[str], count: int | None = None, most: int = SHOWN) -> str:
+    """``a, b and c``, or the first few of ``count`` items and how many more there are."""
+    shown = list(items[:most])
+    hidden = (len(items) if count is None else count) - len(shown)
+    if hidden:
+        shown.append(f"{hidden:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Cells as trimmed text, missing where blank. A whole number has no decimals."""
+    if column.dtype == object or pd.api.types.is_float_dtype(column):
+        column = column.astype(object).map(_whole_as_text, na_action="ignore")
+    text = column.astype("string[pyarrow]").str.strip()
+    return text.mask(text.eq("").fillna(False))
+
+
+def _whole_as_text(value: object) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def is_blank(column: pd.Series) -> Mask:
+    cells = column if pd.api.types.is_numeric_dtype(column) else as_text(column)
+    return np.array(cells.isna(), dtype=bool)
+
+
+def matches(text: pd.Series, pattern: str) -> Mask:
+    """Where the whole of a cell fits the pattern, in any letter case."""
+    return np.array(text.str.fullmatch(f"(?:{pattern})", case=False).fillna(False), dtype=bool)
