@@ -28,7 +28,7 @@ from geoplan.command.flags import (
     with_groups,
 )
 from geoplan.display import say
-from geoplan.errors import GeoplanError, GeoplanWarning, InputError
+from geoplan.errors import GeoplanError, GeoplanWarning
 from geoplan.files import input_files
 from geoplan.progress import display
 
@@ -195,8 +195,7 @@ def download(
     with _session(printing, None):
         from geoplan.ingest.roads.saving import check_destination
 
-        if (area.place is None) == (area.bbox is None):
-            raise InputError("Say what to download, with either --place NAME or --bbox W S E N.")
+        arguments.area_from(area, "Say what to download, with")
         check_destination(out, features=features)
         arguments.roads_from(FileFlags(), area, vehicle).save(out, features=features)
         if printing.json:

@@ -34,15 +34,24 @@ def roads_from(file: FileFlags, area: AreaFlags, vehicle: VehicleFlags) -> "Road
         pairs = _pairs("--speeds", vehicle.speeds, "residential=25")
         options["speeds"] = {road_class: _number_or_text(speed) for road_class, speed in pairs.items()}
     if file.network is not None:
-        _refuse(given(area, "buffer"), "is for downloads, but --network reads a file (--within cuts one)")
+        unused = given(area, "buffer", "boundary")
+        _refuse(unused, "is for downloads, but --network reads a file (--within cuts one)")
         options |= {name.removeprefix("network_"): value for name, value in given(file, "network").items()}
-        return geoplan.load_network(file.network, **given(area), **options)
-    if (area.place is None) == (area.bbox is None):
-        raise InputError(
-            "Say where the roads come from, with one of --network FILE, --place NAME and --bbox W S E N."
-        )
+        if area.boundary is not None:
+            _refuse(given(FileFlags(within=file.within)), "and --boundary both say where to cut the network")
+            options["within"] = area.boundary
+        return geoplan.load_network(file.network, **given(area, "boundary"), **options)
+    place = area_from(area, "Say where the roads come from, with --network FILE or")
     _refuse(given(file), "is for --network files, but these roads are downloaded")
-    return geoplan.download_network(area.bbox or area.place, **given(area, "place", "bbox"), **options)
+    return geoplan.download_network(place, **given(area, "place", "bbox", "boundary"), **options)
+
+
+def area_from(area: AreaFlags, request: str) -> Any:
+    """What to download. ``request`` begins the message if that is not clear."""
+    named = [each for each in (area.place, area.bbox, area.boundary) if each is not None]
+    if len(named) != 1:
+        raise InputError(f"{request} just one of --place NAME, --bbox W S E N and --boundary FILE.")
+    return named[0]
 
 
 def _refuse(unused: dict[str, Any], why: str) -> None:

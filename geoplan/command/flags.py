@@ -43,6 +43,9 @@ class AreaFlags:
         str | None, flag("NAME", 'Download the roads of a place, such as "Porto, Portugal".')
     ] = None
     bbox: Annotated[Box | None, flag("W S E N", "Download the roads in this box.")] = None
+    boundary: Annotated[
+        Path | None, flag("FILE", "Polygons: download the roads in them, or cut --network to them.")
+    ] = None
     buffer: Annotated[float | None, flag("METRES", "Take roads this far around the area too.")] = None
     refresh: Annotated[bool, switch("--refresh", "Download again instead of using the cache.")] = False
     overpass_url: Annotated[str | None, flag("URL", "Another Overpass server.")] = None
