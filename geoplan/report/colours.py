@@ -11,6 +11,11 @@ from geoplan.report.grid import cell_keys
 
 # From the schemes of Okabe and Ito and of Paul Tol, without those too pale for a thin line.
 DEPOT_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#882255", "#e69f00", "#56b4e9", "#332288", "#cc79a7")
+# The hardest to tell apart in thin lines, so kept from meeting where there is a choice.
+_ALIKE = {
+    frozenset((DEPOT_COLOURS[one], DEPOT_COLOURS[other]))
+    for one, other in ((1, 4), (0, 5), (0, 6), (2, 5), (2, 7), (3, 6))
+}
 # Ever darker, so the order survives any colour vision and a grey printer.
 BAND_COLOURS = ("#f0b43c", "#ee7c30", "#d2454d", "#992a72", "#58197b", "#170f3d")
 NO_DEPOT = "#c3c7cc"
@@ -26,9 +31,19 @@ def band_colours(bands: int) -> list[str]:
     return [BAND_COLOURS[round(at)] for at in np.linspace(0, len(BAND_COLOURS) - 1, bands)]
 
 
+def wash(colour: str) -> str:
+    """A faint tint of the colour on the map's paper, for the land along a depot's streets."""
+    mixed = 0.89 * _channels(PAPER) + 0.11 * _channels(colour)
+    return "#" + bytes(mixed.round().astype(np.uint8)).hex()
+
+
+def _channels(colour: str) -> Floats:
+    return np.array(list(bytes.fromhex(colour[1:])), dtype=float)
+
+
 def text_on(colour: str) -> str:
     """Black or white, whichever is easier to read on the colour."""
-    red, green, blue = ((int(colour[at : at + 2], 16) / 255) ** 2.2 for at in (1, 3, 5))
+    red, green, blue = (_channels(colour) / 255) ** 2.2
     return "#000000" if 0.2126 * red + 0.7152 * green + 0.0722 * blue > 0.28 else "#ffffff"
 
 
@@ -40,25 +55,31 @@ def depot_colours(xy: Floats, depot: Offsets, count: int, wishes: Mapping[int, s
     closeness = _closeness(xy, depot, count)
     colours: dict[int, str] = {}
     uses = dict.fromkeys(DEPOT_COLOURS, 0)
-    order = range(count) if count <= len(DEPOT_COLOURS) else _hardest_first(closeness, count)
-    for site in sorted(order, key=lambda site: site not in wishes and count <= len(DEPOT_COLOURS)):
+    few = count <= len(DEPOT_COLOURS)
+    order = _hardest_first(closeness, count)
+    for site in sorted(order, key=lambda site: few and site not in wishes):
         clash = dict.fromkeys(DEPOT_COLOURS, 0)
         for other, level in closeness[site].items():
             if other in colours:
                 clash[colours[other]] = max(clash[colours[other]], level)
-        colours[site] = min(
-            DEPOT_COLOURS, key=lambda each: (clash[each], each != wishes.get(site), uses[each])
-        )
+        touching = [colour for colour, level in clash.items() if level == len(_CELL_SIZES)]
+        faults = {
+            each: (
+                uses[each] if few else clash[each],
+                each != wishes.get(site),
+                sum(frozenset((each, other)) in _ALIKE for other in touching),
+                uses[each],
+            )
+            for each in DEPOT_COLOURS
+        }
+        colours[site] = min(faults, key=faults.__getitem__)
         uses[colours[site]] += 1
     return [colours[site] for site in range(count)]
 
 
 def _closeness(xy: Floats, depot: Offsets, count: int) -> dict[int, dict[int, int]]:
-    """For each depot, its neighbours and how close they come, from 1 to ``len(_CELL_SIZES)`` (touching)."""
+    """Each depot's neighbours, and how close they come: from 1 to ``len(_CELL_SIZES)`` (touching)."""
     closeness: dict[int, dict[int, int]] = defaultdict(dict)
-    if count <= len(DEPOT_COLOURS):
-        # Each can have a colour of its own.
-        return {site: {other: 1 for other in range(count) if other != site} for site in range(count)}
     for level, size in enumerate(reversed(_CELL_SIZES), start=1):
         present = pd.DataFrame({"cell": cell_keys(xy, size), "depot": depot}).drop_duplicates()
         shared = present[present["cell"].duplicated(keep=False)]

@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 from geoplan.errors import InputError
 from geoplan.record import PlanRecord, SweepRecord
 from geoplan.report.charts import sweep_chart
-from geoplan.report.colours import ALERT, INK, NO_DEPOT, PAPER, text_on
+from geoplan.report.colours import ALERT, INK, NO_DEPOT, PAPER, text_on, wash
 from geoplan.report.numbers import exact, round_step
 from geoplan.report.scene import Scene, scene_of
 from geoplan.report.sweep_summary import sweep_answer
@@ -25,6 +25,8 @@ from geoplan.report.wording import answer
 
 _GREY = "#56606c"
 _STREET_WIDTHS = np.array([0.4, 0.8, 1.35])
+_WIDEST_WASH = 30
+_ROUND: dict[str, Any] = {"capstyle": "round", "joinstyle": "round"}
 _MOST_NAMED = 30
 _LONGEST_NAME = 32
 
@@ -98,6 +100,7 @@ def _figure_of(ax: Axes) -> Figure:
 
 def _as_typed(text: str, argument: str) -> dict[str, Any]:
     """The arguments that show text as it is: no formulae, and fonts that have its characters."""
+    text = text.replace("\u2068", "").replace("\u2069", "")
     return {argument: text, "parse_math": False, "usetex": False, "family": _families(text)}
 
 
@@ -109,8 +112,10 @@ def _families(text: str) -> list[str]:
     usual = font_manager.FontProperties()
     families = list(usual.get_family())
     missing = lacking(font_manager.findfont(usual), filter(str.isprintable, text))
-    for entry in font_manager.fontManager.ttflist if missing else []:
-        plain = entry.style == "normal" and entry.weight == 400 and not entry.name.startswith("Last Resort")
+    # Last Resort has only a placeholder for every character, so any real font comes before it.
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: font.name.startswith("Last Resort"))
+    for entry in fonts:
+        plain = entry.style == "normal" and entry.weight == 400
         if missing and plain and (still := lacking(entry.fname, missing)) != missing:
             families, missing = [*families, entry.name], still
     return families
@@ -125,7 +130,7 @@ def _title(ax: Axes, sentence: str) -> None:
     size = 13 if _points(ax)[0] > 400 else 10
     lines = textwrap.fill(sentence, max(20, int(_points(ax)[0] / (0.62 * size))))
     ax.set_title(
-        **_as_typed(lines.replace("\u2068", "").replace("\u2069", ""), "label"),
+        **_as_typed(lines, "label"),
         loc="left",
         size=size,
         weight="bold",
@@ -154,9 +159,14 @@ def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
     colours = np.array(scene.street_colours(colour_by))[shade[first]].tolist()
     metres_per_point = np.ptp(ax.get_xlim()) * scene.plane.metres / _points(ax)[0]
     widths = _STREET_WIDTHS[lines.rank[first]] * np.clip((35 / metres_per_point) ** 0.4, 0.55, 2.6)
-    ax.add_collection(
-        LineCollection(paths, colors=colours, linewidths=widths, capstyle="round"), autolim=False
-    )
+    if scene.wash:
+        served = np.flatnonzero(shade[first] >= 0)
+        width = min(_WIDEST_WASH, scene.wash * scene.plane.metres / metres_per_point)
+        tints = [wash(colours[at]) for at in served]
+        land = LineCollection([paths[at] for at in served], colors=tints, linewidths=width, **_ROUND)
+        ax.add_collection(land, autolim=False)
+    streets = LineCollection(paths, colors=colours, linewidths=widths, gid="streets", **_ROUND)
+    ax.add_collection(streets, autolim=False)
 
 
 def _depots(ax: Axes, scene: Scene) -> None:

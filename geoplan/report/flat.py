@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import geopandas as gpd
 import pandas as pd
-from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
+from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
 from geoplan.report.plane import lonlat_of
 
@@ -17,7 +17,7 @@ def flat(frame: pd.DataFrame, reserved: Iterable[str] = ()) -> pd.DataFrame:
     taken, columns = set(reserved), {}
     for name, values in frame.items():
         if name != geometry:
-            heading = str(name)
+            heading = str(name) or "unnamed"
             while heading.lower() in taken:
                 heading += "_input"
             taken.add(heading.lower())
@@ -38,8 +38,14 @@ def is_text(values: pd.Series) -> bool:
 def _simple(values: pd.Series) -> pd.Series:
     if values.dtype == object and infer_dtype(values) in ("integer", "floating", "boolean"):
         values = values.convert_dtypes()
-    if is_bool_dtype(values) or (is_numeric_dtype(values) and not is_complex_dtype(values)):
+    # GDAL would turn unsigned 64-bit numbers into floats.
+    too_long = values.dtype.kind == "u" and (values >= 2**63).any()
+    if is_numeric_dtype(values) and not (is_complex_dtype(values) or too_long):
         return values
     if values.dtype == object:
-        values = values.map(lambda value: ", ".join(map(str, value)) if isinstance(value, list) else value)
+        values = values.map(_text, na_action="ignore")
     return values.astype("string")
+
+
+def _text(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -5,7 +5,6 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import folium
-import xyzservices
 from branca.element import Element, MacroElement
 from markupsafe import escape
 
@@ -37,11 +36,12 @@ def _tile_layer(tiles: Any) -> folium.TileLayer:
         return tiles
     if tiles is True:
         tiles = "OpenStreetMap"
-    if isinstance(tiles, str | xyzservices.TileProvider):
+    # An xyzservices provider is a dict.
+    if isinstance(tiles, str | dict):
         host = urlsplit(tiles).hostname if isinstance(tiles, str) else None
         try:
             return folium.TileLayer(tiles, attr=host and f"Tiles: {escape(host)}", opacity=0.6)
-        except ValueError:
+        except (ValueError, AttributeError):
             pass
     raise InputError(
         f"tiles={tiles!r} is not a known background. Give a provider's name such as 'OpenStreetMap', "

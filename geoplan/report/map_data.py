@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoplan.arrays import Floats
-from geoplan.report.colours import ALERT, INK, NO_DEPOT, text_on
+from geoplan.report.colours import ALERT, INK, NO_DEPOT, text_on, wash
 from geoplan.report.numbers import NONE, amount
 from geoplan.report.plan_tables import site_table
 from geoplan.report.scene import Lines, Scene
@@ -25,9 +25,9 @@ def map_data(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
     weight = terms.weight_unit or "demand"
     return {
         "view": (scene.view if view is None else view).round().tolist(),
-        "streets": _streets(scene.lines),
+        "streets": _streets(scene.lines) | {"wash": scene.wash},
         "depots": _depots(scene),
-        "bands": scene.bands,
+        "bands": [{"name": name, "colour": colour, "wash": wash(colour)} for name, colour in scene.bands],
         "demand": [[round(x), round(y), w, f"{amount(w)} {weight}"] for x, y, w in scene.demand.tolist()],
         "candidates": [
             [
@@ -65,6 +65,7 @@ def _depots(scene: Scene) -> list[dict[str, Any]]:
             "existing": bool(status == "existing"),
             "load": float(load),
             "colour": scene.colours[row],
+            "wash": wash(scene.colours[row]),
             "ink": text_on(scene.colours[row]),
             "facts": [
                 [each.heading, each.cells[row], each.unit] for each in figures if each.cells[row] != NONE

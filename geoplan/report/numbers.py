@@ -10,15 +10,18 @@ from geoplan.arrays import Floats
 
 NONE = "–"
 _MOST_DECIMALS = 9
+_NOISE = 1e-12
 
 
 def decimals_for(values: ArrayLike, digits: int = 3) -> int:
     """Decimals that show the largest value with so many digits; none if all are whole numbers."""
     sizes = np.abs(np.atleast_1d(np.asarray(values, dtype=float)))
     sizes = sizes[np.isfinite(sizes)]
-    if np.allclose(sizes, np.round(sizes), rtol=1e-12, atol=0):
-        return 0
-    return min(_MOST_DECIMALS, max(0, digits - 1 - math.floor(math.log10(sizes.max()))))
+    return _decimals(sizes.max(), digits) if (np.abs(sizes - sizes.round()) > _NOISE * sizes).any() else 0
+
+
+def _decimals(size: float, digits: int) -> int:
+    return min(_MOST_DECIMALS, max(0, digits - 1 - math.floor(math.log10(size))))
 
 
 def fixed(value: float, decimals: int, *, signed: bool = False) -> str:
@@ -30,7 +33,8 @@ def fixed(value: float, decimals: int, *, signed: bool = False) -> str:
 
 
 def amount(value: float, *, signed: bool = False) -> str:
-    return fixed(value, decimals_for(value), signed=signed)
+    whole = not math.isfinite(value) or math.isclose(value, round(value), rel_tol=_NOISE)
+    return fixed(value, 0 if whole else _decimals(abs(value), 3), signed=signed)
 
 
 def exact(value: float) -> str:

@@ -13,6 +13,7 @@ from geoplan.report.map_data import map_data
 from geoplan.report.numbers import count
 from geoplan.report.resources import render
 from geoplan.report.scene import Scene, scene_of
+from geoplan.report.still import still_of
 from geoplan.report.terms import Terms
 from geoplan.report.text import for_script, one_line
 
@@ -66,6 +67,7 @@ def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
         "caveat": caveat,
         "figures": wording.key_figures(record),
         "map": Markup(for_script(map_data(scene, view))),
+        "still": still_of(scene),
         "badges": list(zip(scene.colours, record.sites["status"] == "existing", strict=True)),
         "sites": plan_tables.site_table(record),
         "basis": wording.cost_basis(record),

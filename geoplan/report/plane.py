@@ -37,7 +37,8 @@ class Plane:
     def project(self, lonlat: Floats) -> Floats:
         longitude = (lonlat[:, 0] - self.longitude + 180) % 360 - 180 + self.longitude
         latitude = np.radians(np.clip(lonlat[:, 1], -_LAST_LATITUDE, _LAST_LATITUDE))
-        return _EARTH_RADIUS * np.column_stack([np.radians(longitude), np.arcsinh(np.tan(latitude))])
+        angles = np.column_stack([np.radians(longitude), np.arcsinh(np.tan(latitude))])
+        return np.asarray(_EARTH_RADIUS * angles)
 
     def points(self, places: gpd.GeoDataFrame) -> Floats:
         return self.project(lonlat_of(places))

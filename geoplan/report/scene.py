@@ -21,6 +21,8 @@ MOST_STREETS = 400_000
 MOST_STREET_POINTS = 1_000_000
 MOST_DEMAND_CIRCLES = 2_500
 MOST_MARKS = 3_000
+_MOST_WASHED = 100_000
+_WASH_METRES = 400
 
 # Minor streets have rank 0. Slip roads rank below the roads they join, or every interchange is a blot.
 _RANKS = {
@@ -59,6 +61,11 @@ class Scene:
     candidates: pd.DataFrame
     unserved: pd.DataFrame
     notes: list[str]
+
+    @property
+    def wash(self) -> float:
+        """The width of the tint along each street. A metropolis needs none: its streets fill the land."""
+        return _WASH_METRES / self.plane.metres if len(self.lines.rank) <= _MOST_WASHED else 0.0
 
     def street_colours(self, colour_by: str) -> list[str]:
         """Indexed by ``lines.depot`` or ``lines.band``, so the last is for -1."""

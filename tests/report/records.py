@@ -51,9 +51,20 @@ def plan(
     ``spots`` are the depots' junctions, and ``lost`` the weights of further points that are off the roads.
     """
     settings = {
-        **{"task": "solve", "network": "town.osm.pbf", "demand": "orders.csv", "candidates": "lots.csv"},
-        **{"weight": "parcels", "metric": "time", "direction": "outbound", "rate": 1.0, "goal": "cost"},
-        **{"k": len(spots), "max_travel": None, "unserved_penalty": None, "share": None, "seed": 0},
+        "task": "solve",
+        "network": "town.osm.pbf",
+        "demand": "orders.csv",
+        "candidates": "lots.csv",
+        "weight": "parcels",
+        "metric": "time",
+        "direction": "outbound",
+        "rate": 1.0,
+        "goal": "cost",
+        "k": len(spots),
+        "max_travel": None,
+        "unserved_penalty": None,
+        "share": None,
+        "seed": 0,
         **settings,
     }
     ids = np.array(ids or [f"S{x}-{y}" for x, y in spots], dtype=object)
@@ -163,5 +174,8 @@ def awkward():
         ids=[f"={row} {name}" for row, name in enumerate(AWKWARD)],
         lost=[2],
         warnings=AWKWARD,
-        **{"weight": "<i>{{7*7}}$a$", "currency": "</script>$", "period": "`${x}`$", "demand": AWKWARD[0]},
+        weight="<i>{{7*7}}$a$",
+        currency="</script>$",
+        period="`${x}`$",
+        demand=AWKWARD[0],
     )

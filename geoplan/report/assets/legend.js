@@ -18,7 +18,7 @@ function geoplanLegend(map, data, layers, host) {
       }
     }
     if (shown(layers.travel)) {
-      found.push(...data.bands.map(([text, colour]) => entry(line(colour, 4), text)));
+      found.push(...data.bands.map(({ name, colour }) => entry(line(colour, 4), name)));
     } else {
       const hues = [...new Set(data.depots.map((depot) => depot.colour))].slice(0, 3);
       const sign = make("span", "gp-line", ...hues.map((colour) => line(colour, 3)));

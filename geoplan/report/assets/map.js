@@ -25,6 +25,10 @@ function geoplanMap(map, data, legendHost) {
 
   // Streets have a canvas of their own, so that pointing at a circle does not redraw them.
   map.createPane("streets").style.zIndex = 350;
+  map.on("layeradd", ({ layer }) => {
+    // Background tiles must show through the tint along the streets.
+    if (layer instanceof L.GridLayer) map.getPane("streets").style.mixBlendMode = "multiply";
+  });
   const renderer = L.canvas({ pane: "streets", padding: 0.2 });
   const streets = {
     ...data.streets,
@@ -41,8 +45,8 @@ function geoplanMap(map, data, legendHost) {
   const largest = data.demand.length > 400 ? 7 : 14;
   map.getContainer().parentNode.style.setProperty("--gp-largest", `${2 * largest}px`);
   const layers = {
-    catchments: geoplanStreets(streets, (depot) => (depot < 0 ? none : data.depots[depot].colour), renderer),
-    travel: geoplanStreets(streets, (_, band) => (band < 0 ? none : data.bands[band][1]), renderer),
+    catchments: geoplanStreets(streets, (depot) => data.depots[depot] ?? { colour: none }, renderer),
+    travel: geoplanStreets(streets, (_, band) => data.bands[band] ?? { colour: none }, renderer),
     demand: circles(data.demand, (row) => ({
       radius: Math.max(1, largest * Math.sqrt(row[2] / data.demand[0][2])),
       color: "#fff", weight: 0.5, fillColor: ink, fillOpacity: 0.5,

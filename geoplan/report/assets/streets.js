@@ -1,6 +1,7 @@
 /* All the streets as one canvas shape. A Leaflet polyline for each would take seconds in a metropolis. */
-function geoplanStreets(streets, colourOf, renderer) {
+function geoplanStreets(streets, looksOf, renderer) {
   const WIDTHS = [0.75, 1.35, 2.3];
+  const WIDEST_WASH = 44;
   const STREETS_PER_STROKE = 200;
   const { points, starts, runs, corner, step } = streets;
 
@@ -25,18 +26,26 @@ function geoplanStreets(streets, colourOf, renderer) {
       context.globalAlpha = 1;
       context.lineCap = context.lineJoin = "round";
       context.setLineDash([]);
+      const wash = Math.min(WIDEST_WASH, (streets.wash / step) * this._pixelsPerStep);
+      for (const [, depot, band, first, end] of wash ? runs : []) {
+        const colour = looksOf(depot, band).wash;
+        if (colour) this._stroke(context, first, end, colour, wash);
+      }
       for (const [rank, depot, band, first, end] of runs) {
-        context.strokeStyle = colourOf(depot, band);
-        context.lineWidth = WIDTHS[rank] * growth;
-        for (let from = first; from < end; from += STREETS_PER_STROKE) {
-          context.beginPath();
-          this._trace(context, from, Math.min(end, from + STREETS_PER_STROKE));
-          context.stroke();
-        }
+        this._stroke(context, first, end, looksOf(depot, band).colour, WIDTHS[rank] * growth);
       }
       context.restore();
     },
-    _trace(context, first, end) {
+    _stroke(context, first, end, colour, width) {
+      context.strokeStyle = colour;
+      context.lineWidth = width;
+      for (let from = first; from < end; from += STREETS_PER_STROKE) {
+        context.beginPath();
+        this._trace(context, from, Math.min(end, from + STREETS_PER_STROKE), Math.max(1, width / 3));
+        context.stroke();
+      }
+    },
+    _trace(context, first, end, shortest) {
       const { min, max } = renderer._bounds;
       const { x: left, y: bottom } = this._origin;
       const scale = this._pixelsPerStep;
@@ -49,7 +58,7 @@ function geoplanStreets(streets, colourOf, renderer) {
         while (at++ < last) {
           const toX = left + points[2 * at] * scale;
           const toY = bottom - points[2 * at + 1] * scale;
-          if (at < last && Math.abs(toX - x) + Math.abs(toY - y) < 1) continue;
+          if (at < last && Math.abs(toX - x) + Math.abs(toY - y) < shortest) continue;
           const hidden =
             (x < min.x && toX < min.x) || (x > max.x && toX > max.x) ||
             (y < min.y && toY < min.y) || (y > max.y && toY > max.y);
