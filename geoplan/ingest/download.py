@@ -66,7 +66,9 @@ def download_network(
         )
     if match:
         match.remember()
-    osm = OsmSource(highways=file.highways(None), area=area, features=Downloader(overpass, area, refresh=refresh))
+    osm = OsmSource(
+        highways=file.highways(None), area=area, features=Downloader(overpass, area, refresh=refresh)
+    )
     settings = {"place": place} if match else {"bbox": list(area.bounds)}
     settings |= {"buffer": buffer, "downloaded": file.day_written()}
     return osm_network(osm, name, travel, settings, match.notes if match else [])

@@ -10,7 +10,7 @@ import geopandas as gpd
 import shapely
 
 from geoplan.errors import InputError
-from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.network import RoadNetwork, Streets
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area
 from geoplan.ingest.roads.chains import no_roads
@@ -80,7 +80,9 @@ def load_network(
         raise InputError(f'join must be "vertices" or "ends", not {join!r}.')
     limits.check_buffer(buffer)
     if buffer and within is None:
-        raise InputError("buffer widens the area given as within (--within), but there is none. Leave it out.")
+        raise InputError(
+            "buffer widens the area given as within (--within), but there is none. Leave it out."
+        )
     area = None if within is None else checked_area(within)
     recorded = {"layer": layer, "crs": crs and str(crs), "join": join != JOINS[0] and join}
     if area is not None:
@@ -106,11 +108,12 @@ def load_network(
 
 
 def _from_file(path: Path, request: _Request) -> RoadNetwork:
-    if not path.exists():
-        raise InputError(
-            f"There is no file {path}. Check the path; to fetch a place by name, use download_network (--place)."
-        )
     try:
+        if not path.exists():
+            raise InputError(
+                f"There is no file {path}. Check the path; to fetch a place by name, use download_network "
+                "(--place)."
+            )
         if path.is_file() and (osm_format(path) or format_by_ending(path)) and not _is_graphml(path):
             return _from_osm(OsmFile(path.resolve()), path.name, request)
         with stage(f"Reading {path.name}"):
@@ -147,6 +150,7 @@ def _from_memory(source: Any, request: _Request) -> RoadNetwork:
 
 def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
     file.check_size(cut=request.area is not None)
+    file.check_finished()
     profile = Profile.checked(file.saved_options(), **request.options)
     osm = OsmSource(highways=file.highways(request.margin), area=request.area, features=file)
     return osm_network(osm, name, profile, request.settings)
@@ -157,7 +161,13 @@ def _from_frame(frame: gpd.GeoDataFrame, name: str, request: _Request, notes: li
         return _from_edges(edges_of_frame(frame, name), name, request, notes)
     profile = Profile.checked(**request.options)
     streets = streets_of_lines(
-        frame, crs=request.crs, join=request.join, area=request.margin, profile=profile, source=name, notes=notes
+        frame,
+        crs=request.crs,
+        join=request.join,
+        area=request.margin,
+        profile=profile,
+        source=name,
+        notes=notes,
     )
     return _network(streets, name, profile, request, notes)
 
@@ -165,8 +175,7 @@ def _from_frame(frame: gpd.GeoDataFrame, name: str, request: _Request, notes: li
 def _from_edges(edges: Edges, name: str, request: _Request, notes: list[str]) -> RoadNetwork:
     saved = edges.saved_options()
     profile = Profile.checked(saved, **request.options)
-    new_vehicle = request.options["vehicle_weight"] or request.options["vehicle_height"]
-    if saved and (profile.profile != saved["profile"] or new_vehicle):
+    if any(getattr(profile, option) != value for option, value in saved.items()):
         raise InputError(
             f"The streets and times in {name} were fixed for the {saved['profile']} profile and its vehicle. "
             "For another, load the original data, or a network saved as .osm.pbf."
@@ -177,7 +186,9 @@ def _from_edges(edges: Edges, name: str, request: _Request, notes: list[str]) ->
     return _network(streets, name, profile, request, notes)
 
 
-def _network(streets: Any, name: str, profile: Profile, request: _Request, notes: list[str]) -> RoadNetwork:
+def _network(
+    streets: Streets | None, name: str, profile: Profile, request: _Request, notes: list[str]
+) -> RoadNetwork:
     if streets is None:
         raise no_roads(name, profile, cut=request.area is not None)
     settings = {**profile.settings(), **request.settings}

@@ -104,7 +104,7 @@ class RoadNetwork:
         """
         from geoplan.ingest.roads.export import edge_frame, node_frame
 
-        return node_frame(self._streets), edge_frame(self._streets, self._settings["profile"])
+        return node_frame(self._streets), edge_frame(self._streets, self._settings)
 
     def to_osmnx(self) -> nx.MultiDiGraph:
         """The network as an OSMnx graph, with ``length`` in metres and ``travel_time`` in seconds."""

@@ -35,11 +35,9 @@ def projection_around(lonlat: Floats) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs("EPSG:4326", local, always_xy=True)
 
 
-def projected(geometry: Any, projection: pyproj.Transformer, direction: str = "FORWARD") -> Any:
+def projected(geometry: Any, projection: pyproj.Transformer) -> Any:
     """One shapely geometry, or an array of them, put through a projection."""
-    return shapely.transform(
-        geometry, lambda x, y: projection.transform(x, y, direction=direction), interleaved=False
-    )
+    return shapely.transform(geometry, projection.transform, interleaved=False)
 
 
 def square_km(area: shapely.Geometry) -> float:
@@ -67,6 +65,8 @@ def checked_area(area: Any) -> shapely.Geometry:
         area = (area.to_crs(4326) if area.crs else area).make_valid().union_all()
     if not isinstance(area, shapely.Geometry):
         area = _box(area)
+    if not np.isfinite(shapely.get_coordinates(area)).all():
+        raise InputError("The area has coordinates that are blank or infinite. Check its CRS.")
     polygons = [part for part in shapely.get_parts(shapely.make_valid(area)) if part.area > 0]
     if not polygons:
         raise InputError(f"The area is a {area.geom_type} that encloses nothing. Give a polygon or a box.")

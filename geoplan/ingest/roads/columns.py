@@ -17,13 +17,17 @@ _NO_PROFILE_USES = {"abandoned", "bus_guideway", "construction", "disused", "esc
 _NO_PROFILE_USES |= {"planned", "proposed", "raceway", "razed", "rest_area", "services", "via_ferrata"}
 _OSM_CLASSES = _NO_PROFILE_USES.union(*(mode.kmh for mode in MODES.values()), ["busway"])
 _KMH_PER_UNIT = {"speed_kph": 1.0, "speed_kmh": 1.0, "speed_mph": KM_PER_MILE, "speed": 1.0}
+# A Shapefile keeps ten letters of a heading.
+_CUT_HEADINGS = {name[:10]: name for name in ("motor_vehicle", "travel_time", "geoplan_profile")}
+_FROM_OSM = ("osmid", "osm_id", "@id", "other_tags", "waterway", "railway")
 
 
 def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """The table with its named index levels as columns, and its headings in lower case."""
+    """The table with its named index levels as columns, and its headings whole and in lower case."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     table = pd.DataFrame(frame.reset_index(levels) if levels else frame).reset_index(drop=True)
     table.columns = [str(name).strip().lower() for name in table.columns]
+    table = table.rename(columns={cut: name for cut, name in _CUT_HEADINGS.items() if name not in table})
     return table.loc[:, ~table.columns.duplicated()]
 
 
@@ -53,7 +57,21 @@ def tag_table(table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFram
             "those lines were taken as ordinary roads."
         )
     tags["highway"] = classes.mask(classes.isin(["", *unknown]), "road")
+    # Whatever has no class in OpenStreetMap data is a river, a railway or a wall.
+    if "highway" in table and (marks := [as_text(table[name]) != "" for name in _FROM_OSM if name in table]):
+        tags.loc[(classes == "") & np.any(marks, axis=0), "highway"] = "no"
     return tags
+
+
+def with_other_tags(table: pd.DataFrame) -> pd.DataFrame:
+    """With a column for each rule's tag that GDAL and QGIS pack into ``other_tags``, as "oneway"=>"yes"."""
+    if "other_tags" not in table:
+        return table
+    code, packed = pd.factorize(table["other_tags"].astype("string").fillna(""))
+    quoted = r'"((?:[^"\\]|\\.)*)"'
+    tags = pd.DataFrame([dict(re.findall(f"{quoted}=>{quoted}", text)) for text in packed], columns=RULE_KEYS)
+    tags = tags.dropna(axis="columns", how="all")
+    return table.assign(**{key: tags[key].to_numpy()[code] for key in tags if key not in table})
 
 
 def distinct_rows(tags: pd.DataFrame) -> tuple[list[dict[str, str]], NDArray[Any]]:

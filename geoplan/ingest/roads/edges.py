@@ -11,7 +11,7 @@ from geoplan.ingest.network import Streets
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import to_lonlat
 from geoplan.ingest.roads.chains import Chains, lengths_km, minutes_at, offsets
-from geoplan.ingest.roads.columns import amounts, as_text, distinct_rows, stated_kmh, tag_table
+from geoplan.ingest.roads.columns import amounts, distinct_rows, stated_kmh, tag_table
 from geoplan.ingest.roads.graphs import Edges
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import Travel, travel_on
@@ -43,7 +43,9 @@ def streets_of_edges(
     nodes, junction = np.unique(np.append(edges.tail[forward], edges.head[forward]), return_inverse=True)
     junction_lonlat = np.empty((len(nodes), 2))
     junction_lonlat[junction] = shapes.lonlat[np.append(shapes.start[:-1], shapes.start[1:] - 1)]
-    labels = {name: edges.table[name].to_numpy()[forward] for name in ("osmid", "name") if name in edges.table}
+    labels = {
+        name: edges.table[name].to_numpy()[forward] for name in ("osmid", "name") if name in edges.table
+    }
     return Streets(
         junction_id=edges.node_id[nodes],
         junction_lonlat=junction_lonlat,
@@ -87,10 +89,6 @@ def _travel(edges: Edges, profile: Profile, source: str, notes: list[str]) -> Tr
     tags = tags.drop(columns=settled).replace("private", "").assign(oneway="no")
     if edges.saved_options():
         tags[profile.mode.access_keys[-1]] = "yes"
-    elif "highway" in table and "osmid" in table:
-        # osmnx.graph_from_xml makes edges of rivers and walls too.
-        classless = as_text(table["highway"]) == ""
-        tags.loc[classless & (as_text(table["osmid"]) != "") & ~classless.all(), "highway"] = "no"
     travel = travel_on(*distinct_rows(tags), profile, notes)
     if closed := np.count_nonzero(~travel.usable()):
         notes.append(
@@ -110,7 +108,10 @@ def _minutes(
             f"The travel_time is blank or infinite on {untimed:,} of the edges of {source}; "
             "theirs was worked out from length and speed."
         )
-    if not profile.mode.motorised and 3600 * km[timed].sum() > 2 * profile.mode.top_kmh * seconds[timed].sum():
+    if (
+        not profile.mode.motorised
+        and 3600 * km[timed].sum() > 2 * profile.mode.top_kmh * seconds[timed].sum()
+    ):
         notes.append(
             f"The travel_time of {source} was used, but is too quick for the {profile.profile} profile. "
             "Remove it to use that profile's speeds."

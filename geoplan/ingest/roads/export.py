@@ -1,5 +1,6 @@
 """A network as OSMnx lays it out: tables of nodes and directed edges, or a graph."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -8,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geoplan.ingest.network import Streets
+from geoplan.ingest.roads.profiles import label_of_options
 
 
 def node_frame(streets: Streets) -> gpd.GeoDataFrame:
@@ -22,7 +24,7 @@ def node_frame(streets: Streets) -> gpd.GeoDataFrame:
     )
 
 
-def edge_frame(streets: Streets, profile: str) -> gpd.GeoDataFrame:
+def edge_frame(streets: Streets, settings: Mapping[str, Any]) -> gpd.GeoDataFrame:
     """An edge for each open direction of each street, indexed by ``u``, ``v`` and ``key``."""
     minutes = np.column_stack([streets.forward_minutes, streets.backward_minutes])
     street, side = np.nonzero(np.isfinite(minutes))
@@ -46,7 +48,7 @@ def edge_frame(streets: Streets, profile: str) -> gpd.GeoDataFrame:
         "length": 1000 * km,
         "speed_kph": np.divide(3600 * km, seconds, out=np.full(len(km), np.nan), where=seconds > 0),
         "travel_time": seconds,
-        "geoplan_profile": profile,
+        "geoplan_profile": label_of_options(settings),
     }
     return gpd.GeoDataFrame(columns, geometry=lines, crs=4326).set_index(["u", "v", "key"])
 

@@ -16,6 +16,7 @@ from geoplan.ingest.roads.services import Service, search
 from geoplan.progress import stage
 
 _REMEDY = "Name a town or district with its country, or give a box: (west, south, east, north), or --bbox."
+_TOWNS = ("boundary", "place")
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError)
 
 
@@ -63,9 +64,12 @@ def _best(text: str, matches: list[Any], path: Path, *, fresh: bool) -> Place:
             f"{text!r} matches {matches[0]['display_name']}, which is a point or a line on the map, with no "
             f"polygon around it. {_REMEDY}"
         )
-    # A town that is mapped as a point is better served by a boundary than by the station named after it.
-    bounded = [pair for pair in outlined if _category(pair[0]) in ("boundary", "place")]
-    match, area = bounded[0] if bounded and outlined[0][0] is not matches[0] else outlined[0]
+    bounded = [pair for pair in outlined if _category(pair[0]) in _TOWNS]
+    match, area = outlined[0]
+    if match is not matches[0]:
+        # A town that is mapped as a point means the boundary around it, not the station named after it.
+        around = [pair for pair in bounded if _holds(pair[1], matches[0])]
+        match, area = (around or bounded or outlined)[0]
     name = str(match["display_name"])
     others = dict.fromkeys(str(other["display_name"]) for other, _ in bounded)
     return Place(
@@ -90,12 +94,16 @@ def _category(match: Any) -> str:
     return str(match.get("class") or match.get("category") or "boundary")
 
 
+def _holds(area: shapely.Geometry, match: Any) -> bool:
+    return bool(shapely.intersects_xy(area, float(match["lon"]), float(match["lat"])))
+
+
 def _doubts(text: str, best: Any, taken: Any, area: shapely.Geometry) -> list[str]:
     name = taken["display_name"]
-    if _category(taken) not in ("boundary", "place"):
+    if _category(taken) not in _TOWNS:
         kind = f"{_category(taken)}={taken.get('type')}"
         return [f"{text!r} was taken to mean {name}, which is no town or district ({kind}). {_REMEDY}"]
-    if taken is not best and not shapely.intersects_xy(area, float(best["lon"]), float(best["lat"])):
+    if taken is not best and not _holds(area, best):
         return [
             f"The best match for {text!r}, {best['display_name']}, has no outline, so another place was "
             f"taken: {name}. If that is wrong, give a box: (west, south, east, north), or --bbox."

@@ -1,5 +1,6 @@
 """OSMnx graphs, GraphML files and OSMnx's edge tables, brought to one table of directed edges."""
 
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from geoplan.arrays import Floats, Offsets
 from geoplan.errors import InputError
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.columns import as_text, plain_columns
+from geoplan.ingest.roads.profiles import options_of_label
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,9 +31,9 @@ class Edges:
     crs: Any
 
     def saved_options(self) -> dict[str, Any]:
-        """The profile for which geoplan exported these edges; empty for any others."""
-        names = self.table.get("geoplan_profile", pd.Series()).dropna()
-        return {"profile": names.iloc[0]} if len(names) else {}
+        """The profile and vehicle for which geoplan exported these edges; empty for any others."""
+        texts = self.table.get("geoplan_profile", pd.Series()).dropna()
+        return options_of_label(str(texts.iloc[0])) if len(texts) else {}
 
 
 def read_graphml(path: Path) -> Any:
@@ -41,7 +43,7 @@ def read_graphml(path: Path) -> Any:
     limits.check_graphml_size(path.stat().st_size, path.name)
     try:
         graph = nx.read_graphml(path, force_multigraph=True)
-    except (ParseError, nx.NetworkXError, ValueError, KeyError, LookupError) as error:
+    except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError, EOFError, zlib.error) as error:
         raise InputError(f"{path} is cut off, corrupt or not GraphML ({error}). Save it again.") from error
     return graph
 

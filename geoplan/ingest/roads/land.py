@@ -12,7 +12,7 @@ import shapely
 from geoplan.arrays import Floats
 from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
-from geoplan.ingest.roads.area import projected
+from geoplan.ingest.roads.area import projected, projection_around
 from geoplan.ingest.roads.osm_file import OsmFile
 from geoplan.ingest.roads.osm_source import INDUSTRIAL_USES, OsmSource
 from geoplan.ingest.roads.outlines import Outlines, TagTest, read_outlines
@@ -40,7 +40,7 @@ def buildings(roads: RoadNetwork, notes: list[str]) -> gpd.GeoDataFrame:
         )
     levels = np.nan_to_num(levels, nan=1)
     columns = {"building": found.tag("building"), "levels": levels}
-    columns["floor_m2"] = levels * _square_metres(found, roads)
+    columns["floor_m2"] = levels * _square_metres(found)
     return _frame(found, columns, shapely.point_on_surface(found.shapes))
 
 
@@ -52,7 +52,7 @@ def industrial_land(roads: RoadNetwork, notes: list[str]) -> gpd.GeoDataFrame:
     estates = shapely.STRtree(found.shapes[is_land])
     on_an_estate = np.zeros(len(use), dtype=bool)
     on_an_estate[estates.query(shapely.point_on_surface(found.shapes), predicate="intersects")[0]] = True
-    columns = {"kind": np.where(is_land, use, "warehouse"), "area_m2": _square_metres(found, roads)}
+    columns = {"kind": np.where(is_land, use, "warehouse"), "area_m2": _square_metres(found)}
     return _frame(found, columns, found.shapes)[is_land | ~on_an_estate].reset_index(drop=True)
 
 
@@ -83,7 +83,9 @@ def _found(roads: RoadNetwork, kind: str, notes: list[str]) -> Outlines:
             remedy = "Use a full extract, or a network saved with features=True (geoplan download --features)"
         raise InputError(f"{roads._source} has no {noun}{where}. {remedy}, or give a table as {argument}.")
     if found.broken:
-        notes.append(f"{roads._source} lacks part of {found.broken:,} outlines of {noun}, which were left out.")
+        notes.append(
+            f"{roads._source} lacks part of {found.broken:,} outlines of {noun}, which were left out."
+        )
     return found
 
 
@@ -92,8 +94,9 @@ def _frame(found: Outlines, columns: dict[str, Any], geometry: Any) -> gpd.GeoDa
     return gpd.GeoDataFrame({"id": found.ids(), "name": names, **columns}, geometry=geometry, crs=4326)
 
 
-def _square_metres(found: Outlines, roads: RoadNetwork) -> Floats:
-    area: Floats = shapely.area(projected(found.shapes, roads._streets.local_projection()))
+def _square_metres(found: Outlines) -> Floats:
+    projection = projection_around(shapely.bounds(found.shapes)[:, :2])
+    area: Floats = shapely.area(projected(found.shapes, projection))
     return area
 
 

@@ -1,12 +1,15 @@
 """Opening the layer of road lines in a vector file."""
 
+import glob
 import warnings
+import zipfile
 from pathlib import Path
 
 import geopandas as gpd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
+import shapely
 
 from geoplan.errors import GeoplanError, InputError
 from geoplan.ingest.roads import limits
@@ -14,6 +17,8 @@ from geoplan.ingest.roads import limits
 FORMATS = "OSM PBF or XML, GraphML, GeoPackage, Shapefile, GeoJSON, FlatGeobuf or GeoParquet"
 _PARQUET_ENDINGS = {".parquet", ".geoparquet", ".pq"}
 _GDAL_ENDINGS = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".gdb"}
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb"}
+_SHORTEST_SIDECAR = 33
 _REMEDY = "Clip the layer to the city."
 
 
@@ -32,7 +37,14 @@ def read_lines(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFr
             frame = _read_with_gdal(path, layer)
     except GeoplanError:
         raise
-    except (RuntimeError, ValueError, OSError, pa.ArrowException) as error:
+    except (
+        RuntimeError,
+        ValueError,
+        OSError,
+        pa.ArrowException,
+        zipfile.BadZipFile,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise InputError(
             f"{path} is cut off, corrupt or not a layer of lines ({error}). Export it again."
         ) from error
@@ -41,24 +53,53 @@ def read_lines(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFr
 
 
 def _read_with_gdal(path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    layer = _chosen_layer(path, layer)
-    limits.check_points(2 * pyogrio.read_info(path, layer=layer)["features"], path.name, _REMEDY)
-    frame = pyogrio.read_dataframe(path, layer=layer, force_2d=True, on_invalid="ignore")
-    if path.suffix.lower() == ".shp":
-        _check_shapefile_is_whole(path)
-    return frame
+    addresses = _addresses(path.absolute())
+    listed = [(name, kind, address) for address in addresses for name, kind in pyogrio.list_layers(address)]
+    layer = _chosen_layer(path, {name: kind for name, kind, _ in listed if kind}, layer)
+    address = next(address for name, _, address in listed if name == layer)
+    limits.check_points(2 * pyogrio.read_info(address, layer=layer)["features"], path.name, _REMEDY)
+    return pyogrio.read_dataframe(address, layer=layer, force_2d=True, on_invalid="ignore")
 
 
-def _check_shapefile_is_whole(path: Path) -> None:
-    """GDAL reads the lines past the end of a cut-off Shapefile as blanks."""
-    with path.open("rb") as file:
-        declared = 2 * int.from_bytes(file.read(28)[24:], "big")
-    if path.stat().st_size < declared:
-        raise InputError(f"{path} is cut off: it should have {declared:,} bytes. Copy or export it again.")
+def _addresses(path: Path) -> list[str]:
+    """What GDAL should open. It judges a file by its content, and would follow one that points to others."""
+    ending = path.suffix.lower()
+    if ending == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+        found = [name for name in sizes if name.lower().endswith(".shp") and not name.startswith("__MACOSX/")]
+        if not found:
+            raise InputError(f"{path} holds no Shapefile. Unpack it, and give the file of roads.")
+        for name in found:
+            _check_sidecars(name, sizes)
+        return [f"/vsizip/{{{path}}}/{name}" for name in found]
+    if ending in (".geojson", ".json"):
+        return [f"GeoJSON:{path}"]
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(28)
+        if not head.startswith(_SIGNATURES.get(ending, ())):
+            raise ValueError(f"it does not start as a {ending} file does")
+        if ending == ".shp":
+            # GDAL reads the lines past the end of a cut-off Shapefile as blanks.
+            if path.stat().st_size < (declared := 2 * int.from_bytes(head[24:], "big")):
+                raise ValueError(f"it should have {declared:,} bytes")
+            beside = path.parent.glob(f"{glob.escape(path.stem)}.*")
+            _check_sidecars(path.name, {other.name: other.stat().st_size for other in beside})
+    return [str(path)]
 
 
-def _chosen_layer(path: Path, layer: str | None) -> str:
-    kinds = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
+def _check_sidecars(shapefile: str, sizes: dict[str, int]) -> None:
+    """Without its table GDAL reads a Shapefile all the same, and every one-way street would be lost."""
+    sizes = {name.lower(): size for name, size in sizes.items()}
+    for sidecar in (shapefile[:-3] + ending for ending in ("shx", "dbf")):
+        if sizes.get(sidecar.lower(), 0) < _SHORTEST_SIDECAR:
+            raise InputError(
+                f"{sidecar} is missing or cut off. Keep it beside {shapefile}, or export both again."
+            )
+
+
+def _chosen_layer(path: Path, kinds: dict[str, str], layer: str | None) -> str:
     names = ", ".join(map(repr, kinds)) or "none with geometry"
     if layer is not None:
         if layer not in kinds:

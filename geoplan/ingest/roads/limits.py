@@ -15,8 +15,10 @@ MOST_DOWNLOAD_SQUARE_KM = 25_000
 MOST_BUFFER_METRES = 100_000
 
 # Peak memory while loading, rounded up.
-BYTES_PER_POINT = 250
+BYTES_PER_POINT = 500
 BYTES_PER_GRAPHML_BYTE = 15
+# Even an extract that is mostly buildings and woods has a point of road for this many bytes.
+PBF_BYTES_PER_POINT = 40
 
 CUT_REMEDY = "Cut it to the city with within=(west, south, east, north) (--within), or use a smaller extract."
 
@@ -39,12 +41,19 @@ def check_points(count: int, source: str, remedy: str = CUT_REMEDY) -> None:
 
 
 def check_osm_size(pbf_bytes: float, source: str, *, cut: bool) -> None:
-    """Refuse an OpenStreetMap file by its size as PBF."""
+    """Refuse an OpenStreetMap file by its size as PBF, before any of it is read."""
     most = MOST_OSM_BYTES_WHEN_CUT if cut else MOST_OSM_BYTES
     if pbf_bytes > most:
         raise LimitError(
             f"{source} holds about {pbf_bytes / GIGABYTE:,.1f} GB of data as PBF, above the limit of "
             f"{most / GIGABYTE:g} GB. {'Use an extract of the country or region.' if cut else CUT_REMEDY}"
+        )
+    free = free_bytes()
+    fits = free / BYTES_PER_POINT * PBF_BYTES_PER_POINT
+    if not cut and pbf_bytes > fits:
+        raise LimitError(
+            f"{source} holds about {pbf_bytes / 1e6:,.0f} MB of data as PBF, and the {free / GIGABYTE:.1f} GB "
+            f"of free memory would fit at most {fits / 1e6:,.0f} MB read whole. {CUT_REMEDY}"
         )
 
 
@@ -59,8 +68,14 @@ def check_graphml_size(size: int, source: str) -> None:
 
 
 def check_buffer(metres: Any) -> None:
-    if isinstance(metres, bool) or not isinstance(metres, numbers.Real) or not 0 <= float(metres) <= MOST_BUFFER_METRES:
-        raise InputError(f"buffer must be a number of metres from 0 to {MOST_BUFFER_METRES:,}, not {metres!r}.")
+    if (
+        isinstance(metres, bool)
+        or not isinstance(metres, numbers.Real)
+        or not 0 <= float(metres) <= MOST_BUFFER_METRES
+    ):
+        raise InputError(
+            f"buffer must be a number of metres from 0 to {MOST_BUFFER_METRES:,}, not {metres!r}."
+        )
 
 
 def check_download_area(square_km: float, name: str) -> None:

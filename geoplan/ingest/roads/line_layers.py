@@ -14,7 +14,7 @@ from geoplan.ingest.network import Streets
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import to_lonlat
 from geoplan.ingest.roads.chains import Chains, offsets, streets_of
-from geoplan.ingest.roads.columns import distinct_rows, plain_columns, stated_kmh, tag_table
+from geoplan.ingest.roads.columns import distinct_rows, plain_columns, stated_kmh, tag_table, with_other_tags
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import DIRECTIONS, Travel, travel_on
 
@@ -39,7 +39,7 @@ def streets_of_lines(
     """The streets that the profile can use; None if there are none."""
     xy, start, row = _line_points(frame, source, notes)
     lonlat = to_lonlat(xy, crs or frame.crs, source, notes)
-    table = plain_columns(frame.drop(columns=frame.geometry.name))
+    table = with_other_tags(plain_columns(frame.drop(columns=frame.geometry.name)))
     travel = _travel(table, profile, source, notes).take(row)
     level = travel.bridge.astype(np.int64) - travel.tunnel
     chains = _chained(lonlat, start, level, join)
@@ -74,14 +74,19 @@ def _travel(table: pd.DataFrame, profile: Profile, source: str, notes: list[str]
     from_geofabrik = "fclass" in table
     table = table.rename(columns={old: new for old, new in _OTHER_HEADINGS.items() if new not in table})
     if from_geofabrik:
-        table["highway"] = table["highway"].replace({r"^track_grade\d$": "track", "^unknown$": ""}, regex=True)
+        table["highway"] = table["highway"].replace(
+            {r"^track_grade\d$": "track", "^unknown$": ""}, regex=True
+        )
     tags = tag_table(table, source, notes)
     if from_geofabrik and "maxspeed" in tags:
         tags["maxspeed"] = tags["maxspeed"].replace("0", "")
-    if "oneway" in tags:
+    # The values in other_tags are OpenStreetMap's own, and get the same tolerance as in its files.
+    if "oneway" in tags and "other_tags" not in table:
         tags["oneway"] = _oneway_tags(tags["oneway"], source, from_geofabrik=from_geofabrik)
     if unused := [name for name in ("travel_time", "minutes") if name in table]:
-        notes.append(f"The {unused[0]} column of {source} was not used: a line layer's times come from speeds.")
+        notes.append(
+            f"The {unused[0]} column of {source} was not used: a line layer's times come from speeds."
+        )
     travel = travel_on(*distinct_rows(tags), profile, notes)
     return travel.at_speeds(stated_kmh(table, source, notes), profile)
 

@@ -1,6 +1,7 @@
 """Streaming ways and relations from an OpenStreetMap file."""
 
 import json
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -96,6 +97,19 @@ class OsmFile:
     def check_size(self, *, cut: bool) -> None:
         limits.check_osm_size(self._pbf_bytes, self.path.name, cut=cut)
 
+    def check_finished(self) -> None:
+        """An Overpass export that timed out is well-formed XML, with only a remark at its end to say so."""
+        if self._format == "osm":
+            with self.path.open("rb") as file:
+                file.seek(max(self.path.stat().st_size - 2048, 0))
+                remark = re.search(rb"<remark>\s*(runtime error[^<]*)", file.read())
+            if remark:
+                reason = remark[1].decode(errors="replace").strip()
+                raise InputError(
+                    f'{self.path} is a partial export: Overpass gave up ("{reason}"). '
+                    "Export a smaller area, or use an .osm.pbf extract."
+                )
+
     @cached_property
     def _format(self) -> str:
         return osm_format(self.path) or "osm"
@@ -132,7 +146,9 @@ class OsmFile:
                 for batch in _batches(stream, Path(scratch) / "ways.opl"):
                     ways = self._with_drafted_nodes(batch)
                     if area is not None:
-                        ways = ways.take(np.flatnonzero(ways.chains.touching(area) | np.isin(ways.id, always)))
+                        ways = ways.take(
+                            np.flatnonzero(ways.chains.touching(area) | np.isin(ways.id, always))
+                        )
                     parts.append(ways)
                     points += len(ways.chains.node)
                     limits.check_points(points, self.path.name)
@@ -157,7 +173,9 @@ class OsmFile:
         if not len(drafted):
             return ways
         lonlat = ways.chains.lonlat.copy()
-        lonlat[drafted] = [self._drafted_nodes.get(id_, (np.nan, np.nan)) for id_ in ways.chains.node[drafted]]
+        lonlat[drafted] = [
+            self._drafted_nodes.get(id_, (np.nan, np.nan)) for id_ in ways.chains.node[drafted]
+        ]
         return replace(ways, chains=replace(ways.chains, lonlat=lonlat))
 
     @cached_property

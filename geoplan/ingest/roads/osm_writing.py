@@ -56,11 +56,16 @@ def _writing(path: Path, options: Mapping[str, Any] | None) -> Iterator[Any]:
 
 
 def _add(writer: Any, element: Mapping[str, Any]) -> None:
-    shared = {"id": element["id"], "tags": element.get("tags", {})}
+    # Converted here, because libosmium's error for a wrong type is the one that it gives for a full disk.
+    tags = {key: str(value) for key, value in element.get("tags", {}).items()}
+    shared: dict[str, Any] = {"id": int(element["id"]), "tags": tags}
     if element["type"] == "node":
-        writer.add_node(mutable.Node(location=(element["lon"], element["lat"]), **shared))
+        writer.add_node(mutable.Node(location=(float(element["lon"]), float(element["lat"])), **shared))
     elif element["type"] == "way":
-        writer.add_way(mutable.Way(nodes=element["nodes"], **shared))
+        writer.add_way(mutable.Way(nodes=list(map(int, element["nodes"])), **shared))
     else:
-        members = [(member["type"][0], member["ref"], member.get("role", "")) for member in element["members"]]
+        members = [
+            (member["type"][0], int(member["ref"]), str(member.get("role", "")))
+            for member in element["members"]
+        ]
         writer.add_relation(mutable.Relation(members=members, **shared))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -98,12 +99,14 @@ def _rings(chains: Chains) -> NDArray[Any]:
 
 def _assembled(relation: Relation, chains: Chains, row_of_way: dict[int, int]) -> shapely.Geometry | None:
     """None unless the outer rings are whole: a courtyard alone would pass for the building."""
-    lines = {}
-    for member in relation["members"]:
-        row = row_of_way.get(member["ref"])
+    sides: set[frozenset[tuple[float, ...]]] = set()
+    for way, role in {member["ref"]: member["role"] for member in relation["members"]}.items():
+        row = row_of_way.get(way)
         points = np.empty((0, 2)) if row is None else chains.lonlat[chains.start[row] : chains.start[row + 1]]
         if len(points) > 1 and not np.isnan(points).any():
-            lines[row] = shapely.linestrings(points)
-        elif member["role"] != "inner":
+            # A side that two rings share, as neighbouring holes do, bounds nothing.
+            sides ^= set(map(frozenset, pairwise(map(tuple, points.tolist()))))
+        elif role != "inner":
             return None
-    return shapely.build_area(shapely.union_all(list(lines.values())))
+    lines = sorted(sorted(side) for side in sides if len(side) == 2)
+    return shapely.build_area(shapely.node(shapely.multilinestrings(lines))) if lines else None

@@ -85,8 +85,11 @@ class Downloader:
 
     def _write_part(self, elements: list[Any], path: Path) -> bool:
         try:
-            if not any(element["type"] == "way" for element in elements):
+            kinds = {element["type"] for element in elements}
+            if "way" not in kinds:
                 return False
+            if "node" not in kinds:
+                raise self._overpass.failure("sent a reply that is cut off: it has ways, but no nodes")
             write_osm(elements, path, None)
         except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
             raise self._overpass.failure("sent map data that is malformed") from error

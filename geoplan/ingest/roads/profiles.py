@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -76,7 +77,11 @@ MODES = {
         motorised=False,
     ),
     "walk": Mode(
-        kmh={**dict.fromkeys([*_STREETS, *_PATHS, "cycleway", "bridleway"], 5), "steps": 2.5, "elevator": 2.5},
+        kmh={
+            **dict.fromkeys([*_STREETS, *_PATHS, "cycleway", "bridleway"], 5),
+            "steps": 2.5,
+            "elevator": 2.5,
+        },
         kmh_if_signed={"busway": 5},
         access_keys=("foot",),
         top_kmh=7,
@@ -119,6 +124,19 @@ class Profile:
     def settings(self) -> dict[str, Any]:
         """The options as JSON values."""
         return {name: value for name, value in asdict(self).items() if value}
+
+
+def label_of_options(options: Mapping[str, Any]) -> str:
+    """The profile and vehicle as one cell of a table: "bike", or "truck, 18.0 t, 4.0 m"."""
+    if options["profile"] != "truck":
+        return str(options["profile"])
+    return f"truck, {options['vehicle_weight']} t, {options['vehicle_height']} m"
+
+
+def options_of_label(label: str) -> dict[str, Any]:
+    if truck := re.fullmatch(r"truck, (\d+\.\d+) t, (\d+\.\d+) m", label):
+        return {"profile": "truck", "vehicle_weight": float(truck[1]), "vehicle_height": float(truck[2])}
+    return {"profile": label}
 
 
 def _positive(value: Any, what: str, most: float) -> float:

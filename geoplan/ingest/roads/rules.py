@@ -162,7 +162,9 @@ def _directions(tags: Tags, road_class: str, profile: Profile) -> tuple[bool, bo
 def _speed(tags: Tags, road_class: str, direction: str, profile: Profile) -> float:
     mode = profile.mode
     usual = mode.kmh.get(road_class) or mode.kmh_if_signed[road_class]
-    limits = [speed_limit(tags.get(f"maxspeed:{direction}", ""))[0] or speed_limit(tags.get("maxspeed", ""))[0]]
+    limits = [
+        speed_limit(tags.get(f"maxspeed:{direction}", ""))[0] or speed_limit(tags.get("maxspeed", ""))[0]
+    ]
     if "hgv" in _access_keys(profile):
         limits.append(speed_limit(tags.get("maxspeed:hgv", ""))[0])
     posted = [limit for limit in limits if limit]

@@ -44,7 +44,9 @@ def save_network(roads: RoadNetwork, path: Path, *, features: bool) -> None:
                 _save_edges(roads, path)
     # libosmium and GDAL report a full disk as a RuntimeError.
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be written ({error}). Free some space, or choose another path.") from error
+        raise InputError(
+            f"{path} cannot be written ({error}). Free some space, or choose another path."
+        ) from error
 
 
 def _save_osm(roads: RoadNetwork, path: Path, *, features: bool) -> None:

@@ -59,7 +59,9 @@ class Service:
         except ValueError:
             sound = False
         if not sound or parts.query or parts.fragment:
-            raise InputError(f"{option} must be a server's address, such as https://example.org/api, not {url!r}.")
+            raise InputError(
+                f"{option} must be a server's address, such as https://example.org/api, not {url!r}."
+            )
         # People copy the whole endpoint, whose last part osmnx adds.
         return cls(name, re.sub(r"(/interpreter|/search)?/*$", "", parts.geturl()))
 
@@ -106,7 +108,9 @@ def _ask(service: Service, request: Callable[[], Any]) -> Any:
         except _Busy as busy:
             state, pause = f"HTTP {busy.status}, {_BUSY[busy.status]}", next(pauses, None)
             if pause is None:
-                raise service.failure(f"was still busy after {len(RETRY_SECONDS) + 1} tries ({state})") from None
+                raise service.failure(
+                    f"was still busy after {len(RETRY_SECONDS) + 1} tries ({state})"
+                ) from None
             _wait(service, max(pause, busy.seconds, _slot_seconds(service)), state)
 
 
@@ -170,7 +174,9 @@ def _wait_for_a_slot(service: Service) -> None:
 
 def _wait(service: Service, seconds: float, state: str) -> None:
     if seconds > LONGEST_WAIT_SECONDS:
-        raise service.failure(f"is busy ({state}), and asks for a pause of {seconds:,.0f} s", "Try again then")
+        raise service.failure(
+            f"is busy ({state}), and asks for a pause of {seconds:,.0f} s", "Try again then"
+        )
     say(f"{service} is busy ({state}). Trying again in {seconds:.0f} s.")
     time.sleep(seconds)
 
@@ -188,7 +194,9 @@ def _slot_seconds(service: Service) -> int:
             return 0
     if re.search(r"[1-9]\d* slots? available now", status):
         return 0
-    return min((int(seconds) + 1 for seconds in re.findall(r"Slot available .* in (\d+) sec", status)), default=0)
+    return min(
+        (int(seconds) + 1 for seconds in re.findall(r"Slot available .* in (\d+) sec", status)), default=0
+    )
 
 
 def _retry_after(reply: requests.Response) -> float:
