@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoplan.arrays import Floats, Indices
 from geoplan.engine.answer import UNREACHABLE, Answer
-from geoplan.engine.costs import MatrixCosts
-from geoplan.engine.request import Names, Request, as_floats, counted, figure, number
+from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.request import ROUNDING, Names, Request, as_floats, counted, figure, number
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanWarning, InputError
 from geoplan.progress import stage
@@ -161,7 +161,12 @@ def solve_matrix(
             stored = np.float32(min(request.max_travel, float(np.finfo(np.float32).max)))
             request = replace(request, max_travel=max(request.max_travel, float(stored)))
         with control.catching_interrupt():
-            answer = solve(MatrixCosts(matrix), demand, request, control)
+            if method == "auto":
+                answer = solve(MatrixCosts(matrix), demand, request, control)
+            else:
+                from geoplan.engine.planar.repair import solve_by_local_search
+
+                answer = solve_by_local_search(MatrixCosts(matrix), demand, request, control, epsilon)
     _warn_of_unreachable(answer, demand, request)
     return _solution(answer, demand)
 
@@ -222,11 +227,11 @@ def _checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
 
 
 def _warn_of_unreachable(answer: Answer, weights: Floats, request: Request) -> None:
-    if request.goal == "coverage" or request.unserved_penalty is not None or request.share < 1:
+    if request.goal == "coverage" or request.unserved_penalty is not None:
         return
     unserved = np.flatnonzero((answer.assignment < 0) & (weights > 0))
     rows = unserved[answer.reason[unserved] == UNREACHABLE]
-    if rows.size:
+    if weights[rows].sum() > (1 - request.share) * weights.sum() * (1 + ROUNDING):
         message = (
             f"No open site can serve {request.names.of_clients(rows)}: a weight of {figure(weights[rows].sum())} "
             f"out of {figure(weights.sum())} is unserved (assignment -1) and left out of the objective."

@@ -24,7 +24,6 @@ class Choice:
     sites: Indices
     lower_bound: float
     assignment: Indices | None = None
-    radii: Floats | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
 
@@ -39,8 +38,6 @@ class Answer:
     assignment, travel, reason
         Per client: its site (-1 if unserved), the trip (``inf`` if unserved), and a phrase that says why it
         is unserved (empty if it is served).
-    radii
-        With ``sites``, a warm start for a similar request.
     """
 
     sites: Indices
@@ -50,4 +47,3 @@ class Answer:
     objective: float
     lower_bound: float
     details: dict[str, Any]
-    radii: Floats | None = None

@@ -1,0 +1,1 @@
+"""Sites of limited size, with one site for each client."""

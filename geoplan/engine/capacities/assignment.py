@@ -1,0 +1,223 @@
+"""Giving each client one of a few sites of limited size.
+
+An auction raises the price of full sites until each is overloaded by less than one client. A penalty search
+over the clients near the borders then removes the overloads. The last column of a table is "unserved".
+"""
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.engine.kernels import kernel
+
+_BORDER_CLIENTS_PER_SITE = 24
+_LEAST_BORDER_CLIENTS = 240
+_SWAP_TARGETS = 3
+
+
+def price_sites(
+    table: Floats, weights: Floats, room: Floats, ceiling: float, step: float | None = None
+) -> tuple[Indices, Floats, float, int]:
+    """A nearly feasible column for each client, the columns' prices, a bound on the cost, and the rounds made.
+
+    It ends early if the bound passes ``ceiling``. ``step`` is the least rise of a price.
+    """
+    slot, prices = table.argmin(axis=1).astype(np.int32), np.zeros(len(room))
+    step = step or 2e-3 * _typical_cost(table, slot)
+    bound, rounds = _auction(table, weights, room, slot, prices, step, ceiling)
+    return slot, prices, bound, rounds
+
+
+def remove_overloads(
+    table: Floats, weights: Floats, room: Floats, slot: Indices, prices: Floats, passes: int, seed: int
+) -> Indices:
+    """A feasible column for each client, from the result of ``price_sites``."""
+    if (np.bincount(slot, weights, len(room)) <= room).all() and not prices.any():
+        return slot
+    slot, border = slot.copy(), _border(table, weights, room, slot, prices)
+    free = room - np.bincount(slot[~border], weights[~border], len(room))
+    part, moving = table[border], slot[border]
+    targets = np.ascontiguousarray(np.argsort(part + prices, axis=1, kind="stable")[:, :_SWAP_TARGETS])
+    fines = prices + 0.02 * _typical_cost(table, slot)
+    dice = np.random.default_rng(seed).random((passes, len(room)))
+    slot[border] = _penalty_search(part, weights[border], np.maximum(free, 0.0), moving, targets, fines, dice)
+    _fill_room(table, weights, room - np.bincount(slot, weights, len(room)), slot)
+    return slot
+
+
+def _typical_cost(table: Floats, slot: Indices) -> float:
+    served = np.flatnonzero(slot < table.shape[1] - 1)
+    mean = float(table[served, slot[served]].sum()) / max(1, len(served))
+    return mean or 1e-4 * float(table[:, -1].max(initial=0.0)) or 1.0
+
+
+def _border(table: Floats, weights: Floats, room: Floats, slot: Indices, prices: Floats) -> Mask:
+    """The clients that lose least by moving, with enough of them to clear each overload."""
+    if len(slot) <= max(_LEAST_BORDER_CLIENTS, _BORDER_CLIENTS_PER_SITE * len(room)):
+        return np.ones(len(slot), np.bool_)
+    regret, border = _regrets(table, slot, prices), np.zeros(len(slot), np.bool_)
+    for column in range(len(room)):
+        members = np.flatnonzero(slot == column)
+        members = members[np.argsort(regret[members], kind="stable")]
+        excess = weights[members].sum() - room[column]
+        needed = int(np.searchsorted(np.cumsum(weights[members]), excess))
+        border[members[: needed + max(_BORDER_CLIENTS_PER_SITE, _LEAST_BORDER_CLIENTS // len(room))]] = True
+    return border
+
+
+@kernel
+def _next_best(costs: Floats, prices: Floats, column: int) -> tuple[int, float]:
+    """The best other column at these prices, and how much dearer it is."""
+    best, least = column, np.inf
+    for other in range(len(prices)):
+        if other != column and costs[other] + prices[other] < least:
+            best, least = other, costs[other] + prices[other]
+    return best, least - costs[column] - prices[column]
+
+
+@kernel
+def _regrets(table: Floats, slot: Indices, prices: Floats) -> Floats:
+    regret = np.empty(len(slot))
+    for client in range(len(slot)):
+        regret[client] = _next_best(table[client], prices, int(slot[client]))[1]
+    return regret
+
+
+@kernel
+def _loads(weights: Floats, slot: Indices, width: int) -> Floats:
+    load = np.zeros(width)
+    for client in range(len(slot)):
+        load[slot[client]] += weights[client]
+    return load
+
+
+@kernel
+def _dual_value(table: Floats, weights: Floats, room: Floats, prices: Floats) -> float:
+    value = 0.0
+    for column in range(len(room)):
+        if prices[column] > 0:
+            value -= prices[column] * room[column]
+    for client in range(len(weights)):
+        least = np.inf
+        for column in range(len(room)):
+            least = min(least, table[client, column] + prices[column])
+        value += weights[client] * least
+    return value - 1e-12 * abs(value)
+
+
+@kernel
+def _auction(
+    table: Floats, weights: Floats, room: Floats, slot: Indices, prices: Floats, step: float, ceiling: float
+) -> tuple[float, int]:
+    load, moved, rounds = _loads(weights, slot, len(room)), True, 0
+    member, target, regret = np.empty_like(slot), np.empty_like(slot), np.empty(len(slot))
+    while moved:
+        moved = False
+        for column in range(len(room)):
+            if load[column] <= room[column]:
+                continue
+            count = 0
+            for client in range(len(slot)):
+                member[count] = client
+                count += slot[client] == column
+            for at in range(count):
+                target[at], regret[at] = _next_best(table[member[at]], prices, column)
+            rise, shed = 0.0, False
+            while load[column] > room[column]:
+                at = int(regret[:count].argmin())
+                client, rise = member[at], max(rise, regret[at])
+                if load[column] - weights[client] < room[column] or regret[at] == np.inf:
+                    break
+                slot[client], regret[at], shed = target[at], np.inf, True
+                load[column] -= weights[client]
+                load[target[at]] += weights[client]
+            # A growing least step ends the bidding between two full sites.
+            prices[column] += (rise if rise < np.inf else 0.0) + (step if shed else 0.0)
+            moved |= shed
+        rounds, step = rounds + 1, step * 1.04
+        if rounds % 4 == 1 and _dual_value(table, weights, room, prices) > ceiling:
+            break
+    return _dual_value(table, weights, room, prices), rounds
+
+
+@kernel
+def _fine(spare: float, added: float, fine: float) -> float:
+    """The change in a column's fine for overload when it takes on ``added`` weight."""
+    return fine * (max(0.0, added - spare) - max(0.0, -spare))
+
+
+@kernel
+def _sweep(
+    table: Floats, weights: Floats, spare: Floats, slot: Indices, targets: Indices, fines: Floats
+) -> None:
+    """Give each client its best move: to another column, or an exchange with a client there."""
+    first, following = np.full(len(spare), -1), np.empty(len(slot), np.int64)
+    for client in range(len(slot)):
+        following[client], first[slot[client]] = first[slot[client]], client
+    for client in range(len(slot)):
+        home, weight, best, best_column, best_partner = slot[client], weights[client], 0.0, -1, -1
+        for index in range(len(spare) if spare[home] < 0 else targets.shape[1]):
+            column = index if spare[home] < 0 else targets[client, index]
+            trip = weight * (table[client, column] - table[client, home])
+            if column == home or trip == np.inf:
+                continue
+            partner, upcoming = -1, first[column]
+            while True:
+                if partner < 0 or slot[partner] == column:
+                    change, net = trip, weight
+                    if partner >= 0:
+                        change += weights[partner] * (table[partner, home] - table[partner, column])
+                        net -= weights[partner]
+                    change += _fine(spare[column], net, fines[column]) + _fine(spare[home], -net, fines[home])
+                    if change < best:
+                        best, best_column, best_partner = change, column, partner
+                if upcoming < 0:
+                    break
+                partner, upcoming = upcoming, following[upcoming]
+        if best_column >= 0:
+            slot[client] = best_column
+            if best_partner >= 0:
+                slot[best_partner], weight = home, weight - weights[best_partner]
+            spare[home] += weight
+            spare[best_column] -= weight
+
+
+@kernel
+def _penalty_search(
+    table: Floats, weights: Floats, room: Floats, slot: Indices, targets: Indices, fines: Floats, dice: Floats
+) -> Indices:
+    """Fines rise on overloaded columns and fall when all fit, so the search hugs the edge of the feasible."""
+    best, least = np.full(len(slot), len(room) - 1, np.int32), np.inf
+    for sweep in range(len(dice) + 200):
+        if sweep >= len(dice) and least < np.inf:
+            break
+        _sweep(table, weights, room - _loads(weights, slot, len(room)), slot, targets, fines)
+        load, fits, cost = _loads(weights, slot, len(room)), True, 0.0
+        for column in range(len(room)):
+            if load[column] > room[column]:
+                fits = False
+                fines[column] *= 1.1 + 0.5 * dice[sweep, column] if sweep < len(dice) else 2.0
+        if fits:
+            for client in range(len(slot)):
+                cost += weights[client] * table[client, slot[client]]
+            if cost < least:
+                best, least = slot.copy(), cost
+            for column in range(len(room)):
+                fines[column] = max(1e-100, fines[column] * (0.3 + 0.6 * dice[sweep % len(dice), column]))
+    return best
+
+
+@kernel
+def _fill_room(table: Floats, weights: Floats, spare: Floats, slot: Indices) -> None:
+    """Move clients to nearer columns that have room, until none can."""
+    moved = True
+    while moved:
+        moved = False
+        for client in range(len(slot)):
+            home = best = int(slot[client])
+            for column in range(len(spare)):
+                if table[client, column] < table[client, best] and weights[client] <= spare[column]:
+                    best = column
+            if best != home:
+                slot[client], moved = best, True
+                spare[home] += weights[client]
+                spare[best] -= weights[client]

@@ -1,0 +1,1 @@
+"""Reaching as much demand as possible within a travel limit."""

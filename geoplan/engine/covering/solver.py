@@ -1,0 +1,187 @@
+"""How little weight k sites can leave beyond a travel limit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.engine.control import Control
+from geoplan.engine.costs import Costs, indices
+from geoplan.engine.covering.programs import reach_all, reach_most
+from geoplan.engine.covering.search import search_cover
+from geoplan.engine.covering.table import Table, TableCosts
+from geoplan.engine.highs import solve_program
+from geoplan.engine.limited import OutOfTimeError
+from geoplan.engine.median import solve_median
+from geoplan.engine.problem import Problem
+
+_QUICK_STEPS = 2_000
+_LONG_STEPS = 50_000
+# Unless a proof is asked for, HiGHS gets only tables that it is quick on.
+_MOST_LINKS = 60_000
+_NODES = 200
+# Below infinity, so that no limit takes in a trip that cannot be made.
+_LONGEST_TRIP = 1e300
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """Exactly k sites and the weight that they miss. No k sites miss less than ``bound``."""
+
+    sites: Indices
+    missed: float
+    bound: float
+    assignment: Indices | None = None
+
+
+class Coverer:
+    """Answers for one body of demand. It remembers which clients were hard to reach."""
+
+    def __init__(
+        self, costs: Costs, weights: Floats, required: Mask, excluded: Mask, control: Control
+    ) -> None:
+        self._costs, self._weights, self._control = costs, weights, control
+        self._required = indices(np.flatnonzero(required))
+        self._free = indices(np.flatnonzero(~required & ~excluded))
+        self._hard = np.zeros(len(weights), np.bool_)
+        self._rng = np.random.default_rng(control.seed)
+        self._last_table: tuple[float, Table] | None = None
+        self._to_required = np.full(len(weights), np.inf)
+        if len(self._required):
+            self._to_required = costs.nearest(self._required)[1]
+
+    def cover(
+        self, k: int, limit: float, start: Indices, enough: float | None = None, *, rough: bool = False
+    ) -> Cover:
+        """The least weight missed; or, given ``enough``, only whether that little can be missed.
+
+        A ``rough`` answer skips the slow steps.
+        """
+        limit = min(limit, _LONGEST_TRIP)
+        weights = np.where(self._to_required > limit, self._weights, 0.0)
+        spare, chosen, bound = k - len(self._required), start[np.isin(start, self._free)], 0.0
+        try:
+            if spare == 0:
+                chosen, bound = chosen[:0], float(weights.sum())
+            elif spare == len(self._free):
+                bound = math.inf
+            elif enough == 0:
+                chosen, bound = self._reach_all(weights, spare, limit, chosen, rough)
+            else:
+                chosen, bound = self._reach_most(self._table(weights, limit), spare, chosen, enough, rough)
+        except OutOfTimeError:
+            pass
+        sites = self._completed(chosen, spare)
+        missed = float(self._weights[self._costs.nearest(sites)[1] > limit].sum())
+        return Cover(sites, missed, min(bound, missed))
+
+    def _table(self, weights: Floats, limit: float) -> Table:
+        if self._last_table is None or self._last_table[0] != limit:
+            self._last_table = limit, Table.of(self._costs, weights, self._free, limit, self._control)
+        return self._last_table[1]
+
+    def _completed(self, chosen: Indices, spare: int) -> Indices:
+        padded = np.concatenate([chosen, self._free[~np.isin(self._free, chosen)]])
+        return indices(np.sort(np.concatenate([self._required, padded[:spare]])))
+
+    def _reach_all(
+        self, weights: Floats, spare: int, limit: float, chosen: Indices, rough: bool
+    ) -> tuple[Indices, float]:
+        """Cover a few hard clients, add those that the cover misses, and repeat."""
+        while not self._control.expired:
+            site, travel = self._costs.nearest(self._completed(chosen, spare))
+            missed = np.flatnonzero((travel > limit) & (weights > 0))
+            if len(missed) == 0:
+                break
+            farthest = missed[np.argsort(-travel[missed], kind="stable")]
+            self._hard[farthest[np.unique(site[farthest], return_index=True)[1]]] = True
+            self._hard[self._rng.choice(missed, 2 + int(self._hard.sum()) // 50)] = True
+            rows = indices(np.flatnonzero(self._hard & (weights > 0)))
+            table = Table.of(self._costs.of_clients(rows), weights[rows], self._free, limit, self._control)
+            if table.hopeless > 0:
+                return chosen, table.hopeless
+            columns, impossible = self._cover_table(table, spare, table.mask(chosen), rough)
+            chosen = table.sites[columns]
+            if table.missed_by(columns) > 0:
+                return chosen, float(table.weights.min()) if impossible else 0.0
+        return chosen, 0.0
+
+    def _cover_table(self, table: Table, spare: int, start: Mask, rough: bool) -> tuple[Mask, bool]:
+        """Columns that reach every row if any were found, and whether it is proven that none do."""
+        control = self._control
+        columns = search_cover(table, spare, start, _QUICK_STEPS, control, self._rng)
+        if rough or table.reached_by(columns).all():
+            return columns, False
+        if control.gap == 0 or table.matrix.nnz <= _MOST_LINKS:
+            result = solve_program(
+                reach_all(table), control, nodes=_NODES, cutoff=spare + 0.02, enough=spare + 0.01
+            )
+            if result.values is not None and result.values.sum() < spare + 0.5:
+                return result.values > 0.5, False
+            if result.bound > spare + 0.01:
+                return columns, True
+        return search_cover(table, spare, columns, _LONG_STEPS, control, self._rng), False
+
+    def _reach_most(
+        self, table: Table, spare: int, start: Indices, enough: float | None, rough: bool
+    ) -> tuple[Indices, float]:
+        control, (height, width) = self._control, table.matrix.shape
+        if width <= spare:
+            return table.sites, table.hopeless
+        if enough is not None and table.hopeless > enough:
+            return start, table.hopeless
+        columns = search_cover(table, spare, table.mask(start), _QUICK_STEPS, control, self._rng)
+        if table.missed_by(columns) <= max(table.hopeless, enough or 0.0):
+            return table.sites[columns], table.hopeless
+        nowhere = np.zeros(width, np.bool_)
+        problem = Problem(
+            TableCosts(table), table.weights, spare, np.zeros(width), np.ones(height), nowhere, nowhere
+        )
+        outcome = solve_median(
+            problem,
+            control.for_step(gap=0.2 if rough else max(control.gap, 1e-4)),
+            start=indices(np.flatnonzero(columns)),
+        )
+        chosen, bound = table.sites[outcome.sites], table.hopeless + outcome.lower_bound
+        missed = table.hopeless + outcome.objective
+        settled = missed - bound <= control.gap * missed if enough is None else not bound <= enough < missed
+        if settled or rough:
+            return chosen, bound
+        cutoff = missed * (1 - control.gap) if enough is None else enough
+        small = table.with_columns(_promising(table, spare, outcome.radii, cutoff) | table.mask(chosen))
+        if control.gap > 0 and small.matrix.nnz > _MOST_LINKS:
+            return chosen, bound
+        chosen, exact = self._branch(small, spare, chosen, cutoff, deciding=enough is not None)
+        return chosen, max(bound, exact)
+
+    def _branch(
+        self, table: Table, spare: int, chosen: Indices, cutoff: float, *, deciding: bool
+    ) -> tuple[Indices, float]:
+        """Look for sites that miss at most ``cutoff``. The bound is no more than just above it."""
+        columns, within_reach, above = (
+            table.mask(chosen),
+            cutoff - table.hopeless,
+            math.nextafter(cutoff, math.inf),
+        )
+        if within_reach < 0:
+            return chosen, above
+        top = math.nextafter(within_reach, math.inf)
+        enough = within_reach if deciding else None
+        result = solve_program(
+            reach_most(table, spare), self._control, nodes=_NODES, cutoff=top, enough=enough
+        )
+        if result.values is not None:
+            columns = min(columns, result.values[: len(columns)] > 0.5, key=table.missed_by)
+        return table.sites[columns], above if result.bound >= top else min(
+            cutoff, table.hopeless + result.bound
+        )
+
+
+def _promising(table: Table, k: int, radii: Floats, cutoff: float) -> Mask:
+    """The columns whose opening does not lift the Lagrangian bound above ``cutoff``."""
+    prices = table.weights * np.clip(radii, 0.0, 1.0)
+    savings = table.matrix.T @ prices
+    best = np.sort(savings)[-k:]
+    bound = table.hopeless + prices.sum() - best.sum()
+    return np.asarray(bound + np.maximum(0.0, best[0] - savings) <= cutoff + 1e-9 * prices.sum())

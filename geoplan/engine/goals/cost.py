@@ -1,0 +1,77 @@
+"""The cheapest plan. Without a price for unserved demand, serving it comes before cost."""
+
+import math
+from dataclasses import replace
+
+from geoplan.engine.answer import Choice
+from geoplan.engine.covering.solver import Cover
+from geoplan.engine.goals.feasible import first_feasible
+from geoplan.engine.goals.task import Task
+from geoplan.engine.goals.trips import trips, worst_trip
+from geoplan.engine.median import improve
+
+_PRICE_RISE = 30.0
+_MOST_RISES = 9
+# Packing is inexact, so with capacities a higher price soon stops helping.
+_MOST_RISES_WITH_CAPACITIES = 3
+
+
+def least_cost(task: Task) -> Choice:
+    request = task.request
+    if request.unserved_penalty is not None:
+        return task.cheapest(task.problem(request.limit, request.unserved_penalty, task.demand), None)
+    if request.max_travel is None and request.capacity is None and task.connected:
+        return task.cheapest(task.problem(math.inf), None)
+    cover = first_feasible(task)
+    if cover.missed > 0:
+        return _cheapest_missing_no_more(task, cover)
+    return task.cheapest(task.problem(request.limit), cover)
+
+
+def _cheapest_missing_no_more(task: Task, cover: Cover) -> Choice:
+    """Raise a price on unserved demand until the cheapest plan at that price serves as much as ``cover``.
+
+    At any price, the bound less the price of what ``cover`` misses bounds every plan that misses no more.
+    The lowest price that works keeps that difference accurate.
+    """
+    control, request = task.control, task.request
+    best, bound = Choice(cover.sites, 0.0, cover.assignment), 0.0
+    _, cost, worst = _figures(task, best)
+    allowance = task.allowance(cover.missed)
+    price = max(cost / cover.missed, 2 * request.rate * worst) or 1.0
+    exact = request.capacity is None or control.gap == 0
+    for _ in range(_MOST_RISES if exact else _MOST_RISES_WITH_CAPACITIES):
+        step = control.for_step(gap=control.gap * cost / (cost + price * cover.missed))
+        choice = task.cheapest(task.problem(request.limit, price), cover, step)
+        bound = max(bound, choice.lower_bound - price * cover.missed * (1 + 1e-14))
+        missed, found_cost, found_worst = _figures(task, choice)
+        if missed <= allowance * (1 if exact else 1 + control.gap):
+            if found_cost <= cost or task.allowance(missed) < cover.missed:
+                best, cost = choice, found_cost
+            if request.rate * found_worst <= price and cost - bound <= max(2 * control.gap, 1e-7) * cost:
+                break
+        if control.expired:
+            break
+        price *= _PRICE_RISE
+    return replace(best, lower_bound=bound)
+
+
+def _figures(task: Task, choice: Choice) -> tuple[float, float, float]:
+    """The weight missed, the cost of serving the rest, and the worst trip."""
+    request = task.request
+    site, travel = trips(task.costs, choice.sites, choice.assignment, request.limit)
+    served = site >= 0
+    cost = request.opening[choice.sites].sum() + request.rate * (task.weights[served] @ travel[served])
+    return float(task.weights[~served].sum()), float(cost), worst_trip(travel, task.weights)
+
+
+def made_cheaper(task: Task, cover: Cover, limit: float, bound: float) -> Choice:
+    """Many plans meet a goal equally well. Move to a cheaper one that still serves the same clients."""
+    served = trips(task.costs, cover.sites, cover.assignment, limit)[0] >= 0
+    problem = replace(task.problem(limit, weights=task.weights * served), k=len(cover.sites))
+    if task.control.expired or not problem.weights.any():
+        return Choice(cover.sites, bound, cover.assignment)
+    if cover.assignment is None:
+        return Choice(improve(problem, cover.sites, task.control.for_step()), bound)
+    choice = task.cheapest(problem, cover, task.control.for_step(gap=max(task.control.gap, 0.05)))
+    return Choice(choice.sites, bound, choice.assignment)

@@ -1,0 +1,135 @@
+"""Why a request cannot be met, in numbers, and what would work instead."""
+
+import math
+import time
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+
+from geoplan.engine.covering.solver import Cover
+from geoplan.engine.goals.bracket import least_limit, limit_with_every_site
+from geoplan.engine.goals.task import Task
+from geoplan.engine.goals.trips import trips
+from geoplan.engine.request import ROUNDING, counted, figure
+from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
+
+_SECONDS_FOR_ADVICE = 15.0
+
+
+def check_limit(task: Task, allowance: float) -> None:
+    """Refuse if too much demand is beyond ``max_travel`` even with every site open."""
+    request, names = task.request, task.request.names
+    if request.max_travel is None:
+        return
+    far = np.flatnonzero((task.closest > request.limit) & (task.weights > 0))
+    weight, total = float(task.weights[far].sum()), float(task.demand.sum())
+    if weight <= allowance:
+        return
+    far = far[np.argsort(-task.closest[far], kind="stable")]
+    remedy = _other_remedies(task)
+    if request.goal == "fewest":
+        share = _rounded(1 - (weight + task.cut_off) / total, ROUND_FLOOR)
+        remedy = f"Or add candidates near them{f', or lower share to {share:g}' if share > 0 else ''}."
+    raise InfeasibleError(
+        f"No plan exists: {counted(len(far), 'demand point')} ({names.of_clients(far)}), with a weight of "
+        f"{figure(weight)} out of {figure(total)}, {'is' if len(far) == 1 else 'are'} beyond "
+        f"max_travel={names.travel(request.max_travel)} from every candidate. "
+        f"{_limit_that_works(task, allowance)} {remedy}"
+    )
+
+
+def check_capacities(task: Task, allowance: float) -> None:
+    """Refuse if the sites are too small for the demand as a whole, or for single points."""
+    request, weights, names = task.request, task.weights, task.request.names
+    if request.capacity is None:
+        return
+    optional = np.sort(request.capacity[~request.required & ~request.excluded])[::-1]
+    sizes = np.concatenate([request.capacity[request.required], optional])
+    count, needed = request.k or len(sizes), float(weights.sum()) - allowance
+    room, largest, faults = np.cumsum(sizes) * (1 + ROUNDING), float(sizes[:count].max()), []
+    if room[count - 1] < needed:
+        enough = np.flatnonzero(room >= needed)
+        more = f"Raise k to {enough[0] + 1:,} or more" if enough.size else "Add candidates"
+        faults.append(
+            f"{counted(count, 'site')} can hold at most {figure(sizes[:count].sum())}, but the demand to be "
+            f"served is {figure(needed)}. {more}, or raise the capacities."
+        )
+    heavy = np.flatnonzero(weights > largest * (1 + ROUNDING))
+    if weights[heavy].sum() > allowance:
+        heavy = heavy[np.argsort(-weights[heavy], kind="stable")]
+        faults.append(
+            f"{counted(len(heavy), 'demand point')} ({names.of_clients(heavy)}) "
+            f"{'weighs' if len(heavy) == 1 else 'weigh up to'} {figure(weights.max())}, more than the largest "
+            f"capacity, {figure(largest)}. One site serves each point, so split such points into several rows, "
+            "or raise a capacity."
+        )
+    if faults:
+        priced = " With unserved_penalty, demand may go unserved at a price." * (request.goal == "cost")
+        raise InfeasibleError(f"No plan exists: {' Also, '.join(faults)}{priced}")
+
+
+def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
+    """The error for a search whose best attempt, ``cover``, misses too much."""
+    request, names = task.request, task.request.names
+    site = trips(task.costs, cover.sites, cover.assignment, request.limit)[0]
+    left = np.flatnonzero((site < 0) & (task.weights > 0))
+    terms = [f"max_travel={names.travel(request.max_travel)}"] if request.max_travel is not None else []
+    terms += ["the capacities, with one site for each point"] * (request.capacity is not None)
+    demand = "all the demand" if allowance == 0 else f"a weight of {figure(task.weights.sum() - allowance)}"
+    wish = f"{demand} within {' and '.join(terms)}"
+    sites = counted(len(cover.sites), "site")
+    attempt = (
+        f"The nearest attempt leaves out {counted(len(left), 'demand point')} ({names.of_clients(left)}), "
+        f"with a weight of {figure(cover.missed)}."
+    )
+    if cover.bound <= allowance:
+        return NoPlanFoundError(
+            f"No plan was found {_when(task)}, though one may exist, in which {sites} serve {wish}. {attempt} "
+            f"Search longer with {'a higher time_limit' if task.control.expired else 'gap=0'}, or ask for less."
+        )
+    advice = "" if request.max_travel is None else f"{_limit_that_works(task, allowance)} "
+    return InfeasibleError(
+        f"No plan exists: {sites} cannot serve {wish}. {attempt} {advice}{_other_remedies(task)}"
+    )
+
+
+def _when(task: Task) -> str:
+    if task.control.interrupted.is_set():
+        return "before the interruption"
+    return "in the time" if task.control.expired else "before the search stopped making progress"
+
+
+def _other_remedies(task: Task) -> str:
+    request = task.request
+    ways = ["raise k"] * (request.k is not None and request.k < len(request.allowed)) + ["add candidates"]
+    ways += ["raise the capacities"] * (request.capacity is not None)
+    ways += ["set unserved_penalty"] * (request.goal == "cost") + ["lower share"] * (request.goal == "fewest")
+    return f"You could {'also ' * (request.max_travel is not None)}{', or '.join(ways)}."
+
+
+def _limit_that_works(task: Task, allowance: float) -> str:
+    request, travel = task.request, task.request.names.travel
+    if request.k is None and request.capacity is None:
+        least = limit_with_every_site(task, allowance)
+        return f"The smallest max_travel that would work is {travel(_rounded(least, ROUND_CEILING))}."
+    deadline = min(task.control.deadline, time.monotonic() + _SECONDS_FOR_ADVICE)
+    task = replace(task, control=replace(task.control, gap=1e-6, deadline=deadline, report=None))
+    k = request.k or len(request.allowed)
+    sites, start = counted(k, "site"), task.coverer.cover(k, math.inf, task.first_sites, allowance)
+    if start.bound > allowance:
+        return f"No max_travel would work with {sites}."
+    if start.missed > allowance:
+        return f"No max_travel was found that works with {sites}."
+    bracket = least_limit(task, k, start, allowance)
+    works = travel(_rounded(bracket.high, ROUND_CEILING))
+    if bracket.low >= bracket.high * (1 - 1e-5):
+        return f"The smallest max_travel that would work with {sites} is {works}."
+    fails = travel(_rounded(max(bracket.low, request.limit), ROUND_FLOOR))
+    return f"With {sites}, a max_travel of {works} would work, and none below {fails}."
+
+
+def _rounded(amount: float, direction: str) -> float:
+    """To the digits that a message shows, in the direction that keeps its advice true."""
+    slack = 1 - ROUNDING / 2 if direction == ROUND_CEILING else 1 + 1e-13
+    return float(Context(prec=6, rounding=direction).create_decimal(amount * slack))

@@ -1,0 +1,160 @@
+"""Pricing every exchange of an open site for a closed one, in one pass, as if sites had no capacities."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices
+from geoplan.engine.answer import Answer
+from geoplan.engine.columns import Columns
+from geoplan.engine.costs import Costs, indices
+from geoplan.engine.kernels import kernel
+from geoplan.engine.request import Request
+
+# Past this many client-site pairs only some of the candidates are priced.
+_MOST_PAIRS = 3e8
+_ENTRIES_AT_ONCE = 4_000_000
+
+
+class Option(NamedTuple):
+    """The objective and the unserved weight with ``replacement`` (-1 for none) in a site's place."""
+
+    replacement: int
+    objective: float
+    unserved: float
+
+    def rank(self, request: Request) -> tuple[float, float]:
+        return (0.0 if request.unserved_penalty is not None else self.unserved), self.objective
+
+
+class _Clients(NamedTuple):
+    """``owner`` is the position of the nearest open site. Trips are ``inf`` where they would not be made."""
+
+    owner: Indices
+    first: Floats
+    second: Floats
+    weights: Floats
+
+
+def best_replacements(
+    costs: Costs, weights: Floats, request: Request, answer: Answer, count: int
+) -> list[list[Option]]:
+    """For each open site, its ``count`` best replacements in order, then the option of none."""
+    sites, limit = answer.sites, request.limit
+    if request.unserved_penalty is not None:
+        limit = min(limit, request.unserved_penalty / request.rate)
+    site, first, second = costs.two_nearest(sites)
+    first, second = (np.where((trip <= limit) & (weights > 0), trip, np.inf) for trip in (first, second))
+    clients = _Clients(indices(np.searchsorted(sites, site)), first, second, np.array(weights))
+    caps = np.where(weights > 0, np.minimum(second, math.nextafter(limit, math.inf)), 0.0)
+    candidates = _candidates(costs, request, sites, clients)
+
+    best = np.zeros((5, 0, len(sites)))
+    for run, piece in _pieces(costs, candidates, caps, len(sites)):
+        best = np.concatenate([best, _priced(request, answer, clients, candidates[run], piece)], axis=1)
+        best = np.take_along_axis(best, np.lexsort(best[::-1], axis=0)[None, :count], axis=1)
+    nothing = Columns(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0))
+    best = np.concatenate([best, _priced(request, answer, clients, indices([-1]), nothing)], axis=1)
+    return [[Option(int(row[3]), row[1], row[4]) for row in rows] for rows in best.T.tolist()]
+
+
+def _candidates(costs: Costs, request: Request, sites: Indices, clients: _Clients) -> Indices:
+    """Every closed site if that is affordable. Otherwise those by the clients nearest to an open site."""
+    closed = indices(np.setdiff1d(request.allowed, sites))
+    pairs_each = len(clients.first) * (1.0 if request.goal == "minimax" else min(1.0, 3 / len(sites)))
+    most = max(int(_MOST_PAIRS / pairs_each), 10 * len(sites))
+    if len(closed) <= most:
+        return closed
+    order = np.lexsort((clients.first, clients.owner))
+    rank = np.arange(len(order)) - np.searchsorted(clients.owner[order], clients.owner[order])
+    nearby = costs.nearest(closed)[0][order[np.argsort(rank, kind="stable")]]
+    nearby = nearby[np.sort(np.unique(nearby, return_index=True)[1])]
+    return indices(np.sort(nearby[nearby >= 0][:most]))
+
+
+def _pieces(costs: Costs, sites: Indices, caps: Floats, open_count: int) -> Iterator[tuple[slice, Columns]]:
+    step = max(1, _ENTRIES_AT_ONCE // 5 // open_count)
+    for run, piece in costs.in_pieces(sites, caps):
+        for at in range(0, piece.width, step):
+            part = piece._replace(start=piece.start[at : at + step + 1])
+            yield slice(run.start + at, run.start + at + part.width), part
+
+
+def _priced(request: Request, answer: Answer, clients: _Clients, arriving: Indices, piece: Columns) -> Floats:
+    """``[figure, arriving site, leaving site]``: three figures to rank by, the site, and the unserved weight."""
+    sites, (owner, first, second, weights) = answer.sites, clients
+    travel, unserved = np.zeros((2, piece.width, len(sites)))
+    _changes(piece, clients, travel, unserved)
+    reached, twice = np.isfinite(first), np.isfinite(second)
+    now, then = np.where(reached, first, 0.0), np.where(twice, second, 0.0)
+    travel += (weights * now).sum() + np.bincount(owner, weights * (then - now), len(sites))
+    unserved += weights[~reached].sum() + np.bincount(owner, weights * (reached & ~twice), len(sites))
+    # The sums cancel only up to rounding, which must not decide the order.
+    unserved[unserved < 1e-12 * weights.sum()] = 0.0
+    rents = (
+        request.opening[sites].sum()
+        - request.opening[sites]
+        + np.append(request.opening, 0.0)[arriving, None]
+    )
+    money = rents + request.rate * travel + (request.unserved_penalty or 0.0) * unserved
+    if request.goal == "minimax":
+        objective = _worst_trips(piece, clients, len(sites))
+    elif request.goal == "fewest":
+        objective = np.broadcast_to((len(sites) - (arriving < 0))[:, None], money.shape)
+    else:
+        objective = money if request.goal == "cost" else unserved
+    left_out = unserved
+    if request.capacity is not None:
+        room = np.minimum(np.append(request.capacity, 0.0), weights.sum())
+        left_out = np.maximum(
+            unserved, weights.sum() - (room[sites].sum() - room[sites] + room[arriving, None])
+        )
+    first_of_all = np.round(left_out / (weights.sum() or 1.0), 11) * (request.unserved_penalty is None)
+    return np.stack(
+        [first_of_all, objective, money, np.broadcast_to(arriving[:, None], money.shape), unserved]
+    )
+
+
+def _worst_trips(piece: Columns, clients: _Clients, count: int) -> Floats:
+    order = np.argsort(clients.owner, kind="stable")
+    owners, starts = np.unique(clients.owner[order], return_index=True)
+    first, second, position = clients.first[order], clients.second[order], np.argsort(order)
+    worst = np.zeros((piece.width, count))
+    for column in range(piece.width):
+        pairs, trip = slice(piece.start[column], piece.start[column + 1]), np.full(len(order), np.inf)
+        trip[position[piece.client[pairs]]] = piece.cost[pairs]
+        kept, lost = np.zeros((2, count + 1))
+        for figure, other in ((kept, first), (lost, second)):
+            made = np.minimum(trip, other)
+            figure[owners] = np.maximum.reduceat(np.where(made < np.inf, made, 0.0), starts)
+        # Losing a site never shortens its own clients' trips, but it may end them.
+        top = int(kept.argmax())
+        worst[column] = np.maximum(lost[:count], kept[top])
+        kept[top] = 0.0
+        worst[column, top] = max(lost[top], kept.max())
+    return worst
+
+
+@kernel
+def _changes(piece: Columns, clients: _Clients, travel: Floats, unserved: Floats) -> None:
+    """What each column's site changes, once each open site in turn is gone."""
+    for column in range(len(piece.start) - 1):
+        travel_of_all = unserved_of_all = 0.0
+        for pair in range(piece.start[column], piece.start[column + 1]):
+            client, cost = piece.client[pair], piece.cost[pair]
+            weight, first, second = clients.weights[client], clients.first[client], clients.second[client]
+            if first == np.inf:
+                travel_of_all += weight * cost
+                unserved_of_all -= weight
+                continue
+            travel_of_all += weight * min(cost - first, 0.0)
+            travel[column, clients.owner[client]] += weight * (
+                max(cost, first) - (second if second < np.inf else 0.0)
+            )
+            if second == np.inf:
+                unserved[column, clients.owner[client]] -= weight
+        for leaving in range(travel.shape[1]):
+            travel[column, leaving] += travel_of_all
+            unserved[column, leaving] += unserved_of_all

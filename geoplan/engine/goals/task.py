@@ -1,0 +1,123 @@
+"""A request together with its costs and demand, and the two questions from which every goal is built."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices
+from geoplan.engine.answer import Choice
+from geoplan.engine.capacities.packer import Packer
+from geoplan.engine.capacities.solver import solve_sized
+from geoplan.engine.control import Control
+from geoplan.engine.costs import Costs
+from geoplan.engine.covering.solver import Cover, Coverer
+from geoplan.engine.limited import within
+from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.median import solve_median
+from geoplan.engine.problem import Problem
+from geoplan.engine.request import ROUNDING, Request
+
+NO_SITES: Indices = np.zeros(0, np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """``demand`` is the weight of each client, and ``start`` a plan for a similar request.
+
+    With ``lenient``, demand that a limit or a capacity leaves out goes unserved instead of being refused.
+    """
+
+    costs: Costs
+    demand: Floats
+    request: Request
+    control: Control
+    start: Indices | None = None
+    lenient: bool = False
+
+    @cached_property
+    def closest(self) -> Floats:
+        """Each client's trip if every site were open."""
+        return self.costs.nearest(self.request.allowed)[1]
+
+    @cached_property
+    def _reach(self) -> tuple[Indices, Indices, np.ndarray]:
+        return self.costs.reach_groups()
+
+    @property
+    def connected(self) -> bool:
+        """Whether any one site reaches all the demand that can be reached."""
+        client_group, site_group, table = self._reach
+        if table.all():
+            return True
+        rows, columns = np.unique(client_group[self.weights > 0]), np.unique(site_group[self.request.allowed])
+        return bool(table[np.ix_(rows, columns)].all())
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The demand, but none where no candidate can get to, since no choice of sites bears on that."""
+        client_group, site_group, table = self._reach
+        if table.all():
+            return self.demand
+        reachable = table[:, np.unique(site_group[self.request.allowed])].any(axis=1)
+        return np.where(reachable[client_group], self.demand, 0.0)
+
+    @property
+    def cut_off(self) -> float:
+        """The demand that no candidate can get to."""
+        return float(self.demand[self.weights == 0].sum())
+
+    def most_reach(self, k: int) -> Cover:
+        """The k sites that leave the least demand on islands without a site, whatever the trips and loads."""
+        client_group, site_group, table = self._reach
+        costs = MatrixCosts(np.where(table, 0.0, np.inf)[:, site_group])
+        weights = np.bincount(client_group, self.weights, len(table)).astype(np.float64)
+        coverer = Coverer(costs, weights, self.request.required, self.request.excluded, self.control)
+        cover = coverer.cover(k, math.inf, self.first_sites, 0.0)
+        return coverer.cover(k, math.inf, cover.sites) if cover.missed > 0 else cover
+
+    def allowance(self, missed: float) -> float:
+        """``missed`` with room for the rounding of a sum of weights."""
+        return missed + 1e-3 * ROUNDING * float(self.weights.sum()) if missed > 0 else 0.0
+
+    @property
+    def first_sites(self) -> Indices:
+        return NO_SITES if self.start is None else self.start
+
+    @cached_property
+    def coverer(self) -> Coverer | Packer:
+        """Answers how little demand k sites can leave unserved."""
+        request = self.request
+        coverer = Coverer(self.costs, self.weights, request.required, request.excluded, self.control)
+        if request.capacity is None:
+            return coverer
+        return Packer(coverer, self.problem(math.inf), request.capacity, self.control)
+
+    def problem(self, limit: float, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
+        """The request's costs as the core sees them, where weight is still in the unit of the capacities."""
+        request, weights = self.request, self.weights if weights is None else weights
+        return Problem(
+            within(self.costs, limit),
+            weights,
+            request.k,
+            request.opening / request.rate,
+            np.full(len(weights), penalty / request.rate),
+            request.required,
+            request.excluded,
+        )
+
+    def cheapest(self, problem: Problem, start: Cover | None, control: Control | None = None) -> Choice:
+        """The cheapest plan, with a bound in money. With capacities, ``start`` must be a feasible plan."""
+        control, rate = control or self.control, self.request.rate
+        if (report := control.report) is not None and rate != 1:
+            control = replace(control, report=lambda cost, bound: report(rate * cost, rate * bound))
+        if self.request.capacity is None:
+            outcome = solve_median(problem, control, start=self.start if start is None else start.sites)
+            choice = Choice(outcome.sites, outcome.lower_bound, details=outcome.details)
+        else:
+            choice = solve_sized(problem, self.request.capacity, control, start)
+        return replace(choice, lower_bound=rate * choice.lower_bound)
+
+    def with_request(self, **changes: object) -> "Task":
+        return replace(self, request=replace(self.request, **changes))  # type: ignore[arg-type]

@@ -1,0 +1,145 @@
+"""Small integer programs, handed to HiGHS in a way that keeps the time limit and lets Ctrl-C through."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geoplan.arrays import Floats
+from geoplan.engine.control import Control
+
+# HiGHS's tolerances are absolute, so objectives are brought to about this size.
+_OBJECTIVE_SIZE = 1e6
+_MARGIN = 1e-4
+_POLL_SECONDS = 0.05
+_GRACE_SECONDS = 0.3
+
+
+class Rows(NamedTuple):
+    """``lower <= matrix @ x <= upper``, for a SciPy sparse matrix."""
+
+    matrix: Any
+    lower: Floats | float
+    upper: Floats | float
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise ``cost @ x`` for x between 0 and 1, of which the first ``binaries`` are whole."""
+
+    cost: Floats
+    rows: list[Rows]
+    binaries: int
+
+
+@dataclass
+class Result:
+    """The best x found, if any, and a lower bound."""
+
+    values: Floats | None = None
+    bound: float = -math.inf
+
+
+def solve_program(
+    program: Program,
+    control: Control,
+    *,
+    nodes: int,
+    cutoff: float,
+    enough: float | None = None,
+) -> Result:
+    """Look for an x that costs less than ``cutoff``, and stop at one that costs only ``enough``.
+
+    The bound is at most ``cutoff``. Unless the gap is 0, the search ends after ``nodes`` nodes: unlike a
+    number of seconds, that keeps runs repeatable.
+    """
+    result = Result()
+    if control.expired:
+        return result
+    size = max(cutoff, 1e-3 * float(program.cost.max(initial=0.0)))
+    scale = 2.0 ** round(math.log2(_OBJECTIVE_SIZE / size)) if size > 1e-200 else 1.0
+    options = {"objective_bound": cutoff * scale + _MARGIN, "time_limit": control.seconds_left}
+    options["mip_rel_gap"] = control.gap if enough is None else 0.0
+    if control.gap > 0:
+        options["mip_max_nodes"] = nodes
+    if enough is not None:
+        options["objective_target"] = enough * scale
+    _run(_loaded(program, scale, options), control, result)
+    # A bound within the tolerances of what is enough is no proof that it cannot be had.
+    if enough is not None and result.bound < enough * scale + _MARGIN / 2:
+        return Result(result.values, min(result.bound / scale, enough))
+    return Result(result.values, min(result.bound / scale, cutoff))
+
+
+def _loaded(program: Program, scale: float, options: dict[str, float]) -> Any:
+    import highspy
+    from scipy.sparse import vstack
+
+    highs = highspy.Highs()
+    fixed = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-8}
+    for name, value in (fixed | options).items():
+        highs.setOptionValue(name, value)
+    matrix, count = vstack([rows.matrix for rows in program.rows]).tocsc(), len(program.cost)
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.col_lower_, model.col_upper_ = (
+        program.cost * scale,
+        np.zeros(count),
+        np.ones(count),
+    )
+    model.row_lower_ = np.concatenate([np.broadcast_to(r.lower, r.matrix.shape[0]) for r in program.rows])
+    model.row_upper_ = np.concatenate([np.broadcast_to(r.upper, r.matrix.shape[0]) for r in program.rows])
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data.astype(np.float64)
+    kinds = highspy.HighsVarType
+    model.integrality_ = [kinds.kInteger] * program.binaries + [kinds.kContinuous] * (
+        count - program.binaries
+    )
+    highs.passModel(model)
+    return highs
+
+
+def _run(highs: Any, control: Control, result: Result) -> None:
+    """Fill ``result`` as HiGHS goes, since it can be slow to notice that it should stop."""
+    abandoned, finished = threading.Event(), threading.Event()
+
+    def on_pause(event: Any) -> None:
+        result.bound = event.data_out.mip_dual_bound
+        event.interrupt(abandoned.is_set())
+
+    def on_solution(event: Any) -> None:
+        result.values = np.array(event.data_out.mip_solution)
+
+    def work() -> None:
+        try:
+            highs.run()
+            _read(highs, result)
+        finally:
+            finished.set()
+
+    highs.cbMipInterrupt.subscribe(on_pause)
+    highs.cbMipImprovingSolution.subscribe(on_solution)
+    threading.Thread(target=work, name="geoplan-highs").start()
+    try:
+        while not (finished.wait(_POLL_SECONDS) or control.expired):
+            pass
+    finally:
+        abandoned.set()
+    finished.wait(_GRACE_SECONDS)
+
+
+def _read(highs: Any, result: Result) -> None:
+    from highspy import HighsModelStatus as Status
+
+    status, solution = highs.getModelStatus(), highs.getSolution()
+    stopped = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt, Status.kObjectiveTarget)
+    if status == Status.kInfeasible:
+        result.bound = math.inf
+    elif status == Status.kOptimal or status in stopped:
+        result.bound = highs.getInfo().mip_dual_bound
+        if solution.value_valid:
+            result.values = np.array(solution.col_value)
+    else:
+        result.bound = -math.inf

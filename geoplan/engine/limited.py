@@ -1,0 +1,80 @@
+"""A travel limit as a change of costs, and lists of pairs gathered within the memory budget."""
+
+import math
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices
+from geoplan.engine.columns import BYTES_PER_PAIR, Columns
+from geoplan.engine.control import Control
+from geoplan.engine.costs import Costs
+from geoplan.errors import LimitError
+
+# The pieces, their joined copy, and one reordered form of it.
+_COPIES_HELD = 3
+
+
+class OutOfTimeError(Exception):
+    """Ends a step that has nothing to show until it is complete. It never leaves the engine."""
+
+
+class LimitedCosts(Costs):
+    """Trips above ``limit`` cannot be made. With ``flat``, the others cost nothing."""
+
+    def __init__(self, costs: Costs, limit: float, *, flat: bool = False) -> None:
+        self._costs, self._limit, self._flat = costs, limit, flat
+        self.shape = costs.shape
+
+    @property
+    def whole(self) -> bool:
+        return self._flat or self._costs.whole
+
+    def columns(self, sites: Indices, caps: Floats) -> Columns:
+        above = math.nextafter(self._limit, math.inf)
+        if not self._flat:
+            return self._costs.columns(sites, np.minimum(caps, above))
+        found = self._costs.columns(sites, np.where(caps > 0, above, 0.0))
+        found.cost[:] = 0.0
+        return found
+
+    def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        site, travel = self._costs.nearest(sites)
+        within = (site >= 0) & (travel <= self._limit)
+        return np.where(within, site, np.int32(-1)), self._changed(travel)
+
+    def dense(self, sites: Indices) -> Floats:
+        return self._changed(self._costs.dense(sites))
+
+    def longest(self) -> float:
+        if self._flat:
+            return 0.0
+        return self._limit if math.isfinite(self._limit) else self._costs.longest()
+
+    def of_clients(self, clients: Indices) -> Costs:
+        return LimitedCosts(self._costs.of_clients(clients), self._limit, flat=self._flat)
+
+    def _changed(self, travel: Floats) -> Floats:
+        return np.where(np.isfinite(travel) & (travel <= self._limit), 0.0 if self._flat else travel, np.inf)
+
+
+def within(costs: Costs, limit: float) -> Costs:
+    return costs if math.isinf(limit) else LimitedCosts(costs, limit)
+
+
+def gathered(costs: Costs, sites: Indices, caps: Floats, control: Control) -> Columns:
+    """``costs.columns``, given up as soon as the time is over or the pairs are sure not to fit."""
+    pieces, pairs = [], 0
+    for run, piece in costs.in_pieces(sites, caps):
+        pieces.append(piece)
+        pairs += len(piece.client)
+        done, size = min(run.stop, len(sites)), pairs * BYTES_PER_PAIR * _COPIES_HELD
+        if size > control.memory:
+            fits = int(done * control.memory / size)
+            raise LimitError(
+                f"This request needs about {size * len(sites) / done / 1e9:.2g} GB for its trips, but the "
+                f"budget is {control.memory / 1e9:.2g} GB. About {fits:,} of the {len(sites):,} candidates "
+                "would fit: use fewer candidates or demand points or a lower max_travel, or raise memory."
+            )
+        if control.expired and done < len(sites):
+            raise OutOfTimeError
+    return Columns.joined(pieces)
