@@ -15,7 +15,7 @@ from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
 from geoplan.engine.graph import Graph
 from geoplan.engine.paths import shortest_forest
-from geoplan.engine.planar.plane import Plane, components
+from geoplan.engine.planar.plane import components
 
 # A separator has about this share of a region's vertices on either side, or more.
 _BALANCE = 0.25
@@ -43,12 +43,28 @@ class Division:
         """Whether each vertex is in more than one region."""
         return np.bincount(np.concatenate([region.vertices for region in self.regions])) > 1
 
+    @cached_property
+    def owner(self) -> Indices:
+        """For each vertex, one region that holds it."""
+        owner = np.empty(len(self.boundary), np.int32)
+        for number, region in enumerate(self.regions):
+            owner[region.vertices] = number
+        return owner
 
-def contracted_graph(plane: Plane, centres: Indices) -> tuple[Region, Indices]:
+
+def induced(graph: Graph, inside: Mask) -> tuple[Graph, Indices]:
+    """The subgraph on the nodes ``inside``, and each node's number in it. All others share one, without arcs."""
+    count = int(inside.sum())
+    place, tail = indices(np.where(inside, np.cumsum(inside) - 1, count)), graph.tail
+    arcs = inside[tail] & inside[graph.head]
+    return Graph.from_arcs(count + 1, place[tail[arcs]], place[graph.head[arcs]], graph.cost[arcs]), place
+
+
+def contracted_graph(graph: Graph, centres: Indices) -> tuple[Region, Indices]:
     """The graph on distinct ``centres`` whose edges join cells that touch, and each vertex's cell or -1."""
-    cell = shortest_forest(plane.graph, centres).source
-    low, high = np.sort([cell[plane.tail], cell[plane.head]], axis=0).astype(np.int64)
-    pairs = np.unique((low * len(centres) + high)[low != high])
+    cell = shortest_forest(graph, centres).source
+    low, high = np.sort([cell[graph.tail], cell[graph.head]], axis=0).astype(np.int64)
+    pairs = np.unique((low * len(centres) + high)[(low != high) & (low >= 0)])
     edges = indices(np.column_stack(np.divmod(pairs, len(centres))))
     return Region(np.arange(len(centres), dtype=np.int32), edges), cell
 

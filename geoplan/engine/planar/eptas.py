@@ -35,7 +35,7 @@ def eptas(
         reduction = reduce_instance(plane, instance, rungs[0], epsilon, rng, control)
         found = {}
         for k in rungs:
-            found[k] = by_regions(plane, reduction, k, step * k, epsilon, control, executor)
+            found[k] = by_regions(reduction, k, step * k, epsilon, control, executor)
             if control.expired:
                 break
         k = min(found, key=lambda k: objective_of(problem, found[k].sites))

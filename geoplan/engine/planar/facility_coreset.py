@@ -14,11 +14,13 @@ from geoplan.engine.costs import indices
 from geoplan.engine.graph import Graph
 from geoplan.engine.kernels import in_threads, kernel, spans
 from geoplan.engine.planar.plane import Plane
-from geoplan.engine.planar.portals import Portals, Scale, place_portals
+from geoplan.engine.planar.portals import ON_THE_EDGE, Portals, Scale, place_portals
 from geoplan.engine.planar.triangulation import triangulate
 from geoplan.engine.planar.voronoi import Diagram, voronoi_diagram
 
 _RUNS = 64
+# A diamond whose profiles hold more distances than this keeps all its facilities, which is always safe.
+_MOST_DISTANCES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,10 @@ def _profiles(
     cost, wanted = np.full(len(component), np.inf), np.zeros(len(component), np.bool_)
     for group in range(first, last):
         begin, end = groups.start[group], groups.start[group + 1]
-        if end - begin < 2:
+        portal_count = 0
+        for corner in groups.corners[group]:
+            portal_count += portals.start[corner + 1] - portals.start[corner]
+        if end - begin < 2 or (end - begin) * portal_count > _MOST_DISTANCES:
             continue
         members, label = groups.vertex[begin:end], np.zeros(end - begin, np.int64)
         for corner in groups.corners[group]:
@@ -115,7 +120,7 @@ def _profiles(
             for index in range(count):
                 level = np.zeros(len(members), np.int64)
                 for member in range(len(members)):
-                    units = distance[index, member] / scale.unit
+                    units = distance[index, member] / scale.unit * (1 + ON_THE_EDGE)
                     if units >= 1 and (index == 0 or abs(index - pivot[member]) <= window):
                         level[member] = 1 + int(math.log(units) / math.log1p(scale.epsilon))
                 _split(label, level)

@@ -9,6 +9,9 @@ from geoplan.engine.columns import offsets
 from geoplan.engine.costs import indices
 from geoplan.engine.planar.voronoi import Diagram
 
+# A portal is exactly on the edge of a level as seen from its own centre; rounding must not decide the side.
+ON_THE_EDGE = 1e-9
+
 
 class Scale(NamedTuple):
     """Distances are measured in ``unit``, and rounded to powers of 1 + ``epsilon``."""
@@ -18,8 +21,9 @@ class Scale(NamedTuple):
 
     def level(self, distance: Floats) -> Offsets:
         """The least whole ℓ ≥ 0 for which a finite distance is below (1 + ε)^ℓ units."""
-        powers = np.log(np.maximum(distance / self.unit, 1.0)) / np.log1p(self.epsilon)
-        return np.where(distance < self.unit, 0, np.floor(powers).astype(np.int64) + 1)
+        units = distance / self.unit * (1 + ON_THE_EDGE)
+        powers = np.log(np.maximum(units, 1.0)) / np.log1p(self.epsilon)
+        return np.where(units < 1, 0, np.floor(powers).astype(np.int64) + 1)
 
 
 class Portals(NamedTuple):

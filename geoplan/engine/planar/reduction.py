@@ -15,8 +15,6 @@ from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.portals import Scale
 from geoplan.engine.seeding import Seeder
 
-# Levels and portals work to this share of the user's ε, chosen by measurement.
-LEVEL_SHARE = 0.5
 # Finer levels than this would only cost time: they already keep nearly every facility.
 _FINEST_LEVELS = 0.005
 
@@ -25,7 +23,7 @@ _FINEST_LEVELS = 0.005
 class Reduction:
     """A smaller instance with nearly the same optimum, whose sites are ``kept`` of the original's.
 
-    ``coreset`` is None where there was nothing to construct: under three vertices, or a plan that costs 0.
+    ``coreset`` is None, and every site is kept, with under three vertices, no time, or a rough cost of 0.
     """
 
     instance: Instance
@@ -48,21 +46,26 @@ def reduce_instance(
     plane: Plane, instance: Instance, k: int, epsilon: float, rng: np.random.Generator, control: Control
 ) -> Reduction:
     """Reduce for plans of up to ``k`` sites. The compulsory sites are always kept."""
-    rough = Seeder(instance.problem(k), rng).first_plan(None)
-    cluster, trip = instance.costs.nearest(rough)
+    cluster, trip = instance.costs.nearest(rough_solution(instance, k, rng))
     size = coreset_size(k, epsilon, len(instance.clients))
     clients, weights = client_coreset(instance.weights, cluster, trip, size, rng)
     sampled = replace(instance, clients=instance.clients[clients], weights=weights)
 
-    if plane.vertex_count < 3:
-        return Reduction(sampled, np.arange(len(instance.sites), dtype=np.int32), None)
     reached = cluster >= 0
     mean_trip = float(np.average(trip[reached], weights=instance.weights[reached])) if reached.any() else 0.0
-    if mean_trip == 0:
-        kept = indices(np.union1d(rough, instance.costs.nearest(indices(range(len(instance.sites))))[0]))
-        return Reduction(sampled.with_sites(kept), kept, None)
+    if plane.vertex_count < 3 or mean_trip == 0 or control.expired:
+        return Reduction(sampled, np.arange(len(instance.sites), dtype=np.int32), None)
 
-    step = max(LEVEL_SHARE * epsilon, _FINEST_LEVELS)
+    step = max(epsilon, _FINEST_LEVELS)
     coreset = facility_coreset(plane, sampled.clients, instance.sites, Scale(step * mean_trip, step), control)
     kept = indices(np.union1d(coreset.kept, np.flatnonzero(instance.required)))
     return Reduction(sampled.with_sites(kept), kept, coreset)
+
+
+def rough_solution(instance: Instance, k: int, rng: np.random.Generator) -> Indices:
+    """Sites drawn near the clients that those before serve worst.
+
+    With k draws this can cost log k times the optimum; twice as many bring it down to about the optimum, and
+    neither coreset needs it to have only k sites.
+    """
+    return Seeder(instance.problem(2 * k), rng).first_plan(None)

@@ -10,9 +10,8 @@ import numpy as np
 from geoplan.arrays import Floats, Indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
-from geoplan.engine.graph import Graph
 from geoplan.engine.median import improve
-from geoplan.engine.planar.division import Division
+from geoplan.engine.planar.division import Division, induced
 from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.local_search import LocalOptimum, descend, objective_of, swap_size
 from geoplan.engine.problem import Problem
@@ -38,56 +37,37 @@ def regional_instances(instance: Instance, division: Division, cell: Indices) ->
 
     By Claim 4 a client then never leaves its region's cells, so the region needs no more of the graph.
     """
-    owner = np.empty(len(instance.sites), np.int32)
-    for number, region in enumerate(division.regions):
-        owner[region.vertices] = number
-    client_owner, tail, graph = owner[cell[instance.clients]], instance.graph.tail, instance.graph
+    client_owner = division.owner[cell[instance.clients]]
     compulsory = instance.required | division.boundary
     parts = []
     for number, region in enumerate(division.regions):
-        inside = np.isin(cell, region.vertices)
-        # A site that shares its vertex with an earlier one has an empty cell, and is a vertex apart.
-        place = indices(np.cumsum(inside) - 1)
-        has_cell = cell[instance.sites[region.vertices]] == region.vertices
-        sites = np.where(has_cell, place[instance.sites[region.vertices]], inside.sum())
-        arcs = inside[tail] & inside[graph.head]
-        part = Graph.from_arcs(
-            int(inside.sum()) + 1, place[tail[arcs]], place[graph.head[arcs]], graph.cost[arcs]
-        )
+        graph, place = induced(instance.graph, np.isin(cell, region.vertices))
         own = client_owner == number
-        clients, required = place[instance.clients[own]], compulsory[region.vertices]
-        parts.append(
-            Instance(part, clients, instance.weights[own], indices(sites), required, instance.penalty)
-        )
+        clients, sites = place[instance.clients[own]], place[instance.sites[region.vertices]]
+        weights, required = instance.weights[own], compulsory[region.vertices]
+        parts.append(Instance(graph, clients, weights, sites, required, instance.penalty))
     return parts
 
 
 def offers(rule: Rule, region: Instance) -> Offers:
     """Swap search each time the sites have grown by ε / 2 of their number; the best additions in between."""
-    sites = indices(np.flatnonzero(region.required))
+    sites, control = indices(np.flatnonzero(region.required)), rule.control
     if not len(region.clients):
         return Offers(np.zeros(1), [sites])
-    problem, control = region.held_problem(None, rule.control), rule.control.for_step()
+    problem = region.held_problem(None, control)
     most = min(len(sites) + rule.budget, len(region.sites))
-    cost, plans = (
-        [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()],
-        [sites],
-    )
-    while len(sites) < most:
-        if len(sites):
-            count = min(most - len(sites), math.ceil(len(sites) * rule.epsilon / 2))
-            added, savings = _best_additions(problem, sites, most - len(sites) if control.expired else count)
-            if not added:
-                break
-            cost.extend(cost[-1] - np.cumsum(savings))
-            plans.extend(indices(np.append(sites, added[:taken])) for taken in range(1, len(added) + 1))
-            start = plans.pop()
-            cost.pop()
-        else:
-            start = indices([0])
-        sites = improve(replace(problem, k=len(start)), start, control)
-        cost.append(objective_of(problem, sites))
-        plans.append(sites)
+    cost = [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()]
+    plans = [sites]
+    while len(sites) < most and not control.expired:
+        count = min(most - len(sites), math.ceil(len(sites) * rule.epsilon / 2))
+        added, savings = _best_additions(problem, sites, count) if len(sites) else ([0], [0.0])
+        if not added:
+            break
+        for site, saving in zip(added, savings, strict=True):
+            plans.append(indices(np.append(plans[-1], site)))
+            cost.append(cost[-1] - saving)
+        sites = plans[-1] = improve(replace(problem, k=len(plans[-1])), plans[-1], control)
+        cost[-1] = objective_of(problem, sites)
     return Offers(np.array(cost), plans)
 
 

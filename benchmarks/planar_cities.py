@@ -1,0 +1,42 @@
+"""Real cities as planar instances, for the benchmarks of the planar schemes."""
+
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import geoplan
+from benchmarks.common import DATA
+from geoplan.engine.costs import indices
+from geoplan.engine.planar.instance import Instance
+from geoplan.engine.planar.plane import Plane
+from geoplan.ingest.planarise_crossings import plane_streets
+
+FILES = {
+    "Monaco": "monaco.osm.gz",
+    "Porto Alegre": "porto_alegre.osm.pbf",
+    "Columbus": "columbus.osm.pbf",
+    "Porto": "porto_portugal.osm.pbf",
+    "New York": "new_york_roads.parquet",
+}
+
+
+def file_of(city: str) -> Path:
+    return geoplan.sample_city().network if city == "Sample city" else DATA / "osm" / FILES[city]
+
+
+@cache
+def roads_of(city: str) -> geoplan.RoadNetwork:
+    with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
+        return geoplan.load_network(file_of(city))
+
+
+@cache
+def every_junction(city: str) -> tuple[Plane, Instance]:
+    """The planarised roads, with each junction of their main part as a client of weight 1 and as a site."""
+    streets = roads_of(city)._streets
+    plane = plane_streets(streets).measured(streets, "time")
+    part = plane.component[: len(streets.junction_id)]
+    junctions = indices(np.flatnonzero(part == np.bincount(part).argmax()))
+    return plane, Instance.on(plane, junctions, np.ones(len(junctions)), junctions, junctions < 0)

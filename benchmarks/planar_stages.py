@@ -1,0 +1,147 @@
+"""Each planar stage against its plain alternative, with every junction as demand and site.
+
+    python -m benchmarks.planar_stages [--stage clients|facilities|regions] [--city NAME] [--smoke]
+
+A positive "advantage" is how much cheaper, on all the demand, the planar stage's plan is.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import print_table
+from benchmarks.planar_cities import every_junction
+from geoplan.engine.control import Control
+from geoplan.engine.costs import indices
+from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.median import improve, solve_median
+from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
+from geoplan.engine.planar.districts import improve_by_regions
+from geoplan.engine.planar.instance import Instance
+from geoplan.engine.planar.reduction import reduce_instance, rough_solution
+from geoplan.engine.seeding import Seeder
+
+EPSILON = 0.5
+CONTROL = Control(gap=0.003)
+CANDIDATES = 1000
+Row = list[object]
+
+
+def advantage(planar: list[float], plain: list[float]) -> str:
+    shares = 1 - np.array(planar) / np.array(plain)
+    return f"{shares.mean():+.2%} ± {shares.std(ddof=1) / np.sqrt(len(shares)):.2%}"
+
+
+def clients(city: str, k: int, seeds: int) -> Row:
+    """The best plan for a sample of the clients, among the same random candidates."""
+    _, whole = every_junction(city)
+    instance = whole.with_sites(indices(np.random.default_rng(0).permutation(len(whole.sites))[:CANDIDATES]))
+    size, total, samples = coreset_size(k, EPSILON, len(whole.clients)), len(whole.clients), []
+    for rng in np.random.default_rng(1).spawn(seeds):
+        rough = instance.costs.nearest(rough_solution(instance, k, rng))
+        samples.append(client_coreset(instance.weights, *rough, size, rng))
+        drawn = len(samples[-1][0])
+        samples.append((indices(rng.permutation(total)[:drawn]), np.full(drawn, total / drawn)))
+    used = np.unique(np.concatenate([sample for sample, _ in samples]))
+    matrix = instance.costs.of_clients(used).dense(indices(range(len(instance.sites))))
+    costs, errors = [], []
+    for sample, weights in samples:
+        problem = replace(instance, clients=instance.clients[sample], weights=weights).problem(k)
+        outcome = solve_median(
+            replace(problem, costs=MatrixCosts(matrix[np.searchsorted(used, sample)])), CONTROL
+        )
+        costs.append(instance.connection_cost(outcome.sites))
+        errors.append(abs(outcome.objective / costs[-1] - 1))
+    mispricing = f"{np.mean(errors[0::2]):.1%} against {np.mean(errors[1::2]):.1%}"
+    return [city, k, f"{size:,}", advantage(costs[0::2], costs[1::2]), mispricing]
+
+
+def facilities(city: str, k: int, seeds: int) -> Row:
+    """The best plan for the client coreset, among the facility coreset or as many random candidates."""
+    plane, instance = every_junction(city)
+    on_sample, on_all, sizes, seconds = [], [], [], []
+    for rng in np.random.default_rng(1).spawn(seeds):
+        began = time.process_time()
+        reduction = reduce_instance(plane, instance, k, EPSILON, rng, CONTROL)
+        seconds.append(time.process_time() - began)
+        sizes.append(len(reduction.kept))
+        for kept in (reduction.kept, np.sort(rng.permutation(len(instance.sites))[: sizes[-1]])):
+            small = replace(reduction.instance, sites=instance.sites[kept], required=instance.required[kept])
+            outcome = solve_median(small.problem(k), CONTROL)
+            on_sample.append(outcome.objective)
+            on_all.append(instance.connection_cost(indices(kept[outcome.sites])))
+    gains = (advantage(costs[0::2], costs[1::2]) for costs in (on_all, on_sample))
+    return [city, k, f"{np.mean(sizes):,.0f}", *gains, f"{np.mean(seconds):.1f}"]
+
+
+def regions(city: str, k: int, seeds: int) -> Row:
+    """Three rounds of swaps from one coarse plan, in regions or on the whole city."""
+    _, instance = every_junction(city)
+    problem, sizes = instance.problem(k), [max(r, k * r // 200) for r in (20, 30, 16)]
+    costs, seconds = np.zeros((2, seeds, 2))
+    for seed in range(seeds):
+        coarse = improve(problem, Seeder(problem, np.random.default_rng(seed)).first_plan(None), CONTROL)
+        for plain in (0, 1):
+            sites, began = coarse, time.process_time()
+            for turn, r in enumerate(sizes):
+                control = replace(CONTROL, seed=turn + 1)
+                sites = (
+                    improve(problem, sites, control)
+                    if plain
+                    else improve_by_regions(problem, sites, r, control)
+                )
+            seconds[seed, plain], costs[seed, plain] = (
+                time.process_time() - began,
+                checked(instance, sites, coarse),
+            )
+    times = " against ".join(f"{mean:.1f}" for mean in seconds.mean(axis=0))
+    return [city, k, f"{min(sizes)} to {max(sizes)}", advantage(*costs.T.tolist()), times]
+
+
+def checked(instance: Instance, sites: np.ndarray, start: np.ndarray) -> float:
+    cost = instance.connection_cost(sites)
+    if len(set(sites)) != len(start) or cost > instance.connection_cost(start):
+        raise SystemExit("Swaps changed the number of sites, or made the plan worse.")
+    return cost
+
+
+STAGES = {
+    "clients": (
+        clients,
+        ["Clients kept", "Advantage", "Error in the plan's cost"],
+        [("Sample city", 10, 10), ("Sample city", 100, 10), ("New York", 20, 10), ("New York", 100, 10)],
+    ),
+    "facilities": (
+        facilities,
+        ["Sites kept", "Advantage", "Advantage on the sampled clients", "CPU seconds to build"],
+        [("Sample city", 10, 10), ("Sample city", 100, 5), ("New York", 20, 3), ("New York", 100, 3)],
+    ),
+    "regions": (
+        regions,
+        ["r", "Advantage", "CPU seconds"],
+        [("Sample city", 100, 5), ("Sample city", 500, 5), ("New York", 100, 2), ("New York", 1000, 2)],
+    ),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stage", choices=STAGES)
+    parser.add_argument("--city")
+    parser.add_argument("-k", type=int)
+    parser.add_argument("--smoke", action="store_true")
+    options = parser.parse_args()
+    for name, (measure, headings, cases) in STAGES.items():
+        if options.stage in (None, name):
+            chosen = [
+                case for case in cases if options.city in (None, case[0]) and options.k in (None, case[1])
+            ]
+            rows = (measure(*case) for case in ([("Monaco", 30, 2)] if options.smoke else chosen))
+            print(f"\n{name.capitalize()}\n")
+            print_table(["City", "k", *headings], rows)
+
+
+if __name__ == "__main__":
+    main()

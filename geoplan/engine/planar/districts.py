@@ -1,0 +1,87 @@
+"""Improve a plan region by region, on an r-division of the Voronoi graph of its own sites.
+
+With the boundary sites held open no client leaves its region (Claim 4), so each region is searched alone on
+its own small piece of the roads. The roads need not be planar or undirected.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geoplan.arrays import Indices, Mask
+from geoplan.engine.control import Control
+from geoplan.engine.costs import indices
+from geoplan.engine.median import improve
+from geoplan.engine.planar.division import contracted_graph, divide, induced
+from geoplan.engine.planar.local_search import objective_of
+from geoplan.engine.problem import Problem
+from geoplan.engine.road_costs import RoadCosts
+from geoplan.engine.workers import as_finished
+
+
+class _District(NamedTuple):
+    """A region's problem, its open sites, and which of the whole problem's sites it chooses among."""
+
+    problem: Problem
+    start: Indices
+    candidates: Indices
+
+
+def improve_by_regions(
+    problem: Problem, sites: Indices, r: int, control: Control, executor: Any = None
+) -> Indices:
+    """``sites`` after swaps within regions of at most ``r`` of them. The problem must have ``RoadCosts``.
+
+    The boundary sites stay where they are, so call it again with another ``r`` to move those too.
+    """
+    costs = problem.costs
+    assert isinstance(costs, RoadCosts)
+    outward = costs.graph.reversed() if costs.direction == "inbound" else costs.graph
+    contracted, cell = contracted_graph(outward, costs.site_nodes[sites])
+    division = divide(contracted, r, math.inf, control)
+    held = problem.required.copy()
+    held[sites[division.boundary]] = True
+    # A candidate in a boundary cell goes to one region only, so that no two regions can open the same.
+    owner = np.append(division.owner, -1)[cell[costs.site_nodes]]
+    districts = [
+        _district(
+            problem, costs, np.isin(cell, region.vertices), owner == number, sites[region.vertices], held
+        )
+        for number, region in enumerate(division.regions)
+    ]
+    plans = [district.start for district in districts]
+    for number, plan in as_finished(executor, _swap, control.for_step(), districts, control.interrupted):
+        plans[number] = plan
+    joined = np.unique(np.concatenate([d.candidates[plan] for d, plan in zip(districts, plans, strict=True)]))
+    # Two regions may both count on winning the clients of one boundary cell.
+    better = len(joined) == len(sites) and objective_of(problem, joined) < objective_of(problem, sites)
+    return joined if better else sites
+
+
+def _district(
+    problem: Problem, costs: RoadCosts, inside: Mask, owned: Mask, sites: Indices, held: Mask
+) -> _District:
+    graph, place = induced(costs.graph, inside)
+    clients = np.flatnonzero(inside[costs.client_nodes])
+    candidates = indices(np.union1d(np.flatnonzero(owned & ~held), sites))
+    local = Problem(
+        RoadCosts(
+            graph, place[costs.client_nodes[clients]], place[costs.site_nodes[candidates]], costs.direction
+        ),
+        problem.weights[clients],
+        len(sites),
+        problem.opening[candidates],
+        problem.penalty[clients],
+        held[candidates],
+        problem.excluded[candidates],
+    )
+    return _District(local, indices(np.searchsorted(candidates, sites)), candidates)
+
+
+def _swap(control: Control, district: _District) -> Indices:
+    return (
+        improve(district.problem, district.start, control)
+        if district.problem.weights.any()
+        else district.start
+    )
