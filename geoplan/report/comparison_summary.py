@@ -1,6 +1,7 @@
 """A comparison in words and as a table."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from geoplan.record import ComparisonRecord, PlanRecord
 from geoplan.report.numbers import NONE, fixed, percent
@@ -9,7 +10,7 @@ from geoplan.report.service import Service
 from geoplan.report.table import Column, Table
 from geoplan.report.terms import Terms
 from geoplan.report.text import in_sentence, labels, one_line
-from geoplan.report.totals import Totals, total_cost
+from geoplan.report.totals import Totals
 from geoplan.report.wording import KeyFigure, share_of_demand
 
 _MOST_NAMES = 12
@@ -20,11 +21,33 @@ def baseline(record: ComparisonRecord) -> str:
 
 
 def challenger(record: ComparisonRecord) -> str:
-    """Of the plans after the first, the cheapest among those that serve the most demand."""
-    others = list(record.plans)[1:]
-    most = max(record.plans[name].served_weight for name in others)
-    fullest = [name for name in others if record.plans[name].served_weight >= most * (1 - 1e-9)]
-    return min(fullest, key=lambda name: total_cost(record.plans[name]))
+    """The cheapest of the plans after the first. Serving more comes first, unless not serving is priced."""
+    others = record.table.iloc[1:]
+    if not _penalised(record):
+        others = others[others["served_weight"] >= others["served_weight"].max() * (1 - 1e-9)]
+    return str(others["saving"].idxmax())
+
+
+def _penalised(record: ComparisonRecord) -> bool:
+    """A penalty for unserved demand counts only if every plan has one."""
+    return all(plan.settings.get("unserved_penalty") is not None for plan in record.plans.values())
+
+
+def cautions(record: ComparisonRecord) -> list[str]:
+    """The warnings that qualify the saving, and so belong beside it."""
+    *_, last = record.plans.values()
+    return [one_line(warning) for warning in last.warnings if warning.endswith("not like for like.")]
+
+
+def against_today(record: ComparisonRecord) -> dict[str, PlanRecord]:
+    """The plans. If the first is of given sites, those that a later plan keeps are shown as existing."""
+    first, *others = record.plans
+    plans = dict(record.plans)
+    for name in others if Terms.of(plans[first]).given else []:
+        sites = plans[name].sites
+        status = sites["status"].where(sites["id"].isin(record.table.at[name, "opened"]), "existing")
+        plans[name] = replace(plans[name], sites=sites.assign(status=status))
+    return plans
 
 
 def common_terms(record: ComparisonRecord) -> Terms:
@@ -35,7 +58,9 @@ def common_terms(record: ComparisonRecord) -> Terms:
 
 def _rounded(record: ComparisonRecord) -> dict[str, Totals]:
     decimals = max(Totals.of(plan).cost_decimals for plan in record.plans.values())
-    return {name: Totals.of(plan, decimals) for name, plan in record.plans.items()}
+    return {
+        name: Totals.of(plan, decimals, penalised=_penalised(record)) for name, plan in record.plans.items()
+    }
 
 
 def _saving(record: ComparisonRecord, name: str) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report.charts import sweep_chart
-from geoplan.report.comparison_summary import changes_table, comparison_answer, comparison_table
+from geoplan.report.comparison_summary import cautions, changes_table, comparison_answer, comparison_table
 from geoplan.report.plan_tables import site_table
 from geoplan.report.resources import render
 from geoplan.report.sweep_summary import sweep_answer, sweep_proof, sweep_table
@@ -26,7 +26,9 @@ def sweep_html(record: SweepRecord) -> str:
 
 
 def comparison_html(record: ComparisonRecord) -> str:
-    return _card(comparison_answer(record), [], tables=[comparison_table(record), changes_table(record)])
+    return _card(
+        comparison_answer(record), cautions(record), tables=[comparison_table(record), changes_table(record)]
+    )
 
 
 def facts_html(title: str, facts: Mapping[str, object] | Iterable[tuple[str, object]]) -> str:

@@ -20,7 +20,7 @@ from geoplan.report.text import for_script, one_line
 
 def plan_page(scene: Scene) -> str:
     record = scene.record
-    return render("plan.html", headline=wording.answer(record), plan=_shown(scene), **_depth(record))
+    return render("plan.html", headline=wording.answer(record), plan=_shown(scene), depth=_depth(record))
 
 
 def sweep_page(record: SweepRecord) -> str:
@@ -35,12 +35,12 @@ def sweep_page(record: SweepRecord) -> str:
         plan_title=f"The {'cheapest plan:' if sweep_summary.is_choice(record) else 'plan with'} {depots}",
         plan=_shown(scene_of(best))
         | {"settings": plan_tables.settings_facts(sweep_summary.sweep_settings(record))},
-        **_depth(best),
+        depth=_depth(best),
     )
 
 
 def comparison_page(record: ComparisonRecord) -> str:
-    first, *others = record.plans.values()
+    first, *others = comparison_summary.against_today(record).values()
     scenes = [scene_of(first)]
     scenes += [scene_of(plan, like=scenes[0]) for plan in others]
     corners = np.concatenate([scene.view for scene in scenes])
@@ -50,6 +50,7 @@ def comparison_page(record: ComparisonRecord) -> str:
         "comparison.html",
         headline=comparison_summary.comparison_answer(record),
         figures=comparison_summary.comparison_figures(record),
+        notes=comparison_summary.cautions(record),
         table=comparison_summary.comparison_table(record),
         changes=comparison_summary.changes_table(record),
         chart=service_chart(record.plans, comparison_summary.common_terms(record)),
@@ -62,6 +63,7 @@ def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
     record = scene.record
     caveat = wording.caveat(record)
     return {
+        "place": one_line(record.settings.get("network") or ""),
         "answer": wording.answer(record),
         "proof": wording.proof(record),
         "caveat": caveat,
@@ -82,5 +84,7 @@ def _depth(record: PlanRecord) -> dict[str, Any]:
     return {
         "chart": service_chart({"": record}, Terms.of(record)),
         "service": plan_tables.service_table(record),
+        "service_finding": wording.service_finding(record),
+        "alternatives_finding": wording.alternatives_finding(record),
         "alternatives": plan_tables.alternatives_table(record),
     }

@@ -140,8 +140,8 @@ def alternatives_table(record: PlanRecord) -> Table | None:
     for place, heading in enumerate(("Best replacement", "Next best")):
         pairs = [found[place] if place < len(found) else (NONE, NONE) for found in ranked.values()]
         if any(place < len(found) for found in ranked.values()):
-            columns.append(Column(heading, [name for name, _ in pairs], text=True))
-            columns.append(Column("Adds", [cost for _, cost in pairs], added_unit(terms)))
+            columns.append(Column(heading, [name for name, _ in pairs], text=True, minor=place > 0))
+            columns.append(Column("Adds", [cost for _, cost in pairs], added_unit(terms), minor=place > 0))
     return Table([*columns, Column("No replacement adds", list(alone.values()), added_unit(terms))])
 
 

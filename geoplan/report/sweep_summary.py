@@ -12,7 +12,7 @@ from geoplan.report.table import Column, Table
 from geoplan.report.terms import Terms
 from geoplan.report.text import one_line
 from geoplan.report.totals import Totals, total_cost
-from geoplan.report.wording import early_stop, share_of_demand
+from geoplan.report.wording import conditions, early_stop, share_of_demand
 
 
 def best_k(record: SweepRecord) -> int:
@@ -31,9 +31,11 @@ def sweep_answer(record: SweepRecord) -> str:
     best, plan = best_k(record), best_plan(record)
     terms, totals = Terms.of(plan), Totals.of(plan)
     fewest, most = min(record.plans), max(record.plans)
-    if terms.goal == "cost" and has_opening_costs(record) and fewest < most:
+    if is_choice(record) and fewest < most:
         cost = terms.cost(totals.cost(totals.total))
         sentence = f"Of {fewest:,} to {most:,} depots, {best:,} cost{'s' * (best == 1)} least: {cost}."
+        if any(each.objective < plan.objective * (1 - 1e-9) for each in record.plans.values()):
+            sentence = sentence.replace(" least:", " least while reaching the most demand:", 1)
         return sentence + (" More might cost less still." if best == record.table["k"].max() else "")
     first, last = Service.of(record.plans[fewest]), Service.of(record.plans[most])
     if terms.goal == "coverage":
@@ -59,24 +61,25 @@ def sweep_answer(record: SweepRecord) -> str:
 def sweep_proof(record: SweepRecord) -> str:
     plans = record.plans.values()
     gap = max(plan.gap for plan in plans)
-    goal = Terms.of(best_plan(record)).goal
+    terms = Terms.of(best_plan(record))
     stopped = "The search was cut short for some numbers of depots. " * any(map(early_stop, plans))
     if gap <= 0:
         return f"{stopped}Each plan is proven optimal for its number of depots."
-    gain = {
-        "coverage": "leave more than {} less demand out of reach",
-        "minimax": "cut the longest trip by more than {}",
-    }
-    claim = gain.get(goal, "be more than {} cheaper").format(percent_at_most(gap))
-    return (
-        f"{stopped}For each number of depots, no other choice of as many sites can {claim}.{_doubt(record)}"
-    )
+    if terms.goal == "coverage":
+        more = max((plan.objective - plan.lower_bound) / Service.of(plan).demand for plan in plans)
+        claim = f"bring more than a further {percent_at_most(more)} of demand within {terms.promise}"
+    elif terms.goal == "minimax":
+        claim = f"cut the longest {terms.trip} by more than {percent_at_most(gap)}"
+    else:
+        claim = f"be more than {percent_at_most(gap)} cheaper"
+    rivals = f"other choice of as many sites{max(map(conditions, plans), key=len)}"
+    return f"{stopped}For each number of depots, no {rivals} can {claim}.{_doubt(record)}"
 
 
 def _doubt(record: SweepRecord) -> str:
     """Name the numbers of depots whose bounds leave them a chance of being the cheapest."""
     best = best_plan(record)
-    if Terms.of(best).goal != "cost" or not has_opening_costs(record):
+    if not is_choice(record):
         return ""
     rivals = [
         str(k)

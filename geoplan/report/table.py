@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Column:
-    """``text`` columns are set flush left. ``minor`` ones give way in a narrow terminal."""
+    """``text`` columns are set flush left. ``minor`` ones give way on a phone or in a narrow terminal."""
 
     heading: str
     cells: Sequence[str]
@@ -14,6 +14,11 @@ class Column:
     total: str = ""
     text: bool = False
     minor: bool = False
+
+    @property
+    def kind(self) -> str:
+        """Its classes in a page."""
+        return ("text" if self.text else "figure") + " minor" * self.minor
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.comparison_summary import changes_table, comparison_answer, comparison_table
+from geoplan.report.comparison_summary import cautions, changes_table, comparison_answer, comparison_table
 from geoplan.report.plan_tables import site_table
 from geoplan.report.sweep_summary import sweep_answer, sweep_proof, sweep_table
 from geoplan.report.table import Column, Table
@@ -35,7 +35,9 @@ def sweep_view(record: SweepRecord) -> RenderableType:
 
 
 def comparison_view(record: ComparisonRecord) -> RenderableType:
-    return _view(comparison_answer(record), "", comparison_table(record), changes_table(record))
+    return _view(
+        comparison_answer(record), " ".join(cautions(record)), comparison_table(record), changes_table(record)
+    )
 
 
 def _view(headline: str, explanation: str, *tables: Table) -> RenderableType:

@@ -7,12 +7,13 @@ from geoplan.record import PlanRecord
 from geoplan.report.numbers import at_least, at_most, count, exact, percent, percent_at_most
 from geoplan.report.service import Service
 from geoplan.report.terms import Terms
-from geoplan.report.totals import Totals
+from geoplan.report.totals import Totals, penalty
 
 _ROAD_LOCATIONS = (
     "The candidate sites are road locations, not checked lots: "
     "read each depot as a neighbourhood in which to look for premises."
 )
+_AIMS = {"coverage": "the demand within reach", "fewest": "their small number", "minimax": "the longest trip"}
 
 
 class KeyFigure(NamedTuple):
@@ -91,19 +92,24 @@ def _rivals(record: PlanRecord, terms: Terms) -> str:
     sites = f"these {len(record.candidates):,} sites" if len(record.candidates) > 1 else "this site"
     counted = setting("k") is not None and terms.goal != "fewest"
     choice = f"choice of {len(record.sites):,} of {sites}" if counted else f"choice from {sites}"
+    return choice + conditions(record)
+
+
+def conditions(record: PlanRecord) -> str:
+    """A clause for what a rival plan must also do, or nothing."""
+    terms, setting = Terms.of(record), record.settings.get
     limited = (
         record.sites["capacity"].notna().any()
         or setting("capacity") is not None
-        or (record.sites["status"] == "existing").any()
-        or (record.candidates["status"] == "excluded").any()
+        or setting("required")
         or setting("excluded")
         or (terms.goal == "cost" and terms.limit is not None)
     )
     # Serving more demand comes before cost, so a plan that strands an island may well be cheaper.
     stranded = record.unserved_weight > 0 and terms.goal in ("cost", "minimax")
     if stranded and setting("unserved_penalty") is None:
-        return f"{choice} that serves as much demand{' under the same conditions' if limited else ''}"
-    return f"{choice} that meets the same conditions" if limited else choice
+        return f" that serves as much demand{' under the same conditions' if limited else ''}"
+    return " that meets the same conditions" if limited else ""
 
 
 def _claim(record: PlanRecord, terms: Terms, rivals: str) -> str:
@@ -130,6 +136,8 @@ def _claim(record: PlanRecord, terms: Terms, rivals: str) -> str:
 
 def _proof_of_given(record: PlanRecord) -> str:
     given = "These sites were given, not chosen, so other sites may do better."
+    if record.sites["capacity"].isna().all():
+        return f"{given} Demand goes to the nearest of them."
     if record.lower_bound >= record.objective:
         return f"{given} Demand is shared among them in the best possible way."
     gain = percent_at_most(record.gap)
@@ -142,12 +150,18 @@ def key_figures(record: PlanRecord) -> list[KeyFigure]:
     mix = f"{kept:,} existing, {len(record.sites) - kept:,} new" if kept and not terms.given else ""
     demand = f"of {totals.weight(service.demand)} {terms.weight_unit}".strip()
     reach = "Demand served" if terms.limit is None else f"Within {terms.promise}"
+    basis = "of the demand served" if record.unserved_weight > 0 else "weighted by demand"
+    figures = {
+        "cost": KeyFigure("Total cost", totals.cost(totals.total), terms.cost_unit),
+        "mean": KeyFigure(f"Average {terms.trip}", terms.travel(service.mean), basis),
+        "minimax": KeyFigure(f"Longest {terms.trip}", terms.travel(service.worst), _bulk(service, terms)),
+        "coverage": KeyFigure(reach, percent(service.promised_share), demand),
+    }
+    aim = figures.pop(terms.goal.replace("fewest", "coverage"))
     return [
         KeyFigure("Depots", f"{len(record.sites):,}", mix or _pool(record, terms)),
-        KeyFigure("Total cost", totals.cost(totals.total), terms.cost_unit),
-        KeyFigure(f"Average {terms.trip}", terms.travel(service.mean), "weighted by demand"),
-        KeyFigure(f"Longest {terms.trip}", terms.travel(service.worst), _bulk(service, terms)),
-        KeyFigure(reach, percent(service.promised_share), demand),
+        aim,
+        *figures.values(),
     ]
 
 
@@ -159,6 +173,26 @@ def _bulk(service: Service, terms: Terms) -> str:
     if not len(service.trips):
         return ""
     return f"9 in 10 within {at_most(service.trip_covering(0.9), digits=2)} {terms.travel_unit}"
+
+
+def service_finding(record: PlanRecord) -> str:
+    terms, service = Terms.of(record), Service.of(record)
+    if not len(service.trips):
+        return ""
+    half, most = (f"{at_most(service.trip_covering(share), 2)} {terms.travel_unit}" for share in (0.5, 0.9))
+    demand = "the demand that is served" if record.unserved_weight > 0 else "the demand"
+    return f"Half of {demand} has a {terms.trip} of at most {half}, and nine tenths of at most {most}."
+
+
+def alternatives_finding(record: PlanRecord) -> str:
+    """How much the plan hangs on any one site, where that can be said as a share of its cost."""
+    options = record.find_alternatives()
+    best = options[options["replacement"].notna()].drop_duplicates("site")
+    clean = len(best) == len(record.sites) and not (best["added_unserved"] > 0).any()
+    share = best["added_cost"].max() / (record.objective or math.nan)
+    if Terms.of(record).goal != "cost" or not clean or not 0 < share < math.inf:
+        return ""
+    return f"Each depot has a replacement that adds at most {percent_at_most(share)} to the total cost."
 
 
 def cost_basis(record: PlanRecord) -> str:
@@ -173,7 +207,11 @@ def cost_basis(record: PlanRecord) -> str:
     else:
         basis = f"Cost is {product}; no money rate was given."
     if (price := setting("unserved_penalty")) is not None:
-        basis += f" Each unit of demand that is left unserved costs {exact(price)}."
+        basis += f" Each unit of demand that is left unserved costs {exact(price)}"
+        charged = math.isclose(penalty(record), price * record.unserved_weight, rel_tol=1e-6)
+        basis += "." if charged else ", unless it is off the roads."
+    if terms.goal != "cost" and not terms.given:
+        basis += f" The sites were chosen for {_AIMS[terms.goal]}, not for cost."
     return basis
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.comparison_summary import comparison_answer
+from geoplan.report.comparison_summary import cautions, comparison_answer
 from geoplan.report.flat import flat
 from geoplan.report.plan_tables import settings_facts
 from geoplan.report.service import Service
@@ -61,7 +61,12 @@ def write_comparison_workbook(
     lines: list[Line] = [("Answer", comparison_answer(record), "")]
     lines += [(name, f"{answer(plan)} {proof(plan)}", "") for name, plan in record.plans.items()]
     write_sheets(
-        [_summary(lines, (), {}), Sheet("Comparison", table, _FORMATS), Sheet("Sites", sites, _FORMATS)], path
+        [
+            _summary(lines, cautions(record), {}),
+            Sheet("Comparison", table, _FORMATS),
+            Sheet("Sites", sites, _FORMATS),
+        ],
+        path,
     )
 
 
