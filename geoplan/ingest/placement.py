@@ -1,6 +1,6 @@
 """Demand and candidates put on the roads: `place` reads them, joins them to streets and splits the graph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,9 +16,9 @@ from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.inputs import (
     CANDIDATE_WORDS,
     DEMAND_WORDS,
+    check_options_used,
     junction_sites,
     keyword,
-    located,
     read_candidates,
     read_demand,
 )
@@ -26,7 +26,6 @@ from geoplan.ingest.snapping.junctions import well_spread
 from geoplan.ingest.snapping.nearest import Snapper
 from geoplan.ingest.snapping.rows import Joined, cite_far, join_spreading, join_whole, joined
 from geoplan.ingest.snapping.spots import SplitGraph, Spots, nodes_at, split_at
-from geoplan.ingest.tables.headings import called
 from geoplan.ingest.tables.locations import find_layout
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.records import Records, site_records
@@ -98,7 +97,7 @@ def place(
         snapper = Snapper(_ground(roads), max_snap)
         orders = read_demand(demand, roads, snapper.ground, options)
         lots, sites = _sites(candidates, roads, snapper, options)
-        notes = [*orders.table.notes, *lots.table.notes, *_unused_columns(options, [orders, lots])]
+        notes = [*orders.table.notes, *lots.table.notes, *check_options_used(options, [orders, lots])]
         clients = _clients(snapper, orders, notes)
         _check_sites(snapper, lots, sites, notes)
         served = clients.take(clients.on_road)
@@ -125,7 +124,7 @@ def with_sites(placement: Placement, roads: RoadNetwork, sites: Any) -> tuple[Pl
     if find_layout(table, options) is None:
         return placement, listed_by_id(table, placement.candidates.frame, options)
     snapper = Snapper(_ground(roads), placement.settings["max_snap"])
-    records = located(site_records(table, options, with_status=False), snapper.ground, options)
+    records = site_records(table, options, snapper.ground.near, with_status=False)
     given = join_whole(snapper, records)
     if not given.on_road.all():
         where = cite_far(snapper, records, ~given.on_road)
@@ -176,11 +175,11 @@ def _clients(snapper: Snapper, orders: Records, notes: list[str]) -> Joined:
         raise InputError(
             f"No demand in {name} lies near the roads: it is {_too_far(snapper)} in {where}. {_REMEDY}"
         )
-    lost = weights[~clients.on_road].sum()
-    notes.append(
-        f"In {name}, a weight of {figure(lost)} out of {figure(weights.sum())} is unserved because it is "
-        f"{_too_far(snapper)}, in {where}. {_REMEDY}"
-    )
+    if lost := weights[~clients.on_road].sum():
+        notes.append(
+            f"In {name}, a weight of {figure(lost)} out of {figure(weights.sum())} is unserved because it is "
+            f"{_too_far(snapper)}, in {where}. {_REMEDY}"
+        )
     return clients
 
 
@@ -206,22 +205,15 @@ def _too_far(snapper: Snapper) -> str:
     return f"more than {snapper.max_snap:,g} m from a usable road"
 
 
-def _unused_columns(options: TableOptions, read: Sequence[Records]) -> list[str]:
-    """Only a note, since the name may be meant for a table of sites that comes later."""
-    headings = [heading for records in read for heading in records.table.headings]
-    unused = [quoted(name) for name in options.columns if not called(headings, name)]
-    note = f"columns (--columns) names {listed(unused)}, which neither the demand nor the candidates have."
-    return [note] if unused else []
-
-
 def _district_note(ground: Ground, clients: Joined) -> list[str]:
     weights = np.bincount(ground.district_of(clients.spots), clients.frame["weight"].to_numpy())
     if (count := np.count_nonzero(weights)) < 2:
         return []
     return [
-        f"The demand lies on {count:,} road networks with no way there and back between them, such as islands; "
-        f"a weight of {figure(weights.sum() - weights.max())} is off the main one. Serving more demand comes "
-        "before cost, so each may take a site of its own."
+        f"The demand lies on {count:,} road networks with no way there and back between them, such as "
+        f"islands; a weight of {figure(weights.sum() - weights.max())} is off the main one. Serving more "
+        "demand comes before cost, so each may take a site of its own. To weigh that against its cost, set "
+        "unserved_penalty (--unserved-penalty)."
     ]
 
 

@@ -11,6 +11,7 @@ from geoplan.arrays import Floats, Indices, Mask
 from geoplan.ingest.network import Streets
 from geoplan.ingest.snapping.districts import find_districts
 from geoplan.ingest.snapping.spots import Spots
+from geoplan.ingest.tables.geography import transformed
 
 
 class Ground:
@@ -45,10 +46,7 @@ class Ground:
 
     def project(self, lon: Floats, lat: Floats) -> Floats:
         """As (n, 2) metres; infinite for places too far round the globe."""
-        if len(lon) == 1:
-            # pyproj would take an array of one for a number, which NumPy has deprecated.
-            return np.array([self.streets.local_projection().transform(lon[0], lat[0])])
-        return np.column_stack(self.streets.local_projection().transform(lon, lat))
+        return np.column_stack(transformed(self.streets.local_projection(), lon, lat))
 
     def surrounds(self, xy: Floats, margin: float) -> Mask:
         """Which points are within ``margin`` metres of the streets' bounding box."""

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geoplan.arrays import Floats
+from geoplan.ingest.network import Streets
 from geoplan.ingest.snapping.ground import Ground
 
 MOST_CANDIDATES = 1000
@@ -26,6 +27,24 @@ def well_spread(ground: Ground) -> NDArray[Any]:
         return pool
     pool = pool[_thinned(ground.junction_xy[pool], ground.district[pool])]
     return np.sort(pool[_farthest_first(ground.junction_xy[pool], ground.district[pool])])
+
+
+def junction_names(streets: Streets, junctions: NDArray[Any]) -> pd.Series:
+    """Such as "High Street / Mill Lane", the larger road first; "Junction 17" where no street has a name."""
+    names = np.full((2, len(streets.junction_id)), "", object)
+    if "name" in streets.labels:
+        label = pd.Series(streets.labels["name"], dtype=object)
+        named = np.flatnonzero(label.notna() & label.ne(""))
+        rank = pd.Index(_MAIN_ROADS[::-1]).get_indexer(streets.road_class[named])
+        named = named[np.argsort(-rank, kind="stable")]
+        ends = np.column_stack([streets.tail[named], streets.head[named]]).ravel()
+        meeting = pd.DataFrame({"at": ends, "name": label.to_numpy()[named].astype(str).repeat(2)})
+        meeting = meeting.drop_duplicates()
+        turn = meeting.groupby("at").cumcount().to_numpy()
+        names[turn[turn < 2], meeting["at"][turn < 2]] = meeting["name"][turn < 2]
+    first, second = (pd.Series(each[junctions], dtype="str") for each in names)
+    numbered = "Junction " + pd.Series(streets.junction_id[junctions]).map(str)
+    return first.mask(second != "", first + " / " + second).mask(first == "", numbered)
 
 
 def _thinned(xy: Floats, district: NDArray[Any]) -> NDArray[Any]:

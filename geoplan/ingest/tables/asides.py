@@ -11,7 +11,10 @@ from geoplan.ingest.tables.locations import Layout
 from geoplan.ingest.tables.numbers import readings
 from geoplan.ingest.tables.table import Table, as_text, matches, quoted
 
-_WORD = r"(?:sub[ -]?)?total(?:s|es?)?|totaal|sum|sum[am]|summe|somm[ae]|soma|gesamt\w*|razem|итого|всего|合计|合計"
+_WORD = (
+    r"(?:sub[ -]?)?total(?:s|es?)?|totaal|sum|sum[am]|summe|somm[ae]|soma|gesamt\w*|razem"
+    "|итого|всего|合计|合計"
+)
 _LABEL = re.compile(rf"(?:grand )?(?:{_WORD})(?: general| geral)? ?:?", re.IGNORECASE)
 _MENTION = re.compile(rf"\b(?:{_WORD})\b", re.IGNORECASE)
 _REMARK = re.compile(r"#\s|(?:source|note)s?\s?:", re.IGNORECASE)

@@ -1,6 +1,7 @@
 """From a table's coordinates to longitude and latitude, noticing the usual mix-ups on the way."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyproj
@@ -10,51 +11,64 @@ from geoplan.arrays import Floats, Mask
 from geoplan.errors import InputError
 from geoplan.ingest.tables.locations import Locations
 from geoplan.ingest.tables.options import spelled
-from geoplan.ingest.tables.table import Faults, Table
+from geoplan.ingest.tables.table import Faults
 
 LONLAT = pyproj.CRS.from_epsg(4326)
 # Says of each longitude and latitude whether it lies within so many metres of the roads' bounding box.
 Near = Callable[[Floats, Floats, float], Mask]
+Convert = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
 _CLOSE_M = 1_000
 # A row this far from the roads that would be among them if swapped is no distant customer.
 _FAR_M = 50_000
+# By the equator or the prime meridian, a city's mirror image is near enough to hold real customers.
+_MIRROR_M = 1_000_000
 
 
-def in_lonlat(table: Table, found: Locations, stated: pyproj.CRS | None, near: Near) -> Locations:
-    """The same places in longitude and latitude. ``stated`` serves a table that names no system itself."""
+def in_lonlat(found: Locations, stated: pyproj.CRS | None, near: Near, faults: Faults) -> Locations:
+    """The same places in longitude and latitude. ``stated`` serves a table that names no system itself.
+
+    The result's ``crs`` is the system in which the table was read.
+    """
+    known = np.isfinite(found.x) & np.isfinite(found.y)
+    if not known.any():
+        return found
     crs = _system(found, stated)
-    convert = _converter(table, crs)
+    convert = _converter(faults.table.name, crs)
     lon, lat = convert(found.x, found.y)
-    far = ~near(lon, lat, _FAR_M)
-    _refuse_wrong_units(table, found, crs, ~far)
-    faults = Faults(table)
+    far = known & ~near(lon, lat, _FAR_M)
+    if (far == known).all():
+        if found.crs is None and crs.is_projected and found.in_degree_range[known].all():
+            # ``stated`` may be meant for another table. The caller knows whether there is one.
+            return replace(in_lonlat(found, None, near, faults), overruled=True)
+        _refuse_wrong_units(faults.table.name, found, crs, known)
     origin = far & (found.x == 0) & (found.y == 0)
     faults.add(
-        origin, "the point is at 0,0, which marks a failed address search,", "Correct or delete the row."
+        origin, "the point is at 0,0, the mark of a failed address search,", "Correct or delete the row."
     )
-    suspect = (far if near(lon, lat, _CLOSE_M).any() else np.ones_like(far)) & ~origin
-    swapped = _where(suspect, near(*convert(found.y[suspect], found.x[suspect]), _CLOSE_M))
+    some_right = near(lon, lat, _CLOSE_M).any()
+    swapped = (far if some_right else known) & ~origin
+    swapped[swapped] = near(*convert(found.y[swapped], found.x[swapped]), _CLOSE_M)
     axes = "latitude and longitude" if crs.is_geographic else "x and y"
     faults.add(swapped, f"{axes} are swapped", "The other way round they lie by the roads: exchange them.")
-    unsigned = np.zeros_like(far)
     if crs.is_geographic:
-        for east, north in ((-1, 1), (1, -1), (-1, -1)):
-            unsigned[far] |= near(east * lon[far], north * lat[far], _CLOSE_M)
-    faults.add(unsigned & ~swapped, "a coordinate has the wrong sign", "South and west are negative.")
-    outside = ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90)) & ~swapped
+        suspect = (~near(lon, lat, _MIRROR_M) if some_right else far) & known & ~swapped
+        remedy = "South and west are negative."
+        faults.add(_mirrored(lon, lat, suspect, near), "a coordinate has the wrong sign", remedy)
+    outside = known & ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90)) & ~swapped
     remedy = "Look for a lost decimal mark: latitudes end at 90 and longitudes at 180."
     faults.add(outside, "the coordinates are not on the Earth", remedy)
-    faults.raise_any()
     polygons = found.polygons
-    if polygons is not None and not crs.equals(LONLAT, ignore_axis_order=True):
+    if polygons is not None and not outside.any() and not crs.equals(LONLAT, ignore_axis_order=True):
         polygons = shapely.make_valid(shapely.transform(polygons, convert, interleaved=False))
-    return Locations(x=lon, y=lat, polygons=polygons, crs=LONLAT)
+    return Locations(x=lon, y=lat, polygons=polygons, crs=crs)
 
 
-def _where(chosen: Mask, values: Mask) -> Mask:
-    full = np.zeros_like(chosen)
-    full[chosen] = values
-    return full
+def _mirrored(lon: Floats, lat: Floats, suspect: Mask, near: Near) -> Mask:
+    found = np.zeros_like(suspect)
+    for east, north in ((-1, 1), (1, -1), (-1, -1)):
+        found[suspect] |= near(east * lon[suspect], north * lat[suspect], _CLOSE_M)
+    return found
 
 
 def _system(found: Locations, stated: pyproj.CRS | None) -> pyproj.CRS:
@@ -67,42 +81,47 @@ def _system(found: Locations, stated: pyproj.CRS | None) -> pyproj.CRS:
     return own
 
 
-def _converter(table: Table, crs: pyproj.CRS) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+def _converter(name: str, crs: pyproj.CRS) -> Convert:
     if crs.equals(LONLAT, ignore_axis_order=True):
         return lambda x, y: (x, y)
     try:
         transformer = pyproj.Transformer.from_crs(crs, LONLAT, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f"The coordinate system of {table.name} ({crs.name}) cannot be turned into longitude and "
-            "latitude. Save the table in another one."
+            f"The coordinate system of {name} ({crs.name}) cannot be turned into longitude and latitude. "
+            "Save the table in another one."
         ) from None
-
-    def convert(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        lon, lat = transformer.transform(x, y)
-        return np.atleast_1d(lon), np.atleast_1d(lat)
-
-    return convert
+    return lambda x, y: transformed(transformer, x, y)
 
 
-def _refuse_wrong_units(table: Table, found: Locations, crs: pyproj.CRS, placed: Mask) -> None:
-    if placed.any():
+def transformed(transformer: pyproj.Transformer, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    # pyproj would take an array of one for a number, which NumPy has deprecated.
+    first, second = transformer.transform(*((x[0], y[0]) if len(x) == 1 else (x, y)))
+    return np.atleast_1d(first), np.atleast_1d(second)
+
+
+def _refuse_wrong_units(name: str, found: Locations, crs: pyproj.CRS, known: Mask) -> None:
+    telling = known & ((found.x != 0) | (found.y != 0))
+    if not telling.any():
         return
-    example = f"such as {found.x[0]:.10g}, {found.y[0]:.10g}"
-    if (
-        crs.is_geographic
-        and not found.in_degree_range[(found.x != 0) | (found.y != 0)].any()
-        and found.x.any()
-    ):
+    if crs.is_geographic and not found.in_degree_range[telling].any():
         raise InputError(
-            f"The coordinates in {table.name}, {example}, are too large for degrees of longitude and latitude. "
-            f"If they are metres, name their coordinate system, as in {spelled('crs', 'EPSG:32719')}; "
-            "otherwise look for lost decimal marks."
+            f"{_sample(name, found)} are too large for degrees of longitude and latitude. If they are metres, "
+            f"name their coordinate system, as in {spelled('crs', 'EPSG:32719')}; otherwise look for lost "
+            "decimal marks."
         )
-    if crs.is_projected and found.in_degree_range.all():
-        own = "Set the layer's coordinate system to EPSG:4326, without transforming it."
-        raise InputError(
-            f"The coordinates in {table.name}, {example}, look like degrees of longitude and latitude, but are "
-            f"labelled as {crs.name}, in {crs.axis_info[0].unit_name}s. "
-            + (own if found.crs is not None else "Leave out crs (--crs).")
-        )
+    if crs.is_projected and found.in_degree_range[telling].all():
+        remedy = "Set the layer's coordinate system to EPSG:4326, without transforming it."
+        raise degrees_as_metres(name, found, crs, remedy)
+
+
+def degrees_as_metres(name: str, found: Locations, crs: pyproj.CRS, remedy: str) -> InputError:
+    return InputError(
+        f"{_sample(name, found)} look like degrees of longitude and latitude, but are labelled as {crs.name}, "
+        f"whose unit is the {crs.axis_info[0].unit_name}. {remedy}"
+    )
+
+
+def _sample(name: str, found: Locations) -> str:
+    at = np.argmax(np.isfinite(found.x + found.y) & (found.x != 0))
+    return f"The coordinates in {name}, such as {found.x[at]:.10g}, {found.y[at]:.10g},"

@@ -45,18 +45,13 @@ def _read_features(
     name = path.name if len(layers) == 1 else f"{path.name}#{layer}"
     about = pyogrio.read_info(address, layer=layer)
     check_size(name, rows=about["features"])
-    settings = {}
-    if about["driver"] == "GeoJSON":
-        settings["DATE_AS_STRING"] = "YES"
-    elif about["driver"] == "ESRI Shapefile" and encoding and about["encoding"] != "UTF-8":
-        settings["encoding"] = encoding
+    # A Shapefile that declares UTF-8 is believed; ``encoding`` may be meant for another table.
+    settings = {"encoding": encoding} if encoding and about["encoding"] != "UTF-8" else {}
     frame = pyogrio.read_dataframe(address, layer=layer, fid_as_index=True, **settings)
     if len(frame) < about["features"]:
         raise _damaged(path, f"{len(frame):,} of its {about['features']:,} features can be read")
     # A column called id is often the layer's key, and GDAL then leaves it out of the fields.
-    keyed = about["fid_column"].casefold() == "id" or (
-        about["driver"] == "GeoJSON" and not frame.index.equals(pd.RangeIndex(len(frame)))
-    )
+    keyed = about["fid_column"].casefold() == "id"
     return name, frame.rename_axis("id" if keyed else None)
 
 

@@ -41,12 +41,16 @@ class Layout:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Locations:
-    """A point for each row, and for the rows that are polygons the polygon as well (None elsewhere)."""
+    """A point for each row, and for the rows that are polygons the polygon as well (None elsewhere).
+
+    ``overruled`` says that they were taken as degrees although the user stated a system in metres.
+    """
 
     x: Floats
     y: Floats
     polygons: NDArray[Any] | None = None
     crs: pyproj.CRS | None = None
+    overruled: bool = False
 
     @property
     def in_degree_range(self) -> Mask:

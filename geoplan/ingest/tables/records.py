@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoplan.errors import InputError
 from geoplan.ingest.tables.asides import without_asides
+from geoplan.ingest.tables.geography import Near, in_lonlat
 from geoplan.ingest.tables.headings import (
     called,
     heading_for,
@@ -39,7 +40,10 @@ _NO_LIMIT = ("inf", "unlimited")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Records:
-    """``frame`` and ``locations`` have a row for each row of ``table``. ``numbered`` rows came without ids."""
+    """A row of ``frame``, and a longitude and latitude, for each row of ``table``.
+
+    ``numbered`` rows came without ids. ``weight_heading`` is the user's own copy of the weights in ``frame``.
+    """
 
     table: Table
     frame: pd.DataFrame
@@ -51,7 +55,7 @@ class Records:
 class _Reader:
     """The steps that demand and sites share."""
 
-    def __init__(self, table: Table, options: TableOptions) -> None:
+    def __init__(self, table: Table, options: TableOptions, near: Near) -> None:
         layout = find_layout(table, options)
         if layout is None:
             raise no_coordinates(table)
@@ -60,7 +64,8 @@ class _Reader:
         self.table = without_asides(table, layout, heading_for(table, "id", options))
         self.faults = Faults(self.table)
         self.numbers = NumberReader(self.table, self.faults, options.decimal)
-        self.locations = read_locations(self.table, layout, options, self.numbers)
+        self._as_typed = read_locations(self.table, layout, options, self.numbers)
+        self.locations = in_lonlat(self._as_typed, options.crs, near, self.faults)
         self.notes: list[str] = []
         self._numbered = False
         self._taken = set(layout.headings if layout.form == "wkt" else ())
@@ -119,7 +124,7 @@ class _Reader:
     def _own_column(self, heading: str) -> Any:
         column = self.table.cells[heading]
         if self.layout.form == "xy" and heading in self.layout.headings:
-            return (self.locations.x, self.locations.y)[self.layout.headings.index(heading)]
+            return (self._as_typed.x, self._as_typed.y)[self.layout.headings.index(heading)]
         if not self.table.in_file:
             return column
         if self.table.delimiter and not re.search("id$|code$|zip", key(heading)):
@@ -129,9 +134,9 @@ class _Reader:
         return pd.Series(column.tolist()) if column.dtype == object else column
 
 
-def demand_records(table: Table, options: TableOptions) -> Records:
+def demand_records(table: Table, options: TableOptions, near: Near) -> Records:
     """Rows of ``id`` and ``weight``. Ids may repeat, as when one customer has several orders."""
-    reader = _Reader(table, options)
+    reader = _Reader(table, options, near)
     table = reader.table
     heading = _weight_heading(table, options)
     if heading:
@@ -173,9 +178,9 @@ def _weight_heading(table: Table, options: TableOptions) -> str | None:
     return heading
 
 
-def site_records(table: Table, options: TableOptions, *, with_status: bool = True) -> Records:
+def site_records(table: Table, options: TableOptions, near: Near, *, with_status: bool = True) -> Records:
     """Rows of ``id``, ``name``, ``opening_cost``, ``capacity`` and ``status``."""
-    reader = _Reader(table, options)
+    reader = _Reader(table, options, near)
     name_heading, status_heading = reader.take("name"), reader.take("status")
     ids = reader.ids(reader.take("id"), name_heading)
     check_site_ids(ids, reader.faults)
@@ -222,7 +227,14 @@ def _statuses(reader: _Reader, heading: str | None) -> pd.Series:
 def _filled(reader: _Reader, role: str) -> str | None:
     """A column with nothing in it is as good as absent."""
     heading = reader.take(role)
-    return heading if heading and not is_blank(reader.table.cells[heading]).all() else None
+    if heading is None or not is_blank(reader.table.cells[heading]).all():
+        return heading
+    if reader.table.may_hold_formulas:
+        reader.notes.append(
+            f"In {reader.table.name}, {quoted(heading)} has no values, so it is not used. If it holds "
+            "formulas, open and save the file in a spreadsheet, which works them out."
+        )
+    return None
 
 
 def _opening_costs(reader: _Reader, status: pd.Series) -> Any:

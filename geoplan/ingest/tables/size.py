@@ -12,8 +12,11 @@ _MEMORY_PER_BYTE = 3
 _REMEDY = "Add up the rows that share a place, or split the area into several studies."
 
 
-def check_size(name: str, *, rows: int = 0, size: int = 0) -> None:
-    """Refuse a table of so many rows and (unpacked) bytes if it is past a limit or the free memory."""
+def check_size(name: str, *, rows: int = 0, size: int = 0, bulk: int = 1) -> None:
+    """Refuse a table of so many rows and (unpacked) bytes if it is past a limit or the free memory.
+
+    ``bulk`` says how many times more memory the format takes than a text table.
+    """
     if rows > MAX_ROWS:
         raise LimitError(f"There are {rows:,} rows in {name}, and the limit is {MAX_ROWS:,}. {_REMEDY}")
     if size > MAX_BYTES:
@@ -21,7 +24,7 @@ def check_size(name: str, *, rows: int = 0, size: int = 0) -> None:
             f"There are {size / 1e9:.1f} GB of data in {name}, and the limit is {MAX_BYTES / 1e9:g} GB. "
             f"Remove the columns that are not needed. {_REMEDY}"
         )
-    needed, free = rows * _MEMORY_PER_ROW + size * _MEMORY_PER_BYTE, psutil.virtual_memory().available
+    needed, free = rows * _MEMORY_PER_ROW + size * bulk * _MEMORY_PER_BYTE, psutil.virtual_memory().available
     if needed > free:
         fitting = f"{rows * free // needed:,} rows" if rows else f"{size * free / needed / 1e6:,.0f} MB"
         raise LimitError(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geoplan.errors import InputError
 from geoplan.ingest.tables.frames import table_from_frame
+from geoplan.ingest.tables.geojson import is_json, read_geojson
 from geoplan.ingest.tables.layers import read_layer, read_parquet
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.parts import choose_part, split_part
@@ -72,15 +73,14 @@ def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
     if start.startswith(_SHAPEFILE):
         _require_sidecars(path.name, [sibling.name for sibling in path.parent.iterdir()])
         return read_layer(path, str(path.resolve()), part, options.encoding)
-    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-        # Naming the driver keeps GDAL from taking the file for one that points to other files.
-        return read_layer(path, f"GeoJSON:{path.resolve()}", part, None)
     if start.startswith(_OLD_OFFICE):
         raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
     if part is not None:
         raise InputError(f'{path.name} has no sheets or layers. Leave out "#{part}".')
     if start.startswith(b"PAR1"):
         return read_parquet(path)
+    if is_json(start):
+        return read_geojson(path.name, path.read_bytes(), options)
     if path.suffix.lower() in _NEVER_TEXT:
         raise InputError(f"{path.name} is empty, damaged or not a {path.suffix} file. Save it again.")
     return read_text(

@@ -40,6 +40,7 @@ class Table:
     geometry: NDArray[Any] | None = None
     crs: pyproj.CRS | None = None
     delimiter: str | None = None
+    may_hold_formulas: bool = False
     notes: tuple[str, ...] = ()
 
     @property
@@ -77,19 +78,19 @@ class Faults:
     """Gathers what is wrong with a table, so that one message can tell it all."""
 
     def __init__(self, table: Table) -> None:
-        self._table = table
+        self.table = table
         self._found: list[str] = []
 
     def add(self, chosen: Mask, cause: str, remedy: str, values: pd.Series | None = None) -> None:
         if chosen.any():
-            self._found.append(f"{cause} in {self._table.cite(chosen, values)}. {remedy}")
+            self._found.append(f"{cause} in {self.table.cite(chosen, values)}. {remedy}")
 
     def raise_any(self) -> None:
         if len(self._found) == 1:
-            raise InputError(f"In {self._table.name}, {self._found[0]}")
+            raise InputError(f"In {self.table.name}, {self._found[0]}")
         if self._found:
             lines = "".join(f"\n- {fault}" for fault in self._found)
-            raise InputError(f"There are {len(self._found)} kinds of fault in {self._table.name}:{lines}")
+            raise InputError(f"There are {len(self._found)} kinds of fault in {self.table.name}:{lines}")
 
 
 def quoted(value: object) -> str:

@@ -4,6 +4,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,7 @@ def _read_sheet(path: Path, book: Any, wanted: str | None, options: TableOptions
     title = choose_part(path, "sheet", list(sheets), wanted, likely)
     name = path.name if len(sheets) == 1 else f"{path.name}#{title}"
     table = table_from_rows(name, _rows(sheets[title]), headers[title], _as_column)
+    table = replace(table, may_hold_formulas=True)
     others = [quoted(other) for other in filled if other != title]
     if others and wanted is None:
         return table.noting(f"Read {name}, as no coordinates were found in {listed(others)}.")

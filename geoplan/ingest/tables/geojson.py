@@ -1,0 +1,100 @@
+"""GeoJSON. It is not left to GDAL, which skips a malformed feature without a word and retypes properties."""
+
+import json
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geoplan.errors import InputError
+from geoplan.ingest.tables.decoding import find_encoding
+from geoplan.ingest.tables.frames import table_from_frame
+from geoplan.ingest.tables.headings import called
+from geoplan.ingest.tables.options import TableOptions
+from geoplan.ingest.tables.size import check_size
+from geoplan.ingest.tables.table import Faults, Table, quoted
+
+# Parsed JSON takes this many times the memory of a text table of the same size.
+_BULK = 4
+_CRS_NAME = re.compile(r"[\w:.]+|https?://www\.opengis\.net/def/crs/[\w/.]+")
+
+
+def is_json(start: bytes) -> bool:
+    """Judged by a file's first bytes, in UTF-8 or UTF-16."""
+    return bool(re.match(rb'[\xef\xbb\xbf\xfe\xff\s]*\{\s*"', start.replace(b"\0", b"")))
+
+
+def read_geojson(name: str, data: bytes, options: TableOptions) -> Table:
+    """The features of a collection, or a single feature."""
+    check_size(name, size=len(data), bulk=_BULK)
+    encoding, notes = find_encoding(name, data, options.encoding)
+    try:
+        document = json.loads(data.decode(encoding))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is damaged or cut off ({error}). Save or copy it again.") from None
+    features = document.get("features", [document] if "geometry" in document else None)
+    if not isinstance(features, list) or not all(map(_is_feature, features)):
+        raise InputError(f"{name} is JSON, but not a GeoJSON collection of features. Export it as GeoJSON.")
+    table = table_from_frame(name, _properties(features), row_word="feature").noting(*notes)
+    geometries = [feature.get("geometry") for feature in features]
+    stated = np.array([geometry is not None for geometry in geometries], bool)
+    if not stated.any():
+        return table
+    shapes, faults = _shapes(geometries), Faults(table)
+    faults.add(stated & shapely.is_missing(shapes), "the geometry is not valid GeoJSON", "Export it again.")
+    faults.raise_any()
+    return replace(table, geometry=shapes, crs=_stated_crs(name, document.get("crs")))
+
+
+def _is_feature(feature: object) -> bool:
+    return isinstance(feature, dict) and isinstance(feature.get("properties") or {}, dict)
+
+
+def _properties(features: list[dict[str, Any]]) -> pd.DataFrame:
+    rows = [feature.get("properties") or {} for feature in features]
+    headings = list(dict.fromkeys(heading for row in rows for heading in row))
+    columns = {heading: [row.get(heading) for row in rows] for heading in headings}
+    ids = [feature.get("id") for feature in features]
+    # GeoPandas writes a frame's row numbers as ids, and they must not displace a name or a customer_id.
+    counting = all(str(label) == str(row) for row, label in enumerate(ids))
+    if not called(headings, "id") and None not in ids and not counting:
+        columns = {"id": ids, **columns}
+    return pd.DataFrame(columns, index=range(len(rows)), dtype=object)
+
+
+def _shapes(geometries: list[Any]) -> Any:
+    """None where a geometry cannot be read. Plain points, of which there may be millions, are not parsed twice."""
+    plain = np.array([_is_plain_point(geometry) for geometry in geometries], bool)
+    shapes = np.full(len(geometries), None)
+    if plain.any():
+        shapes[plain] = shapely.points([geometries[at]["coordinates"][:2] for at in np.flatnonzero(plain)])
+    texts = np.array([json.dumps(geometries[at]) for at in np.flatnonzero(~plain)], object)
+    shapes[~plain] = shapely.from_geojson(texts, on_invalid="ignore")
+    return shapes
+
+
+def _is_plain_point(geometry: Any) -> bool:
+    if not isinstance(geometry, dict) or geometry.get("type") != "Point":
+        return False
+    place = geometry.get("coordinates")
+    return isinstance(place, list) and len(place) > 1 and type(place[0]) is type(place[1]) is float
+
+
+def _stated_crs(name: str, member: Any) -> pyproj.CRS:
+    """Older files name their system. The standard now allows only longitude and latitude."""
+    if member is None:
+        return pyproj.CRS.from_epsg(4326)
+    try:
+        about = member["properties"]
+        code = f"EPSG:{about['code']}" if "code" in about else about["name"]
+        if _CRS_NAME.fullmatch(code):
+            return pyproj.CRS.from_user_input(code)
+    except (LookupError, TypeError, pyproj.exceptions.CRSError):
+        pass
+    raise InputError(
+        f"The coordinate system of {name}, {quoted(member)}, is not known. Export the layer in EPSG:4326."
+    )
