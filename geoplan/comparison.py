@@ -55,7 +55,7 @@ class Comparison(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each plan: costs, ``saving``, sites ``opened`` and ``closed``, ``moved_weight``, service."""
+        """For each plan: costs, ``saving``, sites ``opened`` and ``closed``, ``moved_weight``, service."""
         table = self._record.table
         return table.assign(opened=table["opened"].map(list), closed=table["closed"].map(list)).copy()
 
@@ -72,7 +72,7 @@ class Comparison(Result):
         }
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the comparison's report and tables, with all the files of its last plan, as ``Plan.save`` does."""
+        """Write the comparison's report and tables, and the files of its last plan, as ``Plan.save`` does."""
         from geoplan.report.folder import write_comparison
 
         *_, last = self._plans.values()
@@ -150,8 +150,8 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
     for key in ("metric", "currency", "period"):
         if key in differing and base.settings.get(key) and plan.settings.get(key):
             raise InputError(
-                f"{differing[key]}, so their costs are in different units. Cost both sets of sites in one study, "
-                "with study.evaluate(plan.sites)."
+                f"{differing[key]}, so their costs are in different units. Cost both sets of sites in one "
+                "study, with study.evaluate(plan.sites)."
             )
     causes = [differing[key] for key in ("rate", "direction") if key in differing]
     wholes = [record.served_weight + record.unserved_weight for record in (base, plan)]
@@ -161,9 +161,7 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
         )
     elif not math.isclose(base.served_weight, plan.served_weight) and not _priced([base, plan]):
         served = f"{figure(base.served_weight)} and {figure(plan.served_weight)}"
-        causes.append(
-            f"{both} serve different amounts (a weight of {served}), and unserved demand costs nothing"
-        )
+        causes.append(f"{both} serve different amounts (a weight of {served}), and unserved demand is free")
     if base.sites["opening_cost"].any() != plan.sites["opening_cost"].any():
         causes.append(f"Only one of {both} has opening costs")
     return [f"{cause}, so the saving is not like for like." for cause in causes]

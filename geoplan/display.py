@@ -126,7 +126,9 @@ def _live_room() -> int:
         return 160
     with suppress(AttributeError, OSError, ValueError):
         if sys.stderr.isatty():
-            return (os.get_terminal_size(sys.stderr.fileno()).columns or shutil.get_terminal_size().columns) - 1
+            return (
+                os.get_terminal_size(sys.stderr.fileno()).columns or shutil.get_terminal_size().columns
+            ) - 1
     return 0
 
 

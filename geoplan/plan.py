@@ -88,7 +88,7 @@ class Plan(Result):
         Returns
         -------
         For each open ``site``, its best ``replacement`` candidates, then a row with none. ``added_cost`` is
-        in the objective's unit (``inf`` if the constraints can then not be met); ``added_unserved`` is weight.
+        in the objective's unit (``inf`` if the constraints then fail); ``added_unserved`` is weight.
         """
         return self._record.find_alternatives().copy()
 
@@ -119,8 +119,8 @@ class Plan(Result):
     def __repr__(self) -> str:
         count = len(self._record.sites)
         return (
-            f"<Plan: {count:,} site{'s' * (count != 1)}, objective {self.objective:,.10g}, gap {self.gap:.3%}, "
-            f"unserved weight {self.unserved_weight:,.10g}>"
+            f"<Plan: {count:,} site{'s' * (count != 1)}, objective {self.objective:,.10g}, "
+            f"gap {self.gap:.3%}, unserved weight {self.unserved_weight:,.10g}>"
         )
 
     def __rich__(self) -> "RenderableType":

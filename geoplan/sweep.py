@@ -71,7 +71,7 @@ class Sweep(Result):
         return sweep_figure(self._record, ax=ax)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the sweep's report and tables, with all the files of its cheapest plan, as ``Plan.save`` does."""
+        """Write the sweep's report and tables, and the files of its cheapest plan, as ``Plan.save`` does."""
         from geoplan.report.folder import write_sweep
 
         best = self.cheapest
@@ -80,6 +80,9 @@ class Sweep(Result):
         )
 
     def __getitem__(self, k: int) -> Plan:
+        if k not in self._plans:
+            notes = self._record.table.set_index("k")["note"]
+            raise KeyError(f"The sweep has no plan for k = {k!r}. {notes.get(k, 'That k was not tried.')}")
         return self._plans[k]
 
     def __iter__(self) -> Iterator[int]:

@@ -110,3 +110,8 @@ def best_by_brute_force(table, ks, *, opening=None, rate=1.0, allowed=lambda sit
         + sum((opening or {}).get(s, 0) for s in sites)
         for sites in choices
     )
+
+
+def contents(folder):
+    """Everything in a folder, to show that a run left it as it was."""
+    return {str(path.relative_to(folder)): path.is_file() and path.read_bytes() for path in folder.rglob("*")}

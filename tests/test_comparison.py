@@ -28,10 +28,10 @@ def test_saving_changes_and_moved_demand(grid_study, grid_roads):
 
 
 def test_sites_are_told_apart_by_place_when_two_tables_number_them_alike(grid_study):
-    today, new = (grid_study.evaluate(lots().iloc[rows].assign(id=[1, 2])) for rows in ([0, 1], [1, 3]))
+    today, new = (grid_study.evaluate(lots().iloc[rows].assign(id=["1", "2"])) for rows in ([0, 1], [1, 3]))
     row = geoplan.compare([today, new]).table.loc["plan 2"]
-    assert (row["opened"], row["closed"]) == ([2], [1])
-    stayed = (today.assignments["site"] == 2) & (new.assignments["site"] == 1)
+    assert (row["opened"], row["closed"]) == (["2"], ["1"])
+    stayed = (today.assignments["site"] == "2") & (new.assignments["site"] == "1")
     assert row["moved_weight"] == today.assignments["weight"][~stayed].sum()
 
 

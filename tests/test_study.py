@@ -1,8 +1,7 @@
 import copy
-import os
+import inspect
 import pickle
 import signal
-import threading
 
 import numpy as np
 import pandas as pd
@@ -95,6 +94,20 @@ def test_every_form_of_a_per_site_value_means_the_same(grid_study, table, rents)
     assert plan.objective == pytest.approx(best_by_brute_force(table, [3], opening=RENTS))
 
 
+@pytest.mark.parametrize("rents", [7, "rent", list(RENTS.values())])
+def test_the_recorded_settings_repeat_the_run(gridtown, monkeypatch, rents):
+    monkeypatch.chdir(gridtown)
+    study = Study("city.osm.pbf", demand="orders.csv", candidates="lots.csv", direction="inbound", rate=2)
+    first = study.solve(k=3, opening_cost=rents, capacity={"Port": 50}, required="Port", seed=4).summary()
+
+    def arguments(function):
+        names = inspect.signature(function).parameters.keys() & first["settings"].keys()
+        return {name: first["settings"][name] for name in names}
+
+    again = Study(first["settings"]["network"], **arguments(Study)).solve(**arguments(Study.solve))
+    assert again.summary() == first
+
+
 def test_columns_of_the_candidates_apply_unless_overridden(grid_roads, table):
     status = ["candidate", "required", "excluded", *["candidate"] * 5]
     study = Study(
@@ -121,16 +134,16 @@ def test_whole_number_ids_are_found_by_value_or_text_and_never_taken_for_positio
         study.solve(k=1, opening_cost=lots()["rent"])
 
 
-def test_capacities_hold_and_the_map_follows_the_assignment(grid_study):
+def test_capacities_hold_and_the_map_follows_the_assignment(grid_study, grid_roads):
     plan = grid_study.solve(k=3, capacity=WHOLE / 3 * 1.05, gap=0)
     assert plan.sites["utilisation"].between(0.85, 1).all()
     assert plan.objective > grid_study.solve(k=3, gap=0).objective
-    streets = plan._record.find_streets()
-    for row in plan.assignments.itertuples():
-        assert (
-            row.site in set(streets.loc[streets.dwithin(row.geometry, 1e-7).to_numpy(), "site"])
-            or row.minutes
-        )
+    site_at = dict(zip(plan.assignments["junction"], plan.assignments["site"], strict=True))
+    streets, drawn = grid_roads._streets, plan._record.find_streets()["site"]
+    ends = zip(streets.junction_id[streets.tail], streets.junction_id[streets.head], drawn, strict=True)
+    between = [(site, {site_at[a], site_at[b]}) for a, b, site in ends if a in site_at and b in site_at]
+    assert len(between) > 20
+    assert all(site in serving for site, serving in between)
 
 
 def test_a_mapping_limits_only_the_sites_that_it_names(grid_study):
@@ -154,6 +167,7 @@ def test_a_mapping_limits_only_the_sites_that_it_names(grid_study):
         ({"k": 2, "opening_cost": float("nan")}, "opening_cost must be"),
         ({"k": 2, "capacity": "id"}, "holds text"),
         ({"k": 2, "capacity": [float("nan")] * 8}, "capacity has no value"),
+        ({"k": 2, "capacity": "capacity"}, "capacity has no value"),
         ({"k": 2, "method": "kmeans"}, "method must be one of"),
         ({"k": 2, "executor": 4}, "executor must be"),
     ],
@@ -255,17 +269,16 @@ def test_ctrl_c_returns_the_best_plan_so_far(grid_study, table, monkeypatch):
     from geoplan.planning import desk
 
     def interrupted_solve(costs, weights, request, control):
-        os.kill(os.getpid(), signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
         assert control.interrupted.wait(5)
         return solve(costs, weights, request, control)
 
-    if threading.current_thread() is not threading.main_thread():
-        pytest.fail("Ctrl-C reaches the main thread only")
     solve = desk.solve
     monkeypatch.setattr(desk, "solve", interrupted_solve)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        plan = grid_study.solve(k=3, gap=0)
+        with pytest.warns(GeoplanWarning, match="interrupted"):
+            plan = grid_study.solve(k=3, gap=0)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)

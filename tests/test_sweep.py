@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geoplan
-from geoplan import InfeasibleError, InputError
+from geoplan import GeoplanWarning, InfeasibleError, InputError
 from geoplan.engine import sweep as engine
 from tests.gridtown import best_by_brute_force, minutes
 
@@ -69,7 +69,8 @@ def test_a_sweep_with_no_plan_at_all_is_an_error(grid_study, ks, arguments, erro
         grid_study.sweep(ks, **arguments)
 
 
-def test_an_interrupted_sweep_keeps_the_plans_so_far(grid_study, monkeypatch):
+@pytest.mark.parametrize("in_threads", [False, True])
+def test_an_interrupted_sweep_keeps_the_plans_so_far(grid_study, monkeypatch, in_threads):
     solve = engine.solve
 
     def interrupting(costs, weights, request, control, start):
@@ -78,9 +79,12 @@ def test_an_interrupted_sweep_keeps_the_plans_so_far(grid_study, monkeypatch):
         return solve(costs, weights, request, control, start=start)
 
     monkeypatch.setattr(engine, "solve", interrupting)
-    curve = grid_study.sweep(range(1, 8))
+    with ThreadPoolExecutor(1) as pool, pytest.warns(GeoplanWarning, match="interrupted"):
+        curve = grid_study.sweep(range(1, 8), executor=pool if in_threads else None)
     assert list(curve) == [1, 2]
     assert curve.table["note"].str.contains("interrupted").sum() == 5
+    with pytest.raises(KeyError, match="interrupted before this k"):
+        curve[3]
 
 
 def test_threads_give_the_serial_plans(grid_study):

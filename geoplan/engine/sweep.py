@@ -90,10 +90,10 @@ def _follow(job: _Job, chain: range) -> list[Reply]:
     replies: list[Reply] = []
     start = None
     for position in chain:
-        replies.append(reply := job.reply(position, start))
-        start = reply if isinstance(reply, Answer) else start
         if job.control.interrupted.is_set():
             break
+        replies.append(reply := job.reply(position, start))
+        start = reply if isinstance(reply, Answer) else start
     return replies
 
 

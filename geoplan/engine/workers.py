@@ -39,7 +39,7 @@ def spread(executor: Any, function: Callable[[S, T], R], shared: S, items: Itera
 def as_finished(
     executor: Any, function: Callable[[S, T], R], shared: S, items: Sequence[T], stop: threading.Event
 ) -> Iterator[tuple[int, R]]:
-    """Like ``spread``, but yield (position, result) as they come, and give up the rest once ``stop`` is set."""
+    """Like ``spread``, but yield (position, result) as they come, and start no more once ``stop`` is set."""
     check_executor(executor)
     work = _Work(function, shared)
     numbered = list(enumerate(items))
@@ -74,16 +74,22 @@ def _in_pool(
 ) -> Iterator[tuple[int, R]]:
     # A pool of processes copies the arguments of every task, so it gets one task for each worker.
     workers = getattr(pool, "_max_workers", None) or os.cpu_count() or 1
-    batches = len(numbered) if isinstance(pool, futures.ThreadPoolExecutor) else min(workers, len(numbered))
+    threads = isinstance(pool, futures.ThreadPoolExecutor)
+    batches = len(numbered) if threads else min(workers, len(numbered))
     pending = {pool.submit(_run, numbered[first::batches], work) for first in range(batches)}
     try:
         while pending and not stop.is_set():
             done, pending = futures.wait(pending, _POLL_SECONDS, futures.FIRST_COMPLETED)
             for future in done:
-                yield from future.result()
+                # Ctrl-C in a terminal reaches the pool's processes too.
+                if not (stop.is_set() and isinstance(future.exception(), KeyboardInterrupt)):
+                    yield from future.result()
+        # Threads see ``stop`` themselves, so those at work are about to hand in what they have.
+        for future in [future for future in pending if threads and not future.cancel()]:
+            yield from future.result()
     except futures.BrokenExecutor as error:
         raise GeoplanError(
-            "A worker of the executor died, perhaps for want of memory. Use a new executor with fewer workers."
+            "A worker of the executor died, perhaps for want of memory. Use a new one with fewer workers."
         ) from error
     finally:
         for future in pending:
@@ -107,7 +113,7 @@ def _on_cluster(
             continue
     if left and not stop.is_set():
         raise GeoplanError(
-            f"The Dask cluster lost its workers {_ATTEMPTS} times over. See their logs, and give them more memory."
+            f"The Dask cluster lost its workers {_ATTEMPTS} times. See their logs, and give them more memory."
         )
 
 

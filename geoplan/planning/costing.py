@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoplan.arrays import Floats
+from geoplan.engine.alternatives import alternatives
 from geoplan.engine.answer import UNREACHABLE, Answer
 from geoplan.engine.planar.scope import extra_sites_note
 from geoplan.engine.request import Request, counted, figure
@@ -142,8 +143,6 @@ def _unreachable_note(model: Model, request: Request, answer: Answer) -> list[st
 def _alternatives(
     model: Model, request: Request, answer: Answer, settings: Mapping[str, Any]
 ) -> pd.DataFrame:
-    from geoplan.engine.alternatives import alternatives
-
     control = make_control(settings["gap"], None, settings["seed"], settings["memory"])
     with stage("Pricing alternatives"):
         found = alternatives(model.costs(control.memory), model.weights, request, answer, control)

@@ -17,6 +17,7 @@ from geoplan.progress import Update
 from geoplan.stopping import make_control
 
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
+_MOST_LISTED = 100
 
 PerSite = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None
 
@@ -78,6 +79,8 @@ class Posed:
         self._opening = self._opening_costs(lookup, evaluating=fixed is not None)
         self._capacity = _per_site(lookup, "capacity", question.capacity)
         if isinstance(self._capacity, np.ndarray):
+            if np.isnan(self._capacity).all():
+                raise InputError("capacity has no value for any candidate. Give some, or leave it out.")
             self._capacity = np.where(np.isnan(self._capacity), np.inf, self._capacity)
 
     def request(self, k: Any) -> Request:
@@ -133,12 +136,16 @@ class Posed:
         return ids
 
     def _described(self, argument: str, values: Any) -> Any:
+        """A number, a column's name, or the values by id."""
         given = getattr(self.question, argument)
         if not isinstance(values, np.ndarray):
             return values
         if given is None or isinstance(given, str):
-            return f"column {given or argument}"
-        return "per site"
+            return given or argument
+        known = np.isfinite(values)
+        if known.sum() > _MOST_LISTED:
+            return "per site"
+        return dict(zip(self._ids(known), values[known].tolist(), strict=True))
 
 
 def _per_site(lookup: SiteLookup, argument: str, given: Any) -> Floats | Any:

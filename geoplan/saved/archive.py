@@ -70,7 +70,7 @@ def read_plan(folder: Path) -> PlanRecord:
     summary = _read_summary(folder)
     if not (folder / ARCHIVE).is_file():
         raise InputError(
-            f"{folder} has no {ARCHIVE}, from which a plan reopens. Copy the whole folder, or save the plan again."
+            f"{folder} has no {ARCHIVE}, from which a plan reopens. Copy the whole folder, or save again."
         )
     try:
         record = _read_archive(folder / ARCHIVE)
@@ -83,8 +83,8 @@ def read_plan(folder: Path) -> PlanRecord:
         ) from error
     if differing := [name for name in (*_FIGURES, "sites") if summary.get(name) != saved[name]]:
         raise InputError(
-            f"{SUMMARY} and {ARCHIVE} in {folder} disagree on {', '.join(differing)}: one was edited, or they "
-            "come from different runs. Restore the folder, or save the plan again."
+            f"{SUMMARY} and {ARCHIVE} in {folder} disagree on {', '.join(differing)}: one was edited, or "
+            "they come from different runs. Restore the folder, or save the plan again."
         )
     return record
 

@@ -28,12 +28,12 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
     present = [folder / name for name in names if os.path.lexists(folder / name)]
     if read := [path for path in present if _is_among(path, inputs)]:
         raise InputError(
-            f"Saving into {folder} would overwrite {read[0]}, which is an input of this plan. Choose another folder."
+            f"Saving into {folder} would overwrite {read[0]}, an input of this plan. Choose another folder."
         )
     if foreign := [path.name for path in present if path.name not in ours or path.is_dir()]:
         raise InputError(
-            f"Saving into {folder} would overwrite {', '.join(foreign)}, which geoplan has no record of saving "
-            "there. Choose another folder, or move what is in the way."
+            f"Saving into {folder} would overwrite {', '.join(foreign)}, which geoplan has no record of "
+            "saving there. Choose another folder, or move what is in the way."
         )
 
 

@@ -37,6 +37,8 @@ def _stored(column: pd.Series) -> tuple[str, pd.Series]:
         return "wkb", pd.Series(shapely.to_wkb(column.to_numpy()), dtype=object)
     if column.dtype.kind in "biufmM" or isinstance(column.dtype, pd.StringDtype):
         return "native", column
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.categories.inferred_type == "string":
+        return "native", column
     values = column.to_numpy(dtype=object)
     if pd.api.types.infer_dtype(values, skipna=False) == "string":
         form, texts = "text", values

@@ -1,0 +1,225 @@
+import inspect
+import json
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import geoplan
+from geoplan.cli import app
+from tests.gridtown import contents, lots, orders
+
+TOWN = "--network city.osm.pbf --demand orders.csv --candidates lots.csv"
+FILES = {"report.html", "map.html", "plan.gpkg", "plan.xlsx", "summary.json"}
+FILES |= {"sites.csv", "assignments.csv", "unserved.csv"}
+
+
+def run(line, *, exit_code=0):
+    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == exit_code, result.output
+    return result
+
+
+def summary(line):
+    return json.loads(run(f"{line} --json").stdout)
+
+
+@pytest.fixture(scope="module")
+def prepared(gridtown, grid_study, tmp_path_factory):
+    """The town's files, some faulty ones, and an earlier result in out/."""
+    folder = shutil.copytree(gridtown, tmp_path_factory.mktemp("prepared") / "town")
+    grid_study.solve(k=1).save(folder / "out")
+    weights = orders()["weight"].astype(object)
+    orders().assign(weight=weights.mask(weights.index == 3, -2)).to_csv(folder / "negative.csv", index=False)
+    orders().assign(weight=weights.mask(weights.index == 3, "many")).to_csv(folder / "text.csv", index=False)
+    orders().assign(lon=orders()["lon"] + 1).to_csv(folder / "elsewhere.csv", index=False)
+    orders().drop(columns="lat").to_csv(folder / "no_lat.csv", index=False)
+    roads = (folder / "city.osm").read_text()
+    (folder / "rivers.osm").write_text(roads.replace('k="highway"', 'k="waterway"'))
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def town(prepared, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(prepared, tmp_path / "town"))
+    return tmp_path / "town"
+
+
+def test_solve_prints_the_table_and_saves_every_file(town, grid_study):
+    plan, result = grid_study.solve(k=3, gap=0), run(f"solve {TOWN} -k 3 --gap 0 --out new")
+    assert all(site in result.stdout for site in plan.sites["id"])
+    assert "no choice of 3 of these 8 sites" in result.stdout
+    assert "report.html" in result.stderr
+    assert {path.name for path in (town / "new").iterdir()} >= FILES
+    saved = json.loads((town / "new" / "summary.json").read_text())
+    assert saved["sites"] == plan.sites["id"].tolist()
+    assert saved["objective"] == pytest.approx(plan.objective)
+    assert pd.read_csv("new/assignments.csv", dtype=str)["id"].tolist() == orders()["id"].tolist()
+
+
+def test_json_is_the_saved_summary_alone_and_warnings_go_to_standard_error(town):
+    orders().drop(columns="weight").to_csv("orders.csv", index=False)
+    result = run(f"solve {TOWN} -k 2 --out out --json")
+    printed = json.loads(result.stdout)
+    assert printed == json.loads((town / "out" / "summary.json").read_text())
+    assert printed["format_version"] == 1
+    assert printed["warnings"]
+    assert all(result.stderr.count(f"Warning: {warning}") == 1 for warning in printed["warnings"])
+
+
+def test_flags_mean_what_the_arguments_do():
+    flags = (
+        "--speed-factor 0.5 --speeds residential=9 --direction round-trip --rate 0.4 --opening-cost rent "
+        "--capacity 200 --max-travel 20 --unserved-penalty 30 --required Port,007 --excluded Market --gap 0"
+    )
+    roads = geoplan.load_network("city.osm.pbf", speed_factor=0.5, speeds={"residential": 9})
+    study = geoplan.Study(roads, demand="orders.csv", candidates="lots.csv", direction="round-trip", rate=0.4)
+    terms = {"opening_cost": "rent", "capacity": 200, "max_travel": 20, "unserved_penalty": 30, "gap": 0}
+    plan = study.solve(required=["Port", "007"], excluded="Market", **terms)
+    assert summary(f"solve {TOWN} {flags}") == plan.summary()
+
+
+@pytest.mark.parametrize(
+    ("command", "functions"),
+    [
+        ("solve", ["load_network", "download_network", "Study", "Study.solve"]),
+        ("sweep", ["load_network", "download_network", "Study", "Study.sweep"]),
+        ("evaluate", ["load_network", "download_network", "Study", "Study.evaluate"]),
+        ("download", ["download_network"]),
+    ],
+)
+def test_every_keyword_argument_is_a_flag(command, functions):
+    options = typer.main.get_command(app).commands[command].params
+    flags = {spelling for option in options for spelling in option.opts}
+    renamed = {"executor": "scheduler", "layer": "network-layer"}
+    for name in functions:
+        owner, _, method = name.partition(".")
+        function = getattr(getattr(geoplan, owner), method) if method else getattr(geoplan, owner)
+        keywords = [
+            p.name for p in inspect.signature(function).parameters.values() if p.kind == p.KEYWORD_ONLY
+        ]
+        assert {f"--{renamed.get(word, word.replace('_', '-'))}" for word in keywords} <= flags
+
+
+def test_ids_may_hold_commas():
+    lots().assign(id=["Smith, J", *lots()["id"][1:]]).to_csv("lots.csv", index=False)
+    chosen = summary(f"solve {TOWN} -k 3 --required 'Smith, J' --required 'Port, Mill'")["sites"]
+    assert chosen == ["Smith, J", "Port", "Mill"]
+
+
+def test_sweep_takes_ranges_and_lists(grid_study):
+    rows = summary(f"sweep {TOWN} -k 1..3,5 --gap 0")["sweep"]
+    expected = grid_study.sweep([1, 2, 3, 5], gap=0).table.set_index("k")["objective"].to_dict()
+    assert {row["k"]: row["objective"] for row in rows} == pytest.approx(expected)
+
+
+def test_evaluate_takes_ids_or_a_file(grid_study):
+    for typed, sites in (("North,007", ["North", "007"]), ("007", ["007"]), ("today.csv", "today.csv")):
+        found = summary(f"evaluate {TOWN} --sites {typed}")
+        assert found["objective"] == pytest.approx(grid_study.evaluate(sites).objective)
+
+
+def test_today_and_compare_give_the_same_saving(town, grid_study):
+    saving = grid_study.evaluate("today.csv").objective - grid_study.solve(k=1).objective
+    run(f"evaluate {TOWN} --sites today.csv --out before")
+    for line in (f"solve {TOWN} -k 1 --today today.csv", "compare before out --out both"):
+        assert summary(line)["comparison"][1]["saving"] == pytest.approx(saving)
+    assert (town / "both" / "comparison.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (f"solve {TOWN} -k 2 --network absent.pbf", ["absent.pbf"]),
+        (f"solve {TOWN} -k 2 --demand absent.csv", ["absent.csv"]),
+        (f"solve {TOWN} -k 2 --candidates absent.csv", ["absent.csv"]),
+        (f"solve {TOWN} -k 2 --weight parcels", ["orders.csv", "parcels"]),
+        (f"solve {TOWN} -k 2 --demand no_lat.csv", ["no_lat.csv", "lat"]),
+        (f"solve {TOWN} -k 0", ["k must be"]),
+        (f"solve {TOWN} -k 9", ["only 8 candidate"]),
+        (f"solve {TOWN}", ["how many sites"]),
+        (f"solve {TOWN} -k 2 --demand negative.csv", ["negative.csv", "row 5"]),
+        (f"solve {TOWN} -k 2 --demand text.csv", ["text.csv", "row 5", "many"]),
+        (f"solve {TOWN} -k 2 --network rivers.osm", ["rivers.osm", "no road"]),
+        (f"solve {TOWN} -k 2 --demand elsewhere.csv", ["elsewhere.csv", "road"]),
+        (f"solve {TOWN} -k 2 --max-travel 0.1", ["No plan exists"]),
+        (f"solve {TOWN} -k 2 --place Porto", ["--place", "--network"]),
+        (f"solve {TOWN} -k 2 --columns Easting", ["Easting=x"]),
+        (f"solve {TOWN} -k 2 --speeds residential=fast", ["fast"]),
+        (f"solve {TOWN} -k two", ["-k", "integer"]),
+        ("solve --demand orders.csv -k 2", ["--network FILE", "--place NAME"]),
+        (f"sweep {TOWN} -k 5..2", ["1..12"]),
+        (f"evaluate {TOWN} --sites Nort,Port", ["Did you mean 'North'"]),
+        (f"evaluate {TOWN} --sites out/sites.csv", ["an input of this plan"]),
+        ("compare absent out", ["absent"]),
+        ("compare absent", ["absent"]),
+        ("download", ["--place NAME"]),
+    ],
+)
+def test_bad_input_exits_with_2_names_the_cause_and_changes_nothing(town, line, words):
+    before = contents(town)
+    result = run(f"{line} --out {'both' if line.startswith('compare') else 'out'} --json", exit_code=2)
+    assert result.stdout == ""
+    assert all(word.lower() in result.stderr.lower() for word in words), result.stderr
+    assert contents(town) == before
+
+
+def test_a_folder_with_someone_elses_file_in_the_way_is_refused_before_any_work(town):
+    (town / "sites.csv").write_text("mine")
+    assert (
+        "would overwrite sites.csv" in run(f"solve {TOWN} -k 2 --network absent --out .", exit_code=2).stderr
+    )
+    assert (town / "sites.csv").read_text() == "mine"
+
+
+def test_help_imports_nothing_heavy():
+    listing = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "geoplan", "solve", "--help"],
+        capture_output=True,
+        text=True,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in listing.stderr.splitlines()}
+    assert "--opening-cost" in listing.stdout
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "numba", "rich"}
+
+
+def test_ctrl_c_saves_the_best_plan_so_far(town, monkeypatch):
+    from geoplan.planning import desk
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return solve(*arguments)
+
+    solve, before = desk.solve, signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(desk, "solve", interrupted)
+    try:
+        result = run(f"solve {TOWN} -k 3 --out out")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert "interrupted" in result.stderr
+    assert len(geoplan.load_plan(town / "out").sites) == 3
+
+
+def test_ctrl_c_before_there_is_a_plan_changes_nothing(town, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("geoplan.study.place", interrupted)
+    before = contents(town)
+    assert "Nothing was saved" in run(f"solve {TOWN} -k 3 --out out", exit_code=130).stderr
+    assert contents(town) == before
+
+
+def test_the_demo_plans_the_sample_city_with_a_proof(town):
+    found = summary("demo")
+    assert len(found["sites"]) == 5
+    assert 0 <= found["gap"] <= 0.001
+    assert found["served_weight"] + found["unserved_weight"] == pytest.approx(451_800, rel=0.001)
+    assert "road locations, not checked lots" in (town / "geoplan-demo" / "report.html").read_text("utf-8")
