@@ -103,12 +103,13 @@ class Posed:
     def settings(self) -> dict[str, Any]:
         """The arguments as they took effect, in a form from which the run can be repeated."""
         settings = {field.name: getattr(self.question, field.name) for field in fields(self.question)}
+        if self.question.method == "auto":
+            del settings["epsilon"]
         return settings | {
             "opening_cost": self._described("opening_cost", self._opening),
             "capacity": self._described("capacity", self._capacity),
             "required": self._ids(self._required),
             "excluded": self._ids(self._excluded),
-            "epsilon": None if self.question.method == "auto" else self.question.epsilon,
         }
 
     def _opening_costs(self, lookup: SiteLookup, *, evaluating: bool) -> Any:
