@@ -32,7 +32,9 @@ def largest_difference(roads: geoplan.RoadNetwork, graph: nx.MultiDiGraph) -> fl
     ours, theirs = (one.to_undirected(as_view=True) for one in (roads.to_osmnx(), graph))
     start = max(graph, key=graph.degree)
     near, far = (nx.single_source_dijkstra_path_length(one, start, weight="length") for one in (ours, theirs))
-    return max(abs(near.get(node, math.inf) - metres) / max(metres, 1) for node, metres in far.items())
+    # osmnx also keeps a node that a way lists twice in a row.
+    shared = [node for node in far if node in ours or not graph.has_edge(node, node)]
+    return max(abs(near.get(node, math.inf) - far[node]) / max(far[node], 1) for node in shared)
 
 
 def quickest_load(path: Path) -> tuple[geoplan.RoadNetwork, float]:

@@ -20,6 +20,13 @@ LINKS = """
     SELECT link_id, a_node, b_node, direction, link_type, name, speed_ab, speed_ba, geometry FROM links
     WHERE link_type != 'centroid_connector' ORDER BY link_id
 """
+CREDITS = """\
+The roads are © OpenStreetMap contributors, under the Open Database License:
+https://www.openstreetmap.org/copyright
+
+Roads and zones come from the Coquimbo model of AequilibraE, whose licence follows.
+
+"""
 # Above every node id of the model.
 FIRST_SHAPE_NODE = 1_000_000
 
@@ -60,10 +67,18 @@ def write_zones(zones: gpd.GeoDataFrame, path: Path) -> None:
     zones[["id", "population", "geometry"]].to_file(path, COORDINATE_PRECISION=6, RFC7946=True)
 
 
+def write_credits(wheel: Path, path: Path) -> None:
+    with zipfile.ZipFile(wheel) as package:
+        licence = next(name for name in package.namelist() if name.endswith("licenses/LICENSE.TXT"))
+        path.write_text(CREDITS + package.read(licence).decode(), encoding="utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Make the sample city from an aequilibrae wheel.")
     parser.add_argument("wheel", type=Path)
-    links, zones = read_model(parser.parse_args().wheel)
+    wheel = parser.parse_args().wheel
+    links, zones = read_model(wheel)
+    write_credits(wheel, SAMPLE / "CREDITS.txt")
     write_osm(osm_elements(links), SAMPLE / "coquimbo.osm.pbf", {})
     write_zones(zones, SAMPLE / "coquimbo_zones.geojson")
 

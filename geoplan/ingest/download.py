@@ -69,8 +69,8 @@ def download_network(
     osm = OsmSource(
         highways=file.highways(None), area=area, features=Downloader(overpass, area, refresh=refresh)
     )
-    settings = {"place": place} if match else {"bbox": list(area.bounds)}
-    settings |= {"buffer": buffer, "downloaded": file.day_written()}
+    settings: dict[str, Any] = {"place": place} if match else {"bbox": list(area.bounds)}
+    settings |= {"buffer": float(buffer), "downloaded": file.day_written()}
     return osm_network(osm, name, travel, settings, match.notes if match else [])
 
 

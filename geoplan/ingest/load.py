@@ -21,6 +21,7 @@ from geoplan.ingest.roads.line_layers import JOINS, streets_of_lines
 from geoplan.ingest.roads.osm_file import OsmFile, osm_format
 from geoplan.ingest.roads.osm_source import OsmSource, osm_network
 from geoplan.ingest.roads.osm_writing import format_by_ending
+from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.progress import stage
 
@@ -86,7 +87,7 @@ def load_network(
     area = None if within is None else checked_area(within)
     recorded = {"layer": layer, "crs": crs and str(crs), "join": join != JOINS[0] and join}
     if area is not None:
-        recorded |= {"within": list(area.bounds), "buffer": buffer}
+        recorded |= {"within": list(area.bounds), "buffer": float(buffer)}
     request = _Request(
         options={
             "profile": profile,
@@ -103,7 +104,7 @@ def load_network(
         settings={name: value for name, value in recorded.items() if value},
     )
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source).expanduser(), request)
+        return _from_file(user_path(source), request)
     return _from_memory(source, request)
 
 
@@ -149,6 +150,10 @@ def _from_memory(source: Any, request: _Request) -> RoadNetwork:
 
 
 def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
+    if unused := sorted({"layer", "crs", "join"} & set(request.settings)):
+        raise InputError(
+            f"{unused[0]} is for layers of lines, but {name} is OpenStreetMap data. Leave it out."
+        )
     file.check_size(cut=request.area is not None)
     file.check_finished()
     profile = Profile.checked(file.saved_options(), **request.options)

@@ -7,7 +7,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from geoplan.arrays import Floats, Indices, Mask, Offsets
 from geoplan.ingest.roads.area import projection_around
+from geoplan.ingest.roads.paths import user_path
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -127,7 +127,7 @@ class RoadNetwork:
         """
         from geoplan.ingest.roads.saving import save_network
 
-        save_network(self, Path(path).expanduser(), features=features)
+        save_network(self, user_path(path), features=features)
 
     def __repr__(self) -> str:
         streets = self._streets

@@ -11,6 +11,7 @@ import shapely
 
 from geoplan.arrays import Floats
 from geoplan.errors import InputError
+from geoplan.ingest.roads.paths import user_path
 
 # The radius that OSMnx uses, so that a file and an OSMnx graph of the same roads agree.
 EARTH_RADIUS_KM = 6371.009
@@ -60,7 +61,7 @@ def buffered(area: shapely.Geometry, metres: float) -> shapely.Geometry:
 def checked_area(area: Any) -> shapely.Geometry:
     """A box, a polygon, or a frame or file of polygons, as one shape in longitude and latitude."""
     if isinstance(area, str | os.PathLike):
-        area = _read_polygons(Path(area).expanduser())
+        area = _read_polygons(user_path(area))
     if hasattr(area, "union_all"):
         area = (area.to_crs(4326) if area.crs else area).make_valid().union_all()
     if not isinstance(area, shapely.Geometry):
@@ -98,9 +99,12 @@ def _read_polygons(path: Path) -> Any:
     if not path.exists():
         raise InputError(f"There is no file {path}. Give a file of polygons, or (west, south, east, north).")
     try:
-        return gpd.read_parquet(path) if path.suffix.lower() == ".parquet" else gpd.read_file(path)
+        frame = gpd.read_parquet(path) if path.suffix.lower() == ".parquet" else gpd.read_file(path)
     except (RuntimeError, ValueError, OSError) as error:
         raise InputError(f"{path} cannot be read as polygons ({error}). Export it again.") from error
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise InputError(f"{path} has no geometry. Give a file of polygons, or (west, south, east, north).")
+    return frame
 
 
 def to_lonlat(xy: Floats, crs: Any, source: str, notes: list[str]) -> Floats:

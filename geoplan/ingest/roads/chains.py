@@ -89,7 +89,7 @@ def streets_of(chains: Chains, travel: Travel, labels: Mapping[str, NDArray[Any]
     line = chains.line_of_point()
     repeats = np.zeros(len(line), dtype=bool)
     repeats[1:] = (line[1:] == line[:-1]) & (chains.node[1:] == chains.node[:-1])
-    kept = travel.usable()[line] & ~repeats
+    kept = (travel.usable() & (np.diff(chains.start) > 1))[line] & ~repeats
     line, node, lonlat = line[kept], chains.node[kept], chains.lonlat[kept]
 
     located = ~np.isnan(lonlat[:, 0])

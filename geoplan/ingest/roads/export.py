@@ -35,7 +35,8 @@ def edge_frame(streets: Streets, settings: Mapping[str, Any]) -> gpd.GeoDataFram
     lines[backward] = shapely.reverse(lines[backward])
     km, seconds = streets.km[street], 60 * minutes[street, side]
     labels = {name: values[street] for name, values in streets.labels.items()}
-    columns = {
+    one_way = np.isinf(streets.forward_minutes) | np.isinf(streets.backward_minutes)
+    columns: dict[str, Any] = {
         "u": streets.junction_id[tail],
         "v": streets.junction_id[head],
         "key": pd.Series(street).groupby([tail, head]).cumcount(),
@@ -43,7 +44,7 @@ def edge_frame(streets: Streets, settings: Mapping[str, Any]) -> gpd.GeoDataFram
         **labels,
         **{name: np.where(labels[name], "yes", None) for name in ("bridge", "tunnel") if name in labels},  # type: ignore[call-overload]
         "highway": streets.road_class[street],
-        "oneway": np.isinf(minutes).any(axis=1)[street],
+        "oneway": one_way[street],
         "reversed": backward,
         "length": 1000 * km,
         "speed_kph": np.divide(3600 * km, seconds, out=np.full(len(km), np.nan), where=seconds > 0),

@@ -107,7 +107,7 @@ def edges_of_frame(frame: Any, source: str) -> Edges:
 def _node_ids(ids: list[Any], *, from_text: bool) -> NDArray[Any]:
     if from_text and all(id_.removeprefix("-").isdecimal() and str(int(id_)) == id_ for id_ in ids):
         ids = [int(id_) for id_ in ids]
-    whole = all(isinstance(id_, int | np.integer) and abs(id_) < 2**63 for id_ in ids)
+    whole = all(isinstance(id_, int | np.integer) and abs(int(id_)) < 2**63 for id_ in ids)
     return np.fromiter(ids, dtype=np.int64 if whole else object, count=len(ids))
 
 

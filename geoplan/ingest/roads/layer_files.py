@@ -86,7 +86,8 @@ def _addresses(path: Path) -> list[str]:
                 raise ValueError(f"it should have {declared:,} bytes")
             beside = path.parent.glob(f"{glob.escape(path.stem)}.*")
             _check_sidecars(path.name, {other.name: other.stat().st_size for other in beside})
-    return [str(path)]
+    # pyogrio takes "!" for the end of an archive's name, except in one of GDAL's virtual paths.
+    return [f"/vsisubfile/0,{path}" if "!" in str(path) else str(path)]
 
 
 def _check_sidecars(shapefile: str, sizes: dict[str, int]) -> None:

@@ -52,7 +52,7 @@ def check_osm_size(pbf_bytes: float, source: str, *, cut: bool) -> None:
     fits = free / BYTES_PER_POINT * PBF_BYTES_PER_POINT
     if not cut and pbf_bytes > fits:
         raise LimitError(
-            f"{source} holds about {pbf_bytes / 1e6:,.0f} MB of data as PBF, and the {free / GIGABYTE:.1f} GB "
+            f"{source} holds about {pbf_bytes / 1e6:,.0f} MB as PBF, and the {free / GIGABYTE:.1f} GB "
             f"of free memory would fit at most {fits / 1e6:,.0f} MB read whole. {CUT_REMEDY}"
         )
 
@@ -82,6 +82,7 @@ def check_download_area(square_km: float, name: str) -> None:
     """Refuse an area too large to ask of a shared server."""
     if square_km > MOST_DOWNLOAD_SQUARE_KM:
         raise LimitError(
-            f"With its buffer, {name} covers {square_km:,.0f} km², above the download limit of {MOST_DOWNLOAD_SQUARE_KM:,} "
-            "km². Name a smaller area, or get an .osm.pbf extract and pass it with --network FILE."
+            f"With its buffer, {name} covers {square_km:,.0f} km², above the download limit of "
+            f"{MOST_DOWNLOAD_SQUARE_KM:,} km². Name a smaller area, or get an .osm.pbf extract and pass it "
+            "with --network FILE."
         )

@@ -10,6 +10,7 @@ from geoplan.files import written_whole
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.roads.osm_file import OsmFile
 from geoplan.ingest.roads.osm_writing import format_by_ending, write_osm
+from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.roads.profiles import OPTIONS
 from geoplan.progress import stage
 
@@ -18,7 +19,7 @@ _EDGE_ENDINGS = (".gpkg", ".parquet", ".graphml")
 
 def check_destination(path: Path, *, features: bool) -> None:
     """Refuse a path that cannot take the network, before any long work is done."""
-    path = path.expanduser()
+    path = user_path(path)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'city.osm.pbf'}.")
     if not format_by_ending(path):

@@ -6,6 +6,19 @@ from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
+import shapely
+
+from tests.ingest.roads.handmade import box
+
+AREA = box(-5, -5, 25, 25)
+
+
+def match(name, area=AREA, kind="boundary"):
+    """A place as Nominatim gives it: a box, or a point."""
+    shape = shapely.box(*area) if len(area) == 4 else shapely.Point(area)
+    middle = {"lon": str(shape.centroid.x), "lat": str(shape.centroid.y)}
+    return {"display_name": name, "class": kind, "type": "x", "geojson": shape.__geo_interface__, **middle}
+
 
 @dataclass
 class Reply:

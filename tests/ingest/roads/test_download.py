@@ -14,16 +14,9 @@ import geoplan
 from geoplan.cli import app
 from geoplan.ingest.roads.land import buildings, industrial_land
 from tests.ingest.roads.handmade import assert_same_trips, box, load, nodes, reply_elements, square, town, way
-from tests.ingest.roads.replay import Replay, Reply
+from tests.ingest.roads.replay import AREA, Replay, Reply, match
 
-AREA = box(-5, -5, 25, 25)
 ROADS = {"elements": town()}
-
-
-def match(name, area=AREA, kind="boundary"):
-    shape = shapely.box(*area) if len(area) == 4 else shapely.Point(area)
-    middle = {"lon": str(shape.centroid.x), "lat": str(shape.centroid.y)}
-    return {"display_name": name, "class": kind, "type": "x", "geojson": shape.__geo_interface__, **middle}
 
 
 def asked_area(query):

@@ -54,6 +54,13 @@ def test_every_format_in_a_projected_crs(tmp_path, name):
     assert geoplan.load_network(tmp_path / name)._streets.km.sum() == pytest.approx(20 * STEP_METRES / 1000)
 
 
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.shp.zip", "a.geojson", "a.fgb"])
+def test_a_folder_with_an_awkward_name(tmp_path, name):
+    (tmp_path / "plain").mkdir()
+    layer(EAST).to_file(tmp_path / "plain" / name)
+    assert steps((tmp_path / "plain").rename(tmp_path / "!new [1] #é") / name) == steps(layer(EAST))
+
+
 def test_multilines_heights_and_rows_without_a_line():
     shapes = [
         shapely.force_3d(shapely.MultiLineString([line(EAST), line(NORTH)])),

@@ -89,6 +89,21 @@ def test_buildings_and_rivers_are_not_roads(tmp_path):
     assert arcs(load(tmp_path, street(highway="primary") + others)) == {(1, 2), (2, 1)}
 
 
+def test_an_island_is_kept(tmp_path):
+    assert (500, 500) in arcs(load(tmp_path, town() + square(5, 90, 90, 1, highway="residential")))
+
+
+def test_a_way_clipped_to_one_node_makes_no_junction(tmp_path):
+    assert repr(load(tmp_path, [*town(), way(20, [5], highway="road")])) == repr(load(tmp_path, town()))
+
+
+def test_a_notebook_shows_the_facts_and_the_name_as_text(tmp_path):
+    roads = geoplan.load_network(write(tmp_path / "a&b.osm", town()))
+    assert repr(roads) == "<RoadNetwork of a&b.osm: 7 junctions, 9 streets, 11.5 km, profile drive>"
+    assert "a&amp;b.osm" in roads._repr_html_()
+    assert "11% one-way" in roads._repr_html_()
+
+
 def test_a_clipped_way_is_split_at_its_missing_nodes(tmp_path):
     elements = [*nodes({at: (at, 0) for at in (1, 2, 4, 5, 7)}), way(1, range(1, 8), highway="motorway")]
     roads = load(tmp_path, elements)
@@ -265,8 +280,9 @@ class TestDamage:
             ("Porto, Portugal", "no file.*download_network"),
             ("x" * 5000, "cannot be read|no file"),
             (5, "this int"),
+            ("~roads.osm", "no file ~roads"),
         ],
-        ids=["a place", "a long name", "a number"],
+        ids=["a place", "a long name", "a number", "a tilde"],
     )
     def test_no_file_at_all(self, source, message):
         with pytest.raises(geoplan.InputError, match=message):

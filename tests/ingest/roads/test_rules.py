@@ -150,6 +150,7 @@ def test_motorways_ramps_tunnels_and_bridges_take_no_points(tmp_path, tags, snap
         ({"speeds": {"primary": 0}}, "speed for primary"),
         ({"speeds": 30}, "by road class"),
         ({"speed_factor": 70}, "0.7 is 30% slower"),
+        ({"crs": "EPSG:3857"}, "crs is for layers of lines"),
         ({"buffer": 500}, "within"),
         ({"join": "crossings"}, '"vertices" or "ends"'),
     ],
