@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Indices, Mask
+from geoplan.arrays import Floats, Mask
+from geoplan.engine.ascent import Ascent
+from geoplan.engine.polishing import favourites
 from geoplan.engine.relaxation import judge
 from geoplan.engine.shortlist import ANY_NUMBER, Shortlist
 from geoplan.engine.standing import Standing
 from geoplan.engine.swaps import swap_search
-from geoplan.engine.volume import FIRST_PACE, Ascent, ascend, T
 
 STEP_OVERHEAD = 10_000
 """The fixed part of a step's work, in pairs."""
@@ -22,26 +23,23 @@ class _Branch(NamedTuple):
 
     allowed: Mask
     required: Mask
-    ascent: Ascent
-
-
-def favourites(shortlist: Shortlist, usage: np.ndarray) -> Indices:
-    """The plan of the sites that the bound chose most often."""
-    count = max(1, round(usage.sum()), int(shortlist.required.sum())) if shortlist.k == ANY_NUMBER else shortlist.k
-    return np.sort(shortlist.sites[np.argsort(-(usage + 2 * shortlist.required), kind="stable")[:count]])
+    prices: Floats
+    usage: Floats
 
 
 class Tree:
     """Branches are taken lowest bound first, so that the proof tightens even if it is cut short."""
 
-    def __init__(self, standing: Standing, shortlist: Shortlist, required: Mask, ascent: Ascent) -> None:
+    def __init__(self, standing: Standing, shortlist: Shortlist, prices: Floats, usage: Floats) -> None:
         self.standing, self.shortlist = standing, shortlist
         self.visited = 0
         self._serial = itertools.count()
         self._waiting: list[tuple[float, float, int, _Branch]] = []
         self._settled = np.inf
-        self._room = standing.control.memory / 4 / (16 * len(shortlist.caps) + 10 * len(shortlist.sites) + 1000)
-        self._add(standing.bound, _Branch(np.ones(len(required), bool), required, ascent))
+        self._room = (
+            standing.control.memory / 4 / (16 * len(shortlist.caps) + 10 * len(shortlist.sites) + 1000)
+        )
+        self._add(standing.bound, _Branch(np.ones(len(usage), bool), shortlist.required, prices, usage))
 
     def _add(self, bound: float, branch: _Branch) -> None:
         serial = next(self._serial)
@@ -67,23 +65,16 @@ class Tree:
 
     def _visit(self, bound: float, branch: _Branch, gap: float) -> float:
         standing, whole = self.standing, self.shortlist
-        allowed, required, ascent = branch
+        allowed, required, prices, usage = branch
         if self._is_leaf(allowed, required):
             return STEP_OVERHEAD
         self.visited += 1
-        reach = np.maximum(T("BREACH", 1.3) * ascent.prices, np.where(ascent.prices > 0, 0, whole.caps))
+        reach = np.maximum(1.3 * prices, np.where(prices > 0, 0, whole.caps))
         part = whole._replace(required=required).narrowed(allowed, reach)
-        ascent = ascend(
-            part,
-            ascent._replace(usage=ascent.usage[allowed], pace=max(ascent.pace, T("BPACE", 0.3)), steps=int(T("BWARM", 0))),
-            target=standing.cost,
-            enough=standing.enough(gap),
-            steps=int(T("BSTEPS", 300)),
-            patience=T("BPAT", 0.2),
-            control=standing.control,
-        )
-        work = (ascent.steps + 10) * (part.pairs + 4 * len(part.caps) + STEP_OVERHEAD)
-        verdict = judge(ascent.prices, part.columns.savings(ascent.prices) - part.opening, part.required, part.k)
+        ascent = Ascent(part, prices, np.maximum(usage[allowed], 0.001), 0.02)
+        ascent.climb(120, standing.enough(gap), control=standing.control, patience=0.2)
+        work = ascent.work + 4 * whole.pairs
+        verdict = judge(ascent.prices, ascent.profit, part.required, part.k)
         bound = max(bound, verdict.bound)
         if bound < standing.enough(gap):
             plan = favourites(part, ascent.usage)
@@ -103,14 +94,15 @@ class Tree:
         required[places[decided & verdict.chosen]] = True
         if self._is_leaf(allowed, required):
             return work
-        doubt = np.where(decided, -np.inf, -np.abs(ascent.usage - T("BMID", 0.6)))
+        doubt = np.where(decided, -np.inf, -np.abs(ascent.usage - 0.6))
         pick = int(doubt.argmax())
         flipped = max(bound, float(verdict.if_flipped[pick]))
         without, with_it = allowed.copy(), required.copy()
         without[places[pick]], with_it[places[pick]] = False, True
-        ascent = ascent._replace(usage=usage)
-        self._add(flipped if verdict.chosen[pick] else bound, _Branch(without, required, ascent))
-        self._add(bound if verdict.chosen[pick] else flipped, _Branch(allowed, with_it, ascent))
+        self._add(
+            flipped if verdict.chosen[pick] else bound, _Branch(without, required, ascent.prices, usage)
+        )
+        self._add(bound if verdict.chosen[pick] else flipped, _Branch(allowed, with_it, ascent.prices, usage))
         return work
 
     def _is_leaf(self, allowed: Mask, required: Mask) -> bool:

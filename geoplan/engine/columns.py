@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Offsets
-from geoplan.engine.kernels import in_threads, kernel, summing_kernel, thread_count
+from geoplan.engine.kernels import kernel, summing_kernel
 
 BYTES_PER_PAIR = 12
 # Below this many pairs, handing work to another thread takes longer than the work.
@@ -48,13 +48,12 @@ class Columns(NamedTuple):
     def savings(self, prices: Floats) -> Floats:
         """For each column, Σ max(0, price − cost) over its clients."""
         saving = np.empty(self.width)
-        if len(self.client) < PAIRS_WORTH_A_THREAD:
-            _savings(self, prices, 0, self.width, saving)
-            return saving
-        cuts = np.searchsorted(self.start, np.linspace(0, len(self.client), thread_count() + 1)).tolist()
-        cuts[-1] = self.width
-        in_threads(lambda t: _savings(self, prices, cuts[t], cuts[t + 1], saving), range(len(cuts) - 1))
+        self.save_into(saving, np.arange(self.width, dtype=np.int32), prices)
         return saving
+
+    def save_into(self, saving: Floats, positions: Indices, prices: Floats) -> None:
+        """Write the ``savings`` of the columns at ``positions``."""
+        _savings(self, prices, positions, saving)
 
 
 class TwoNearest(NamedTuple):
@@ -98,9 +97,9 @@ def _copy_below(columns: Columns, caps: Floats, kept: Indices, result: Columns) 
 
 
 @summing_kernel
-def _savings(columns: Columns, prices: Floats, first: int, last: int, saving: Floats) -> None:
+def _savings(columns: Columns, prices: Floats, positions: Indices, saving: Floats) -> None:
     client, cost = columns.client, columns.cost
-    for column in range(first, last):
+    for column in positions:
         total = 0.0
         # Unsigned indices spare the test for negative ones, which is most of this loop's work.
         for pair in range(np.uint64(columns.start[column]), np.uint64(columns.start[column + 1])):

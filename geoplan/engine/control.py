@@ -9,6 +9,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 
+class OutOfTimeError(Exception):
+    """Ends a step that has nothing to show until it is complete. It never leaves the engine."""
+
+
 @dataclass(frozen=True)
 class Control:
     """The stopping rule of one run. Copies made with ``dataclasses.replace`` share its interruption.
@@ -36,6 +40,10 @@ class Control:
     def expired(self) -> bool:
         return self.interrupted.is_set() or time.monotonic() >= self.deadline
 
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTimeError
+
     @property
     def seconds_left(self) -> float:
         return 0.0 if self.interrupted.is_set() else max(0.0, self.deadline - time.monotonic())
@@ -44,6 +52,10 @@ class Control:
         """The rule for an inner problem, whose costs are not the user's and so are not reported."""
         deadline = time.monotonic() + share_of_time * self.seconds_left
         return replace(self, gap=self.gap if gap is None else gap, deadline=deadline, report=None)
+
+    def __reduce__(self) -> tuple[Callable[..., "Control"], tuple[float, float, int, float]]:
+        # Another process has no use for the display, and another machine none for a monotonic reading.
+        return _received, (self.gap, time.time() + self.seconds_left, self.seed, self.memory)
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
@@ -62,3 +74,7 @@ class Control:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _received(gap: float, finish: float, seed: int, memory: float) -> Control:
+    return Control(gap, time.monotonic() + finish - time.time(), seed, memory)

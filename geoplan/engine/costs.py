@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.columns import Columns, TwoNearest
+from geoplan.engine.control import Control
 
 _PAIRS_AT_ONCE = 8_000_000
 
@@ -31,15 +32,19 @@ class Costs(ABC):
         """True only if every finite cost is known to be a whole number."""
         return False
 
-    def in_pieces(self, sites: Indices, caps: Floats) -> Iterator[tuple[slice, Columns]]:
-        """``columns`` for one run of ``sites`` after another, each small enough to hold."""
+    def in_pieces(
+        self, sites: Indices, caps: Floats, control: Control | None = None
+    ) -> Iterator[tuple[slice, Columns]]:
+        """``columns`` for one run of ``sites`` after another, each small enough to hold and to wait for."""
         done, size = 0, max(2, _PAIRS_AT_ONCE // max(1, self.shape[0]))
         while done < len(sites):
+            if control is not None and done > 0:
+                control.check()
             run = slice(done, done + size)
             piece = self.columns(sites[run], caps)
             yield run, piece
             done += size
-            size = max(2, min(4 * size, size * _PAIRS_AT_ONCE // (len(piece.client) + 1)))
+            size = max(2, min(16 * size, size * _PAIRS_AT_ONCE // (len(piece.client) + 1)))
 
     def two_nearest(self, sites: Indices) -> TwoNearest:
         nearest = TwoNearest.within(np.full(self.shape[0], np.inf))
@@ -65,10 +70,10 @@ class Costs(ABC):
             matrix[:, run][piece.client, position] = piece.cost
         return matrix
 
-    def savings(self, sites: Indices, radii: Floats, weights: Floats) -> Floats:
+    def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
         """For each of ``sites``, Σ weight · max(0, radius − cost) over the clients."""
         saving = np.empty(len(sites))
-        for run, piece in self.in_pieces(sites, radii):
+        for run, piece in self.in_pieces(sites, radii, control):
             piece.weigh(weights)
             saving[run] = piece.savings(radii * weights)
         return saving

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.columns import Columns
+from geoplan.engine.columns import Columns, offsets
 from geoplan.engine.graph import Graph
 from geoplan.engine.kernels import kernel
 
@@ -39,6 +39,11 @@ class Homes(NamedTuple):
 
     start: Indices
     client: Indices
+
+    @staticmethod
+    def at(nodes: Indices, node_count: int) -> "Homes":
+        start = offsets(np.bincount(nodes, minlength=node_count))
+        return Homes(start.astype(np.int32), np.argsort(nodes, kind="stable").astype(np.int32))
 
 
 def band_width(graph: Graph) -> float:

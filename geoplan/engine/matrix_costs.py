@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from geoplan.arrays import Floats, Indices, Mask, Offsets
 from geoplan.engine.columns import Columns, TwoNearest, offsets
+from geoplan.engine.control import Control
 from geoplan.engine.costs import Costs, group_by_reach, indices
 from geoplan.engine.kernels import in_threads, kernel, spans, thread_count
 
-Matrix = NDArray[np.floating[Any]]
+Matrix = NDArray[Any]
 
 _ENTRIES_WORTH_A_THREAD = 1_000_000
 _ENTRIES_WORTH_KEEPING = 32_000_000
+_ENTRIES_BETWEEN_CHECKS = 100_000_000
 
 
 class MatrixCosts(Costs):
@@ -81,14 +83,17 @@ class MatrixCosts(Costs):
     def dense(self, sites: Indices) -> Floats:
         return self.matrix.take(sites, axis=1).astype(np.float64, copy=False)
 
-    def savings(self, sites: Indices, radii: Floats, weights: Floats) -> Floats:
+    def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
         sites, radii, weights = indices(sites), np.array(radii, np.float64), np.array(weights, np.float64)
         saving = np.zeros(len(sites))
-        # Split by site, not by client: each sum then has one order on any number of threads.
-        in_threads(
-            lambda run: _savings(self.matrix, sites[run], radii, weights, saving[run]),
-            self._pieces(len(sites), self.shape[0]),
-        )
+
+        def price(run: slice) -> None:
+            # Split by site, not by client: each sum then has one order on any number of threads.
+            for rows in spans(self.shape[0], self.shape[0] * len(sites) // _ENTRIES_BETWEEN_CHECKS):
+                control.check()
+                _savings(self.matrix[rows], sites[run], radii[rows], weights[rows], saving[run])
+
+        in_threads(price, self._pieces(len(sites), self.shape[0]))
         return saving
 
     def longest(self) -> float:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.kernels import kernel
+from geoplan.arrays import Floats, Mask, Offsets
 from geoplan.engine.shortlist import ANY_NUMBER
 
 # Rounding in the sums, as a share of their terms, is far below this; the bound gives it up to stay valid.
@@ -24,48 +23,30 @@ class Verdict(NamedTuple):
     if_flipped: Floats
 
 
+def _chosen(profit: Floats, required: Mask, k: int) -> Offsets:
+    """The most profitable sites that a plan may hold."""
+    rank = np.where(required, np.inf, profit)
+    count = max(1, int(np.count_nonzero(rank > 0))) if k == ANY_NUMBER else k
+    return rank.argpartition(-count)[-count:]
+
+
+def _bound(prices: Floats, taken: Floats) -> float:
+    offered = float(prices.sum())
+    return offered - float(taken.sum()) - _ROUNDING * (offered + float(np.abs(taken).sum()))
+
+
+def lower_bound(prices: Floats, profit: Floats, required: Mask, k: int) -> float:
+    return _bound(prices, profit[_chosen(profit, required, k)])
+
+
 def judge(prices: Floats, profit: Floats, required: Mask, k: int) -> Verdict:
-    order = np.arange(len(profit), dtype=np.int32)
     chosen = np.zeros(len(profit), bool)
-    chosen[order[: choose(profit, required, k, order)]] = True
-    offered, taken = float(prices.sum()), profit[chosen]
-    bound = offered - float(taken.sum()) - _ROUNDING * (offered + float(np.abs(taken).sum()))
+    chosen[_chosen(profit, required, k)] = True
+    bound = _bound(prices, profit[chosen])
     last_in = profit[chosen & ~required].min(initial=np.inf)
     first_out = profit[~chosen].max(initial=-np.inf)
     if k == ANY_NUMBER:
         # Nothing need make way for a site or take its place, unless it is the only one.
-        last_in, first_out = min(last_in, 0.0), (first_out if len(taken) == 1 else 0.0)
+        last_in, first_out = min(last_in, 0.0), (first_out if chosen.sum() == 1 else 0.0)
     regret = np.where(chosen, profit - first_out, last_in - profit)
     return Verdict(bound, chosen, np.where(required, np.inf, bound + regret))
-
-
-@kernel
-def choose(profit: Floats, required: Mask, k: int, order: Indices) -> int:
-    """Move the most profitable sites that a plan may hold to the front of ``order``; return their number."""
-    fixed = gainful = 0
-    for index in range(len(order)):
-        site = order[index]
-        if required[site]:
-            order[index], order[fixed] = order[fixed], site
-            fixed += 1
-        else:
-            gainful += profit[site] > 0.0
-    count = max(1, fixed + gainful) if k == ANY_NUMBER else k
-    low, high = fixed, len(order) - 1
-    while low < count <= high:  # Hoare's selection; an ``order`` kept from the last call is nearly done
-        pivot, left, right = profit[order[count - 1]], low, high
-        while left <= right:
-            while profit[order[left]] > pivot:
-                left += 1
-            while profit[order[right]] < pivot:
-                right -= 1
-            if left <= right:
-                order[left], order[right] = order[right], order[left]
-                left, right = left + 1, right - 1
-        if count - 1 <= right:
-            high = right
-        elif count - 1 >= left:
-            low = left
-        else:
-            break
-    return count

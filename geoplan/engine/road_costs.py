@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask, Offsets
-from geoplan.engine.columns import Columns, offsets
+from geoplan.engine.columns import Columns
+from geoplan.engine.control import Control
+from geoplan.engine.convoy import BYTES_PER_NODE, Convoy, add_savings, gather
 from geoplan.engine.costs import Costs, group_by_reach, indices
 from geoplan.engine.flood import Flood, Homes, band_width, fill_columns, trace
 from geoplan.engine.graph import Graph
@@ -14,6 +16,9 @@ from geoplan.engine.kernels import in_threads, spans, thread_count
 from geoplan.engine.paths import shortest_forest
 
 _BUFFER_PAIRS = 1_000_000
+# With fewer sites convoys are too empty to pay, or to repay their compilation.
+_SITES_WORTH_CONVOYS, _NODES_PER_SITE = 1000, 60
+_NODES_BETWEEN_CHECKS = 4_000_000
 
 
 class RoadCosts(Costs):
@@ -26,10 +31,7 @@ class RoadCosts(Costs):
         self.client_nodes, self.site_nodes = indices(client_nodes), indices(site_nodes)
         self.shape = (len(client_nodes), len(site_nodes))
         self._band = band_width(graph)
-        self._homes = Homes(
-            indices(offsets(np.bincount(self.client_nodes, minlength=graph.node_count))),
-            indices(np.argsort(self.client_nodes, kind="stable")),
-        )
+        self._homes = Homes.at(self.client_nodes, graph.node_count)
 
     @cached_property
     def _legs(self) -> list[tuple[Graph, Graph]]:
@@ -76,18 +78,28 @@ class RoadCosts(Costs):
 
         return Columns.joined([piece for run in in_threads(collect, self._runs(len(sites))) for piece in run])
 
-    def savings(self, sites: Indices, radii: Floats, weights: Floats) -> Floats:
+    def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
         radii, weights = np.array(radii, np.float64), np.array(weights, np.float64)
-        limits, prices = self._limits(radii), radii * weights
+        nodes = self.graph.node_count
+        workspace = BYTES_PER_NODE * nodes * len(self._legs) * thread_count()
+        if len(sites) < _SITES_WORTH_CONVOYS + nodes / _NODES_PER_SITE or workspace > control.memory / 2:
+            return super().savings(sites, radii, weights, control)
+        limits, rows = self._limits(radii), gather(self.graph, self.site_nodes[sites])
+        sources, saving = np.where(rows >= 0, self.site_nodes[sites[rows]], rows), np.zeros(rows.shape)
+        runs = iter(spans(len(rows), len(rows) * nodes // _NODES_BETWEEN_CHECKS + 16))
 
-        def price(run: slice) -> Floats:
-            saving = [np.zeros(0)]
-            for piece in self._pieces(sites[run], radii, limits):
-                piece.weigh(weights)
-                saving.append(piece.savings(prices))
-            return np.concatenate(saving)
+        def price(_: int) -> None:
+            legs = [Convoy.on(flood) for flood in self._floods(limits)]
+            for run in runs:
+                control.check()
+                add_savings(
+                    legs[0], legs[-1], len(legs) > 1, sources[run], self._homes, radii, weights, saving[run]
+                )
 
-        return np.concatenate(in_threads(price, self._runs(len(sites))))
+        in_threads(price, range(thread_count()))
+        in_order = np.empty(len(sites))
+        in_order[rows[rows >= 0]] = saving[rows >= 0]
+        return in_order
 
     def dense(self, sites: Indices) -> Floats:
         caps = np.full(self.shape[0], np.inf)

@@ -29,6 +29,14 @@ class Seeder:
     def _paid_with(self, chosen: Mask) -> Floats:
         return self._paid(self.problem.costs.nearest(indices(np.flatnonzero(chosen)))[1])
 
+    def trivial_bound(self) -> float:
+        """Every client at its closest site, and the cheapest sites to open."""
+        problem = self.problem
+        optional = np.sort(problem.opening[~problem.required & ~problem.excluded])
+        more = max(0, (problem.k or 1) - int(problem.required.sum()))
+        total = self.least.sum() + problem.opening[problem.required].sum() + optional[:more].sum()
+        return float(total) * (1 - 1e-14)
+
     def draw(self, chosen: Mask, odds: Floats, count: int) -> Mask:
         """Add ``count`` sites: those closest to clients drawn by their ``odds``, then any."""
         site_odds = np.bincount(self.closest + 1, odds, minlength=len(chosen) + 1)[1:]
@@ -75,7 +83,7 @@ class Seeder:
 
 
 def first_prices(standing: Standing, shortlist: Shortlist) -> Floats:
-    """Prices between each client's nearest and second-nearest site, at which the open sites profit equally."""
+    """Prices between each client's nearest and second-nearest site, at which open sites profit equally."""
     problem, ceiling, home = standing.problem, standing.ceiling, standing.nearest.site
     first = np.minimum(standing.nearest.first, ceiling)
     room = np.minimum(standing.nearest.second, ceiling) - first

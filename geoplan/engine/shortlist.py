@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.columns import Columns, TwoNearest
+from geoplan.engine.columns import BYTES_PER_PAIR, Columns, TwoNearest
+from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
 from geoplan.engine.problem import Problem
 
 ANY_NUMBER = -1
+_COPIES_HELD = 4
 
 
 class Shortlist(NamedTuple):
@@ -27,9 +29,12 @@ class Shortlist(NamedTuple):
     k: int
 
     @staticmethod
-    def of(problem: Problem, sites: Indices, caps: Floats) -> "Shortlist":
-        columns = problem.costs.columns(sites, per_unit(caps, problem.weights))
-        columns.weigh(problem.weights)
+    def of(problem: Problem, sites: Indices, caps: Floats, control: Control) -> "Shortlist":
+        pieces = []
+        for _, piece in problem.costs.in_pieces(sites, per_unit(caps, problem.weights), control):
+            piece.weigh(problem.weights)
+            pieces.append(piece)
+        columns = Columns.joined(pieces)
         k = ANY_NUMBER if problem.k is None else problem.k
         return Shortlist(sites, columns, caps, problem.opening[sites], problem.required[sites], k)
 
@@ -50,6 +55,11 @@ class Shortlist(NamedTuple):
 
     def cost(self, sites: Indices) -> float:
         return float(self.nearest(sites).first.sum() + self.opening[self.positions(sites)].sum())
+
+
+def pair_budget(control: Control) -> float:
+    """The most pairs that a shortlist may hold, leaving room for the narrower copies made of it."""
+    return control.memory / BYTES_PER_PAIR / _COPIES_HELD
 
 
 def per_unit(amounts: Floats, weights: Floats) -> Floats:

@@ -21,7 +21,7 @@ class Standing:
     Attributes
     ----------
     forfeit
-        What a plan is charged for each client that it must serve and does not: more than any useful plan costs.
+        The charge for each client that a plan must serve and does not: more than any useful plan costs.
     ceiling
         The most that each client can cost: its penalty, or the forfeit.
     horizon
@@ -39,7 +39,9 @@ class Standing:
     @cached_property
     def _dearest_plan(self) -> float:
         problem = self.problem
-        dearest = np.where(np.isfinite(self._penalty), self._penalty, problem.costs.longest() * problem.weights)
+        dearest = np.where(
+            np.isfinite(self._penalty), self._penalty, problem.costs.longest() * problem.weights
+        )
         return float(dearest.sum() + problem.opening.sum()) + 1.0
 
     @cached_property
@@ -61,13 +63,16 @@ class Standing:
         return np.minimum(np.maximum(1.05 * self.nearest.second, self._burnt), self.ceiling)
 
     def offer(self, sites: Indices, found_in: Shortlist | None = None) -> bool:
-        """Keep ``sites`` if they are the best yet. False if their shortlist made them seem cheaper than they are."""
-        seeming = -math.inf if found_in is None else found_in.cost(sites)
-        if seeming >= self.cost * (1 - 1e-14) or (found_in is not None and np.array_equal(sites, self.sites)):
-            return True
-        weights = self.problem.weights
-        site, first, second = self.problem.costs.two_nearest(sites)
-        nearest = TwoNearest(site, in_total(first, weights), in_total(second, weights))
+        """Keep ``sites`` if they are the best yet. False if the shortlist's caps hid some of their cost."""
+        seeming, nearest = -math.inf, None
+        if found_in is not None:
+            nearest = found_in.nearest(sites)
+            seeming = float(nearest.first.sum() + self.problem.opening[sites].sum())
+            if seeming >= self.cost * (1 - 1e-14) or np.array_equal(sites, self.sites):
+                return True
+        if nearest is None or (self.problem.weights[nearest.site < 0] > 0).any():
+            site, first, second = self.problem.costs.two_nearest(sites)
+            nearest = TwoNearest(site, *(in_total(trip, self.problem.weights) for trip in (first, second)))
         paid = np.minimum(nearest.first, self._penalty)
         missed = np.isinf(paid)
         cost = float(paid[~missed].sum() + self.problem.opening[sites].sum())

@@ -69,7 +69,7 @@ def swap_search(shortlist: Shortlist, start: Indices, control: Control) -> Indic
 
 
 @kernel
-def _toggle(shortlist: Shortlist, search: _Search, site: int) -> None:
+def _toggle(shortlist: Shortlist, search: _Search, site: int | np.int64) -> None:
     """Open a closed site, or close an open one."""
     order, rank, loss, nearest, first, second, chain, link_next, link_site, link_cost, counters = search
     opening = rank[site] >= counters[_OPEN]
@@ -126,7 +126,13 @@ def _begin(shortlist: Shortlist, search: _Search, start: Indices) -> None:
 @kernel
 def _try_moves(shortlist: Shortlist, search: _Search, least_gain: float) -> None:
     start, clients, costs = shortlist.columns
-    loss, nearest, first, second, counters = search.loss, search.nearest, search.first, search.second, search.counters
+    loss, nearest, first, second, counters = (
+        search.loss,
+        search.nearest,
+        search.first,
+        search.second,
+        search.counters,
+    )
     width, any_number = len(search.order), shortlist.k == ANY_NUMBER
     relief, touched = np.zeros(width + 1), np.empty(width + 2, np.int32)
     weakest, work = _weakest(search), 0

@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from geoplan.engine.control import Control
 from geoplan.engine.costs import Costs
 from geoplan.engine.graph import Graph
 from geoplan.engine.matrix_costs import MatrixCosts, kept
@@ -75,7 +76,7 @@ def test_every_question_agrees_with_networkx(direction, form):
 
         radii, weights = rng.uniform(0, 20, 25), rng.integers(0, 4, 25) * 1.0
         saving = weights @ np.maximum(0, radii[:, None] - block)
-        assert costs.savings(sites, radii, weights) == pytest.approx(saving)
+        assert costs.savings(sites, radii, weights, Control()) == pytest.approx(saving)
 
         client_group, site_group, reaches = costs.reach_groups()
         assert np.array_equal(reaches[np.ix_(client_group, site_group)], np.isfinite(expected))

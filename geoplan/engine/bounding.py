@@ -1,0 +1,139 @@
+"""The bound on the whole problem, raised on a shortlist that follows the prices (column generation)."""
+
+import math
+
+import numpy as np
+
+from geoplan.arrays import Floats, Indices, Mask
+from geoplan.engine.ascent import FIRST_PACE, Ascent
+from geoplan.engine.costs import indices
+from geoplan.engine.relaxation import judge
+from geoplan.engine.seeding import Seeder, first_prices
+from geoplan.engine.shortlist import Shortlist, pair_budget, per_unit
+from geoplan.engine.standing import Standing
+
+_FIRST_STEPS, _MOST_STEPS = 32, 320
+
+
+class Bounder:
+    """Call ``climb``, ``price`` and ``renew`` in turn.
+
+    Attributes
+    ----------
+    live
+        The sites that the bound has not ruled out.
+    shortlist
+        Reaches far enough for swaps. ``ascent`` is on the same sites, and on the nearer of their pairs.
+    bound
+        On the whole problem, at the latest prices.
+    """
+
+    ascent: Ascent
+
+    def __init__(
+        self, standing: Standing, seeder: Seeder, shortlist: Shortlist, prices: Floats | None
+    ) -> None:
+        self.standing, self.shortlist, self._seeder = standing, shortlist, seeder
+        self.live = ~standing.problem.excluded
+        self.bound, self.rounds = -math.inf, 0
+        self.prices = (
+            first_prices(standing, shortlist) if prices is None else np.minimum(prices, standing.ceiling)
+        )
+        least_reach = 0.25 * np.minimum(standing.horizon, 4 * self.prices.mean())
+        self._reach = np.minimum(np.maximum(1.25 * self.prices, least_reach), standing.ceiling)
+        self._sites, self._width, self._pace = shortlist.sites, len(shortlist.sites), FIRST_PACE
+        self.usage = np.zeros(len(self.live))
+        self.usage[self._sites] = len(standing.sites) / len(self._sites)
+        self._profit = np.zeros(len(self.live))
+
+    @property
+    def complete(self) -> bool:
+        """Whether the shortlist holds every live site."""
+        return int(self.live[self.shortlist.sites].sum()) == int(self.live.sum())
+
+    def climb(self, gap: float) -> None:
+        """Raise the bound of the shortlist."""
+        standing, sites = self.standing, self._sites
+        self._load(sites)
+        newcomer = 0.1 * len(standing.sites) / len(sites) * self._pace / FIRST_PACE
+        near = self.shortlist.narrowed(np.ones(len(sites), bool), self._reach)
+        self.ascent = Ascent(near, self.prices, np.maximum(self.usage[sites], newcomer), self._pace)
+        self.ascent.climb(
+            int(min(_FIRST_STEPS * 1.3 ** min(self.rounds, 50), _MOST_STEPS)),
+            standing.enough(gap if self.complete else 0.0),
+            patience=0.01,
+            control=standing.control,
+        )
+        self.rounds += 1
+        self.prices = self.ascent.prices
+        self.usage[:] = 0.0
+        self.usage[sites] = self.ascent.usage
+
+    def _load(self, sites: Indices) -> None:
+        standing, held = self.standing, self.shortlist
+        far_enough = (held.caps >= np.maximum(self._reach, standing.horizon / 1.2)).all()
+        kept = np.isin(held.sites, sites, assume_unique=True)
+        if far_enough and kept.sum() == len(sites):
+            self.shortlist = held if kept.all() else held.narrowed(kept, held.caps)
+            return
+        self.shortlist = held = held.narrowed(np.zeros(len(kept), bool), held.caps)  # frees its memory
+        caps = np.minimum(1.1 * np.maximum(standing.horizon, self._reach), standing.ceiling)
+        self.shortlist = Shortlist.of(standing.problem, sites, caps, standing.control)
+
+    def price(self) -> None:
+        """Offer the prices to every live site, which gives a true bound, and rule out what it can."""
+        standing, problem = self.standing, self.standing.problem
+        live = indices(np.flatnonzero(self.live))
+        others = np.setdiff1d(live, self.shortlist.sites, assume_unique=True)
+        self._profit[self.shortlist.sites] = self.ascent.profit
+        if len(others):
+            radii = per_unit(self.prices, problem.weights)
+            saving = problem.costs.savings(others, radii, problem.weights, standing.control)
+            self._profit[others] = saving - problem.opening[others]
+        verdict = judge(self.prices, self._profit[live], problem.required[live], self.shortlist.k)
+        self.bound = verdict.bound
+        standing.prove(verdict.bound)
+        self.live[live[(verdict.if_flipped > standing.cutoff) & ~verdict.chosen]] = False
+        self.live[standing.sites] = True
+
+    def renew(self, *, every_site: bool) -> None:
+        """Choose the sites, the reach and the pace of the next climb."""
+        standing = self.standing
+        overfit = max(0.0, self.ascent.bound - self.bound)
+        self._pace = min(FIRST_PACE, max(1.5 * self.ascent.pace, 0.5 * math.sqrt(overfit / standing.cost)))
+        pressed = self.prices >= 0.98 * self._reach
+        if self.prices[pressed & (self._reach < standing.ceiling)].sum() > 0.1 * self.prices.sum():
+            self._pace = FIRST_PACE
+        reach = np.where(pressed, 2 * self._reach, np.maximum(1.25 * self.prices, 0.7 * self._reach))
+        self._reach = np.minimum(reach, standing.ceiling)
+
+        if overfit > 0.1 * (standing.cost - self.bound):
+            self._width = math.ceil(1.4 * self._width)
+        self._width = min(self._width, self.sites_within(pair_budget(standing.control)))
+        kept = (self.usage > 0.003) & self.live | standing.problem.required
+        kept[standing.sites] = True
+        count = len(kept) if every_site else max(self._width, int(kept.sum()) + len(standing.sites))
+        self._sites = self._most_promising(kept, count)
+
+    def sites_within(self, pairs: float) -> int:
+        """How many sites like those of the shortlist have this many pairs."""
+        return int(pairs * len(self.shortlist.sites) / (self.shortlist.pairs + 1))
+
+    def _most_promising(self, kept: Mask, count: int) -> Indices:
+        """The ``kept`` sites, and the best of every district: the best of all would be mostly neighbours."""
+        live, rng = indices(np.flatnonzero(self.live)), self._seeder.rng
+        if 1.2 * count >= len(live):
+            return live
+        district = rng.choice(self.standing.sites, len(self.live) + 1)  # the last entry answers for "no site"
+        district[self._seeder.closest] = self.standing.nearest.site
+        profit = self._profit[live]
+        order = np.lexsort((-profit, district[live]))
+        grouped = district[live[order]]
+        rank = np.empty(len(live))
+        rank[order] = 1 + np.arange(len(live)) - np.searchsorted(grouped, grouped)
+        margin = profit - np.quantile(profit, max(0.0, 1 - 10 * count / len(live)))
+        score = np.log(np.maximum(margin, 1e-9 * self.standing.cost) / rank) + 0.5 * rng.gumbel(
+            size=len(live)
+        )
+        score[kept[live]] = np.inf
+        return np.sort(live[np.argpartition(-score, count - 1)[:count]])
