@@ -105,6 +105,7 @@ def place(
         settings = {
             "demand": keyword(demand, DEMAND_WORDS) or orders.table.name,
             "candidates": keyword(candidates, CANDIDATE_WORDS) or lots.table.name,
+            "weight": weight or orders.weight_heading,
             "max_snap": max_snap,
         }
         return Placement(
@@ -112,7 +113,7 @@ def place(
             off_road=clients.take(~clients.on_road).frame.drop(columns="snap_m").assign(reason=OFF_ROAD),
             off_road_sites=tuple(sites.frame["id"][~sites.on_road]),
             options=options,
-            settings=settings | options.settings(),
+            settings=options.settings() | settings,
             notes=tuple(dict.fromkeys(notes)),
         )
 
@@ -142,8 +143,8 @@ def _ground(roads: RoadNetwork) -> Ground:
     ground = Ground(roads._streets)
     if ground.district.max() < 0:
         raise InputError(
-            f"{roads._source} has no street that a vehicle can both reach and leave: its one-way streets never "
-            "lead back. Load a wider area, or check the oneway values."
+            f"{roads._source} has no street that a vehicle can both reach and leave: its one-way streets "
+            "never lead back. Load a wider area, or check the oneway values."
         )
     return ground
 

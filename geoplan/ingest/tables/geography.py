@@ -106,9 +106,9 @@ def _refuse_wrong_units(name: str, found: Locations, crs: pyproj.CRS, known: Mas
         return
     if crs.is_geographic and not found.in_degree_range[telling].any():
         raise InputError(
-            f"{_sample(name, found)} are too large for degrees of longitude and latitude. If they are metres, "
-            f"name their coordinate system, as in {spelled('crs', 'EPSG:32719')}; otherwise look for lost "
-            "decimal marks."
+            f"{_sample(name, found)} are too large for degrees of longitude and latitude. If they are "
+            f"metres, name their coordinate system, as in {spelled('crs', 'EPSG:32719')}; otherwise look for "
+            "lost decimal marks."
         )
     if crs.is_projected and found.in_degree_range[telling].all():
         remedy = "Set the layer's coordinate system to EPSG:4326, without transforming it."
@@ -117,8 +117,8 @@ def _refuse_wrong_units(name: str, found: Locations, crs: pyproj.CRS, known: Mas
 
 def degrees_as_metres(name: str, found: Locations, crs: pyproj.CRS, remedy: str) -> InputError:
     return InputError(
-        f"{_sample(name, found)} look like degrees of longitude and latitude, but are labelled as {crs.name}, "
-        f"whose unit is the {crs.axis_info[0].unit_name}. {remedy}"
+        f"{_sample(name, found)} look like degrees of longitude and latitude, but are labelled as "
+        f"{crs.name}, whose unit is the {crs.axis_info[0].unit_name}. {remedy}"
     )
 
 

@@ -67,7 +67,7 @@ def _properties(features: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _shapes(geometries: list[Any]) -> Any:
-    """None where a geometry cannot be read. Plain points, of which there may be millions, are not parsed twice."""
+    """None where a geometry cannot be read. Plain points, which come by the million, skip the parser."""
     plain = np.array([_is_plain_point(geometry) for geometry in geometries], bool)
     shapes = np.full(len(geometries), None)
     if plain.any():

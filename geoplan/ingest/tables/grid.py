@@ -11,7 +11,7 @@ import pandas as pd
 from geoplan.errors import InputError
 from geoplan.ingest.tables.headings import coordinate_headings, distinct, key, named_roles, one_column_role
 from geoplan.ingest.tables.options import TableOptions
-from geoplan.ingest.tables.table import Faults, Table, counted, quoted
+from geoplan.ingest.tables.table import Faults, Table, counted, matches, quoted
 
 Row = Sequence[Any]
 
@@ -75,16 +75,23 @@ def table_from_rows(
     cells = pd.concat(chunks, ignore_index=True)
     table = Table(name=name, cells=cells, rows=np.arange(len(cells)) + len(above) + 2, delimiter=delimiter)
     if delimiter:
-        _refuse_overflow(table, len(first))
+        _refuse_overflow(table, first)
     return _headed(table, first).noting(*_title_notes(name, above))
 
 
-def _refuse_overflow(table: Table, width: int) -> None:
-    faults = Faults(table)
+def _refuse_overflow(table: Table, headings: Row) -> None:
+    """An unquoted "1,200" becomes two cells, and pushes the rest of its row to the right."""
+    faults, width = Faults(table), len(headings)
+    remedy = f"Put quotes around each cell that holds {table.delimiter!r}, or save the table as xlsx."
+    last = max(at for at, heading in enumerate(headings) if heading.strip())
+    if last + 1 < width and table.delimiter == ",":
+        spilt = matches(table.cells[last + 1], "[0-9.]+")
+        if not spilt.all():
+            faults.add(spilt, "a number stands under no heading", f"Give the column one. {remedy}")
     faults.add(
         table.cells.iloc[:, width:].notna().any(axis=1).to_numpy(),
         f"there are more cells than the {width} headings",
-        f"Put quotes around each cell that holds {table.delimiter!r}, or save the table as xlsx.",
+        remedy,
     )
     faults.raise_any()
 

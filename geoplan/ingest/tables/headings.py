@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from geoplan.errors import InputError
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
@@ -21,13 +22,18 @@ _ONE_COLUMN = {
 # A Shapefile keeps this many letters of a heading.
 _SHAPEFILE_LETTERS = 10
 _LISTED_HEADINGS = 30
+_LONGEST_HEADING = 250
 
 
-def words(heading: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def words(heading: str) -> tuple[str, ...]:
     """The words of a heading, without case, accents or a unit in brackets."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(c))
+    # The search for the heading row passes data too, and a polygon's WKT can run to megabytes.
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", heading[:_LONGEST_HEADING]) if not unicodedata.combining(c)
+    )
     outside = re.sub(r"\(.*?\)|\[.*?\]", " ", plain).strip() or plain
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", outside).casefold())
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", outside).casefold()))
 
 
 def key(heading: str) -> str:

@@ -169,13 +169,19 @@ class NumberReader:
         return mark or "."
 
 
-def numbers_if_plain(column: pd.Series, mark: str) -> pd.Series:
-    """A text column as numbers if all its cells plainly are; codes such as 007 stay text."""
+def numbers_if_plain(column: pd.Series, mark: str, *, sure: bool) -> pd.Series:
+    """A text column as numbers if all its cells plainly are; codes such as 007 stay text.
+
+    Unless ``sure`` of the decimal mark, so does a column in which every mark could group thousands.
+    """
     filled = column.dropna()
     whole = "-?(?:0|[1-9][0-9]{0,14})"
     if filled.empty or not matches(filled, f"{whole}(?:[{mark}][0-9]+)?").all():
         return column
-    if len(filled) == len(column) and matches(filled, whole).all():
+    fractional = filled[~matches(filled, whole)]
+    if len(filled) == len(column) and fractional.empty:
         return column.astype("int64[pyarrow]").astype(np.int64)
+    if not sure and len(fractional) and matches(fractional, "-?[1-9][0-9]{0,2}[.,][0-9]{3}").all():
+        return column
     values = column.str.replace(",", ".").astype("float64[pyarrow]")
     return pd.Series(values.to_numpy(dtype=np.float64, na_value=np.nan), index=column.index)

@@ -86,7 +86,7 @@ class _Reader:
         if heading:
             return self.labels(heading)
         named = named_roles(self.table.headings, self.options)
-        suffixed = [h for h in self.table.headings if words(h)[-1:] == ["id"] and h not in named]
+        suffixed = [h for h in self.table.headings if words(h)[-1:] == ("id",) and h not in named]
         suffixed = [h for h in suffixed if key(h) != "objectid"]
         for other in filter(None, [*(suffixed if len(suffixed) == 1 else ()), *stand_ins]):
             if not is_blank(self.table.cells[other]).any() and as_text(self.table.cells[other]).is_unique:
@@ -128,7 +128,10 @@ class _Reader:
         if not self.table.in_file:
             return column
         if self.table.delimiter and not re.search("id$|code$|zip", key(heading)):
-            column = numbers_if_plain(column, "," if self.numbers.seen == {","} else ".")
+            mark = self.options.decimal or ("," if self.numbers.seen == {","} else ".")
+            column = numbers_if_plain(
+                column, mark, sure=bool(self.options.decimal) or self.table.delimiter == ","
+            )
         if pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer", "empty"):
             return self.labels(heading)
         return pd.Series(column.tolist()) if column.dtype == object else column

@@ -15,6 +15,7 @@ from geoplan.ingest.tables.geojson import is_json, read_geojson
 from geoplan.ingest.tables.layers import read_layer, read_parquet
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.parts import choose_part, split_part
+from geoplan.ingest.tables.shapefile import check_whole
 from geoplan.ingest.tables.size import check_size
 from geoplan.ingest.tables.table import Table
 from geoplan.ingest.tables.text import read_text
@@ -24,6 +25,7 @@ _FORMATS = "CSV, TSV, xlsx, Parquet, GeoJSON, GeoPackage or Shapefile"
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _NEVER_TEXT = (".xlsx", ".xlsm", ".parquet", ".gpkg", ".shp", ".zip", ".geojson")
+_ENCRYPTED = 1
 _UNPACK_STEP = 1 << 26
 
 
@@ -54,7 +56,7 @@ def _open_file(text: str, what: str, options: TableOptions, keywords: str) -> Ta
             )
         check_size(path.name, size=path.stat().st_size)
         return _read_file(path, part, options)
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
         raise InputError(f'"{text}" is damaged or cut off ({error}). Save or copy it again.') from error
     except OSError as error:
         raise InputError(
@@ -71,7 +73,9 @@ def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
     if start.startswith(b"SQLite format 3"):
         return read_layer(path, str(path.resolve()), part, None)
     if start.startswith(_SHAPEFILE):
-        _require_sidecars(path.name, [sibling.name for sibling in path.parent.iterdir()])
+        beside = (file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower())
+        sizes = {file.name: file.stat().st_size for file in beside}
+        check_whole(path.name, sizes, lambda name: path.with_name(name).open("rb"))
         return read_layer(path, str(path.resolve()), part, options.encoding)
     if start.startswith(_OLD_OFFICE):
         raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
@@ -100,6 +104,8 @@ def _unzipped(path: Path) -> bytes:
 def _read_archive(path: Path, part: str | None, options: TableOptions) -> Table:
     with zipfile.ZipFile(path) as archive:
         check_size(path.name, size=sum(member.file_size for member in archive.infolist()))
+        if any(member.flag_bits & _ENCRYPTED for member in archive.infolist()):
+            raise InputError(f"{path.name} has a password. Unpack it, and give the file that is inside.")
         members = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
     if "xl/workbook.xml" in members:
         return read_workbook(path, part, options)
@@ -109,14 +115,7 @@ def _read_archive(path: Path, part: str | None, options: TableOptions) -> Table:
     stems = [Path(name).stem for name in shapefiles]
     layers = stems if len(set(stems)) == len(stems) else shapefiles
     member = shapefiles[layers.index(choose_part(path, "layer", layers, part, layers))]
-    _require_sidecars(member, members)
+    with zipfile.ZipFile(path) as archive:
+        sizes = {name: archive.getinfo(name).file_size for name in members}
+        check_whole(member, sizes, archive.open)
     return read_layer(path, f"/vsizip/{{{path.resolve()}}}/{member}", None, options.encoding)
-
-
-def _require_sidecars(shapefile: str, beside: list[str]) -> None:
-    present = {name.lower() for name in beside}
-    for suffix in (".shx", ".dbf"):
-        if (sidecar := shapefile[:-4] + suffix).lower() not in present:
-            raise InputError(
-                f"{shapefile} cannot be read without {sidecar}. Keep a Shapefile's files together."
-            )
