@@ -48,7 +48,7 @@ def clients(city: str, k: int, seeds: int) -> Row:
     matrix = instance.costs.of_clients(used).dense(indices(range(len(instance.sites))))
     costs, errors = [], []
     for sample, weights in samples:
-        problem = replace(instance, clients=instance.clients[sample], weights=weights).problem(k)
+        problem = instance.with_clients(sample, weights).problem(k)
         outcome = solve_median(
             replace(problem, costs=MatrixCosts(matrix[np.searchsorted(used, sample)])), CONTROL
         )

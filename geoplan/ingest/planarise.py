@@ -11,7 +11,7 @@ from geoplan.arrays import Floats
 from geoplan.engine.graph import Graph
 from geoplan.engine.paths import shortest_forest
 from geoplan.engine.planar.plane import Plane
-from geoplan.engine.request import whole_number
+from geoplan.engine.request import counted, whole_number
 from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork, Streets
 from geoplan.ingest.planarise_crossings import PlaneStreets, plane_streets
@@ -102,7 +102,7 @@ class PlanarNetwork:
         plane = self._drawn.plane
         return (
             f"<PlanarNetwork: {plane.vertex_count:,} vertices, {len(plane.length):,} edges, "
-            f"{self.crossings:,} crossings added; trips are shorter than real ones by "
+            f"{counted(self.crossings, 'crossing')} added; trips are shorter than real ones by "
             f"{self.median_shortening:.1%} (median) and {self.worst_shortening:.1%} (worst of the sample)>"
         )
 

@@ -45,6 +45,10 @@ class PlanarStudy:
         clients, sites = np.split(vertex, [len(demand.node)])
         return PlanarStudy(drawn, drawn.measured(streets, metric), clients, sites)
 
+    def instance(self, weights: Floats) -> Instance:
+        """With every candidate allowed, and none compulsory."""
+        return Instance.on(self.plane, self.clients, weights, self.sites, np.zeros(len(self.sites), bool))
+
 
 def solve_by_scheme(
     method: str,
@@ -52,7 +56,7 @@ def solve_by_scheme(
     roads: RoadNetwork,
     placement: Placement,
     metric: str,
-    direction: str = "outbound",
+    direction: str,
     costs: Costs,
     weights: Floats,
     request: Request,

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from geoplan.arrays import Indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
+from geoplan.engine.median import improve
 from geoplan.engine.planar.division import Division, contracted_graph, divide
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.plane import Plane
+from geoplan.engine.planar.portable import PortableControl
 from geoplan.engine.planar.reduction import Reduction, reduce_instance
 from geoplan.engine.planar.regions import Rule, knapsack, offers, regional_instances, settle
 from geoplan.engine.seeding import Seeder
@@ -23,6 +27,37 @@ R = TypeVar("R")
 BOUNDARY_FACTOR = 0.25
 
 
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """The regions of a reduced instance, each with the sites of the budget that it won."""
+
+    reduction: Reduction
+    division: Division
+    parts: list[Instance]
+    plans: list[Indices]
+    rule: Rule
+
+    @property
+    def sites(self) -> Indices:
+        """As positions among the sites of the original instance."""
+        chosen = [
+            region.vertices[plan] for region, plan in zip(self.division.regions, self.plans, strict=True)
+        ]
+        return indices(self.reduction.kept[np.unique(np.concatenate(chosen))])
+
+    def settled(self, executor: Any) -> Selection:
+        """After Theorem 10's search in every region."""
+        optima = _each(executor, settle, self.rule, list(zip(self.parts, self.plans, strict=True)))
+        plans = [optima[number].sites if number in optima else plan for number, plan in enumerate(self.plans)]
+        details = {
+            **self.reduction.details,
+            "regions": len(self.parts),
+            "largest_region": self.division.r,
+            "boundary_sites": int(self.division.boundary.sum()),
+        }
+        return Selection(replace(self, plans=plans).sites, details)
+
+
 def bicriteria(
     plane: Plane, instance: Instance, k: int, epsilon: float, control: Control, executor: Any = None
 ) -> Selection:
@@ -30,40 +65,32 @@ def bicriteria(
 
     def attempt(rng: np.random.Generator) -> Selection:
         reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
-        return by_regions(reduction, k, epsilon * k, epsilon, control, executor)
+        return assemble(reduction, k, epsilon * k, epsilon, control, executor).settled(executor)
 
     return best_of_repeats(instance.problem(k), attempt, control)
 
 
-def by_regions(
+def assemble(
     reduction: Reduction, k: int, extra: float, epsilon: float, control: Control, executor: Any
-) -> Selection:
+) -> Assembly:
     """Open ``k`` sites within regions, and at most ``extra`` on their boundaries."""
     instance = reduction.instance
     contracted, cell = contracted_graph(instance.graph, instance.sites)
     division = divide(contracted, region_size(len(instance.sites), extra), extra, control)
-    parts = regional_instances(instance, division, cell)
-    rule = Rule(k - int(instance.required.sum()), epsilon, control.for_step())
-
-    tables = _each(executor, offers, rule, parts) if len(parts) > 1 else {}
-    if tables and not control.expired:
-        shares = knapsack([tables[number].cost for number in range(len(parts))], rule.budget)
-        plans = [tables[number].sites[share] for number, share in enumerate(shares)]
-    else:
-        # One region has no use for a table of budgets, and tables that were cut short cannot share out k.
-        division, parts = Division([contracted]), [instance]
-        plans = [Seeder(instance.problem(k), np.random.default_rng(control.seed)).first_plan(None)]
-    for number, optimum in _each(executor, settle, rule, list(zip(parts, plans, strict=True))).items():
-        plans[number] = optimum.sites
-
-    chosen = [region.vertices[plan] for region, plan in zip(division.regions, plans, strict=True)]
-    details = {
-        **reduction.details,
-        "regions": len(parts),
-        "largest_region": division.r,
-        "boundary_sites": int(division.boundary.sum()),
-    }
-    return Selection(indices(reduction.kept[np.unique(np.concatenate(chosen))]), details)
+    rule = Rule(k - int(instance.required.sum()), epsilon, PortableControl.of(control))
+    if len(division.regions) > 1:
+        parts = regional_instances(instance, division, cell)
+        tables = _each(executor, offers, rule, parts)
+        if not control.expired:
+            shares = knapsack([tables[number].cost for number in range(len(parts))], rule.budget)
+            plans = [tables[number].sites[share] for number, share in enumerate(shares)]
+            return Assembly(reduction, division, parts, plans, rule)
+    # One region has no use for a table of budgets, and tables that were cut short cannot share out k.
+    whole = instance.held(control)
+    problem = whole.problem(k)
+    sites = Seeder(problem, np.random.default_rng(control.seed)).first_plan(None)
+    sites = sites if control.expired else improve(problem, sites, rule.control)
+    return Assembly(reduction, Division([contracted]), [whole], [sites], rule)
 
 
 def region_size(facilities: int, extra: float) -> int:

@@ -18,7 +18,7 @@ def fpt(plane: Plane, instance: Instance, k: int, epsilon: float, control: Contr
 
     def attempt(rng: np.random.Generator) -> Selection:
         reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
-        outcome = solve_median(reduction.instance.held_problem(k, control), search)
+        outcome = solve_median(reduction.instance.held(control).problem(k), search)
         gap = 1 - outcome.lower_bound / outcome.objective if outcome.objective > 0 else 0.0
         return Selection(reduction.kept[outcome.sites], {**reduction.details, "coreset_search_gap": gap})
 

@@ -42,6 +42,7 @@ class Instance:
     sites: Indices
     required: Mask
     penalty: float
+    matrix: MatrixCosts | None = None
 
     @staticmethod
     def on(plane: Plane, clients: Indices, weights: Floats, sites: Indices, required: Mask) -> "Instance":
@@ -63,25 +64,29 @@ class Instance:
         penalty = np.full(len(self.clients), self.penalty + opening / self.weights.min(initial=np.inf))
         k = None if k is None else min(k, count)
         opening_costs, excluded = np.where(self.required, 0.0, opening), np.zeros(count, bool)
-        return Problem(self.costs, self.weights, k, opening_costs, penalty, self.required, excluded)
+        costs = self.costs if self.matrix is None else self.matrix
+        return Problem(costs, self.weights, k, opening_costs, penalty, self.required, excluded)
 
-    def held_problem(self, k: int | None, control: Control, *, opening: float = 0.0) -> Problem:
-        """``problem`` with its costs as a matrix, if there is the memory and the time to make one."""
-        problem = self.problem(k, opening=opening)
-        if len(self.clients) * len(self.sites) > min(_MOST_ENTRIES_HELD, control.memory / 24):
-            return problem
+    def held(self, control: Control) -> "Instance":
+        """The same with its costs as a matrix, if there is the memory and the time to make one."""
+        entries = len(self.clients) * len(self.sites)
+        if self.matrix is not None or entries > min(_MOST_ENTRIES_HELD, control.memory / 24):
+            return self
         # Distances are the same both ways, so the searches start from the side that has fewer.
         turned = len(self.clients) < len(self.sites)
         costs = RoadCosts(self.graph, self.sites, self.clients) if turned else self.costs
         matrix, sources = np.empty(self.costs.shape), np.arange(costs.shape[1], dtype=np.int32)
         for run in spans(len(sources), 1 + len(sources) * self.graph.node_count // _NODES_BETWEEN_CHECKS):
             if control.expired:
-                return problem
+                return self
             (matrix.T if turned else matrix)[:, run] = costs.dense(sources[run])
-        return replace(problem, costs=MatrixCosts(matrix))
+        return replace(self, matrix=MatrixCosts(matrix))
 
     def with_sites(self, positions: Indices) -> "Instance":
-        return replace(self, sites=self.sites[positions], required=self.required[positions])
+        return replace(self, sites=self.sites[positions], required=self.required[positions], matrix=None)
+
+    def with_clients(self, positions: Indices, weights: Floats) -> "Instance":
+        return replace(self, clients=self.clients[positions], weights=weights, matrix=None)
 
     def connection_cost(self, sites: Indices) -> float:
         """Σ weight × distance to the nearest of ``sites``, over the clients that they reach."""

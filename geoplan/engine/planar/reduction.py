@@ -1,6 +1,6 @@
 """Theorem 1 from end to end: a rough solution, the client coreset, then the facility coreset."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ def reduce_instance(
     cluster, trip = instance.costs.nearest(rough_solution(instance, k, rng))
     size = coreset_size(k, epsilon, len(instance.clients))
     clients, weights = client_coreset(instance.weights, cluster, trip, size, rng)
-    sampled = replace(instance, clients=instance.clients[clients], weights=weights)
+    sampled = instance.with_clients(clients, weights)
 
     reached = cluster >= 0
     mean_trip = float(np.average(trip[reached], weights=instance.weights[reached])) if reached.any() else 0.0

@@ -54,7 +54,7 @@ def offers(rule: Rule, region: Instance) -> Offers:
     sites, control = indices(np.flatnonzero(region.required)), rule.control
     if not len(region.clients):
         return Offers(np.zeros(1), [sites])
-    problem = region.held_problem(None, control)
+    problem = region.held(control).problem(None)
     most = min(len(sites) + rule.budget, len(region.sites))
     cost = [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()]
     plans = [sites]
@@ -104,7 +104,7 @@ def settle(rule: Rule, job: tuple[Instance, Indices]) -> LocalOptimum:
     region, start = job
     if not len(region.clients) or not len(start):
         return LocalOptimum(start, 0.0, 0)
-    problem = region.held_problem(len(start), rule.control)
+    problem = region.held(rule.control).problem(len(start))
     return descend(problem, start, swap_size(problem, rule.epsilon, rule.control.memory), rule.control)
 
 
