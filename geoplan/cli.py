@@ -1,5 +1,7 @@
 """The ``geoplan`` command: a thin shell on the public API. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import io
 import json
 import os
@@ -54,6 +56,9 @@ def main() -> None:
         # A site's name may hold letters that the terminal's code page lacks.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Imports make a million lasting objects, which the collector would scan over and over, and again at exit.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     app(prog_name="geoplan")
 
 

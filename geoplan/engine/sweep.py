@@ -1,7 +1,6 @@
 """Answers for several numbers of sites, each warm-started from the one before."""
 
 import threading
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -35,15 +34,10 @@ class _Job:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A monotonic deadline means nothing on another machine.
-        rule = {name: getattr(self.control, name) for name in ("gap", "seed", "memory")}
-        state = {name: getattr(self, name) for name in ("roads", "weights", "requests")}
-        return state | {"rule": rule, "finish": time.time() + self.control.seconds_left}
+        return {name: getattr(self, name) for name in ("roads", "weights", "requests", "control")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.roads, self.weights, self.requests = state["roads"], state["weights"], state["requests"]
-        self.control = Control(**state["rule"], deadline=time.monotonic() + state["finish"] - time.time())
-        self.costs, self.announce, self.lock = None, None, threading.Lock()
+        vars(self).update(state, costs=None, announce=None, lock=threading.Lock())
 
     def reply(self, position: int, start: Answer | None) -> Reply:
         with self.lock:

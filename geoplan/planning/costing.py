@@ -145,7 +145,8 @@ def _alternatives(
 ) -> pd.DataFrame:
     control = make_control(settings["gap"], None, settings["seed"], settings["memory"])
     with stage("Pricing alternatives"):
-        found = alternatives(model.costs(control.memory), model.weights, request, answer, control)
+        costs = model.costs(control, one_search=request.goal == "cost" and request.capacity is None)
+        found = alternatives(costs, model.weights, request, answer, control)
     frame = model.placement.candidates.frame
     return pd.DataFrame(
         {

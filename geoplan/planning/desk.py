@@ -97,7 +97,8 @@ class Desk:
 
     def _search(self, question: Question, request: Request, control: Control, executor: Any) -> Answer:
         model = self.model
-        costs = model.costs(control.memory)
+        plain = request.goal == "cost" and request.capacity is None and request.max_travel is None
+        costs = model.costs(control, one_search=plain)
         if question.method == "auto":
             return solve(costs, model.weights, request, control)
         from geoplan.planning.schemes import solve_by_scheme
@@ -129,7 +130,7 @@ class Desk:
         if not requests:
             return []
         if question.method == "auto":
-            costs = model.costs(control.memory)
+            costs = model.costs(control)
             return sweep(
                 model.road_costs,
                 costs,

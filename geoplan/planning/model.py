@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoplan.arrays import Floats
+from geoplan.engine.control import Control
 from geoplan.engine.costs import Costs
 from geoplan.engine.graph import Graph
 from geoplan.engine.kernels import thread_count
@@ -25,6 +26,8 @@ DIRECTIONS = ("outbound", "inbound", "round-trip")
 _BYTES_PER_CLIENT = 400
 _BYTES_PER_SITE = 200
 _BYTES_PER_NODE_AND_THREAD = 60
+# Sites × nodes: about a third of a second of shortest paths.
+_QUICKLY_SEARCHED = 4_000_000
 
 
 @dataclass(eq=False, kw_only=True)
@@ -54,12 +57,18 @@ class Model:
         graph = Graph.from_arcs(split.node_count, split.tail, split.head, getattr(split, UNITS[self.metric]))
         return RoadCosts(graph, self.placement.demand.node, self.placement.candidates.node, self.direction)
 
-    def costs(self, memory: float) -> Costs:
-        """The quickest form of the travel costs that ``memory`` bytes allow."""
-        self.check_memory(memory)
+    def costs(self, control: Control, *, one_search: bool = False) -> Costs:
+        """The quickest form of the travel costs that the memory allows.
+
+        One search looks at few pairs, so it ends sooner on the graph than a large matrix could be filled. It
+        does not use a matrix that happens to be there, lest its plan depend on the questions before it.
+        """
+        self.check_memory(control.memory)
+        if one_search and self.road_costs.shape[1] * self.placement.graph.node_count > _QUICKLY_SEARCHED:
+            return self.road_costs
         if self._matrix is None:
             with stage("Finding travel costs"):
-                costs = kept(self.road_costs, memory)
+                costs = kept(self.road_costs, control.memory)
             if costs is self.road_costs:
                 return costs
             self._matrix = costs
