@@ -8,18 +8,18 @@ A positive "advantage" is how much cheaper, on all the demand, the planar stage'
 import argparse
 import time
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from benchmarks.common import print_table
 from benchmarks.planar_cities import every_junction
+from benchmarks.planar_regions import improve_by_regions
 from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
 from geoplan.engine.matrix_costs import MatrixCosts
-from geoplan.engine.median import improve, solve_median
+from geoplan.engine.median import solve_median
 from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
-from geoplan.engine.planar.districts import improve_by_regions
-from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.reduction import reduce_instance, rough_solution
 from geoplan.engine.seeding import Seeder
 
@@ -77,34 +77,24 @@ def facilities(city: str, k: int, seeds: int) -> Row:
 
 
 def regions(city: str, k: int, seeds: int) -> Row:
-    """Three rounds of swaps from one coarse plan, in regions or on the whole city."""
+    """The default engine until it proves 1%, with and without two rounds of regional swaps before it."""
     _, instance = every_junction(city)
-    problem, sizes = instance.problem(k), [max(r, k * r // 200) for r in (20, 30, 16)]
-    costs, seconds = np.zeros((2, seeds, 2))
-    for seed in range(seeds):
-        coarse = improve(problem, Seeder(problem, np.random.default_rng(seed)).first_plan(None), CONTROL)
-        for plain in (0, 1):
-            sites, began = coarse, time.process_time()
-            for turn, r in enumerate(sizes):
-                control = replace(CONTROL, seed=turn + 1)
-                sites = (
-                    improve(problem, sites, control)
-                    if plain
-                    else improve_by_regions(problem, sites, r, control)
-                )
-            seconds[seed, plain], costs[seed, plain] = (
-                time.process_time() - began,
-                checked(instance, sites, coarse),
-            )
-    times = " against ".join(f"{mean:.1f}" for mean in seconds.mean(axis=0))
-    return [city, k, f"{min(sizes)} to {max(sizes)}", advantage(*costs.T.tolist()), times]
-
-
-def checked(instance: Instance, sites: np.ndarray, start: np.ndarray) -> float:
-    cost = instance.connection_cost(sites)
-    if len(set(sites)) != len(start) or cost > instance.connection_cost(start):
-        raise SystemExit("Swaps changed the number of sites, or made the plan worse.")
-    return cost
+    problem, sizes = instance.problem(k), [max(r, k * r // 200) for r in (20, 30)]
+    costs, seconds = np.zeros((2, 2, seeds))
+    for seed, plain in product(range(seeds), (0, 1)):
+        control, began, sites = Control(gap=0.01, seed=seed), time.process_time(), None
+        if not plain:
+            sites = Seeder(problem, np.random.default_rng(seed)).first_plan(None)
+            for r in sizes:
+                sites = improve_by_regions(problem, sites, r, control)
+        outcome = solve_median(problem, control, start=sites)
+        seconds[plain, seed], costs[plain, seed] = time.process_time() - began, outcome.objective
+        if len(outcome.sites) != k or not np.isclose(
+            instance.connection_cost(outcome.sites), outcome.objective
+        ):
+            raise SystemExit("A plan has the wrong number of sites, or the wrong cost.")
+    times = " against ".join(f"{mean:.1f}" for mean in seconds.mean(axis=1))
+    return [city, k, " and ".join(map(str, sizes)), advantage(*costs.tolist()), times]
 
 
 STAGES = {

@@ -68,16 +68,16 @@ class PlaneStreets:
         begin, end = along[start[street]], along[start[street + 1] - 1]
         reach = begin + self.span.ravel() * (end - begin)
         places = np.empty((self.plane.vertex_count, 2))
-        found = (np.interp(reach, along, coordinate) for coordinate in xy.T)
+        x, y = (np.interp(reach, along, coordinate) for coordinate in xy.T)
         places[self.plane.origin] = np.column_stack(
-            streets.local_projection().transform(*found, direction="INVERSE")
+            streets.local_projection().transform(x, y, direction="INVERSE")
         )
         places[: len(streets.junction_id)] = streets.junction_lonlat
         return places
 
 
 class _Segments(NamedTuple):
-    """Straight pieces from ``a`` to ``b``, street by street; ``first`` is each street's first, and one more."""
+    """Straight pieces from ``a`` to ``b``, street by street. Street s has ``first[s]:first[s + 1]``."""
 
     a: Floats
     b: Floats

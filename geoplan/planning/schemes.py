@@ -1,4 +1,4 @@
-"""A planar scheme from end to end: onto the planarised roads, and back to the real ones for repair and proof."""
+"""A planar scheme from end to end: onto the planarised roads, and back for repair and proof."""
 
 import time
 from dataclasses import dataclass

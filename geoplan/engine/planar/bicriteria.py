@@ -14,7 +14,6 @@ from geoplan.engine.median import improve
 from geoplan.engine.planar.division import Division, contracted_graph, divide
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.plane import Plane
-from geoplan.engine.planar.portable import PortableControl
 from geoplan.engine.planar.reduction import Reduction, reduce_instance
 from geoplan.engine.planar.regions import Rule, knapsack, offers, regional_instances, settle
 from geoplan.engine.seeding import Seeder
@@ -77,7 +76,7 @@ def assemble(
     instance = reduction.instance
     contracted, cell = contracted_graph(instance.graph, instance.sites)
     division = divide(contracted, region_size(len(instance.sites), extra), extra, control)
-    rule = Rule(k - int(instance.required.sum()), epsilon, PortableControl.of(control))
+    rule = Rule(k - int(instance.required.sum()), epsilon, control.for_step())
     if len(division.regions) > 1:
         parts = regional_instances(instance, division, cell)
         tables = _each(executor, offers, rule, parts)

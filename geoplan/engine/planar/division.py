@@ -53,7 +53,7 @@ class Division:
 
 
 def induced(graph: Graph, inside: Mask) -> tuple[Graph, Indices]:
-    """The subgraph on the nodes ``inside``, and each node's number in it. All others share one, without arcs."""
+    """The subgraph on the nodes ``inside``, and each node's number in it. The others share a bare one."""
     count = int(inside.sum())
     place, tail = indices(np.where(inside, np.cumsum(inside) - 1, count)), graph.tail
     arcs = inside[tail] & inside[graph.head]

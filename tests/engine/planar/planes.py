@@ -1,5 +1,6 @@
 """Small plane graphs with every awkward feature of roads, and slow, obvious twins of the constructions."""
 
+import warnings
 from functools import cache
 from itertools import combinations
 
@@ -70,7 +71,8 @@ EXTRACTS = ("monaco.osm.gz", "piedmont.graphml")
 
 @cache
 def real_plane(file):
-    streets = geoplan.load_network(file)._streets
+    with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
+        streets = geoplan.load_network(file)._streets
     return plane_streets(streets).measured(streets, "time")
 
 

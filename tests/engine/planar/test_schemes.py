@@ -11,7 +11,15 @@ from geoplan.engine.planar.coreset_search import coreset_search
 from geoplan.engine.planar.eptas import eptas, ladder, likely_counts
 from geoplan.engine.planar.fpt import fpt
 from geoplan.engine.planar.instance import Instance
-from tests.engine.planar.planes import brute_force, cost_of, cost_table, delaunay, instance_on, path
+from tests.engine.planar.planes import (
+    brute_force,
+    cost_of,
+    cost_table,
+    delaunay,
+    instance_on,
+    path,
+    real_plane,
+)
 
 WITH_K = pytest.mark.parametrize("scheme", [fpt, coreset_search, bicriteria])
 
@@ -83,3 +91,20 @@ def test_out_of_time_there_is_still_a_plan_from_one_run(lockers, scheme):
     sites, details = scheme(plane, instance, 60, 0.5, Control(deadline=0.0))
     assert details["repeats"] == 1
     assert len(sites) > 0 if scheme is eptas else len(sites) == 60
+
+
+@pytest.mark.parametrize("epsilon", [0.25, 0.5])
+@pytest.mark.parametrize("scheme", [fpt, coreset_search, bicriteria, eptas])
+def test_on_a_real_city_nine_seeds_in_ten_are_within_epsilon_of_the_proven_optimum(
+    real_data, scheme, epsilon
+):
+    plane = real_plane(real_data / "osm" / "monaco.osm.gz")
+    instance = instance_on(plane, sites=200)
+    table, opening = cost_table(plane, instance), instance.weights.sum() / 4 * (scheme is eptas)
+    problem = instance.held(Control()).problem(None if opening else 3, opening=opening)
+    optimum, within = solve_median(problem, Control(gap=0.001)).lower_bound, 0
+    for seed in range(10):
+        sites, details = scheme(plane, instance, opening or 3, epsilon, Control(seed=seed))
+        assert details["client_coreset"] < len(instance.clients) and details["facility_coreset"] < 200
+        within += cost_of(table, sites) + opening * len(sites) <= (1 + epsilon) * optimum
+    assert within >= 9

@@ -15,7 +15,6 @@ from geoplan.engine.costs import indices
 from geoplan.engine.median import improve
 from geoplan.engine.planar.division import contracted_graph, divide, induced
 from geoplan.engine.planar.local_search import objective_of
-from geoplan.engine.planar.portable import PortableControl
 from geoplan.engine.problem import Problem
 from geoplan.engine.road_costs import RoadCosts
 from geoplan.engine.workers import as_finished
@@ -52,9 +51,7 @@ def improve_by_regions(
         for number, region in enumerate(division.regions)
     ]
     plans = [district.start for district in districts]
-    for number, plan in as_finished(
-        executor, _swap, PortableControl.of(control), districts, control.interrupted
-    ):
+    for number, plan in as_finished(executor, _swap, control.for_step(), districts, control.interrupted):
         plans[number] = plan
     joined = np.unique(np.concatenate([d.candidates[plan] for d, plan in zip(districts, plans, strict=True)]))
     # Two regions may both count on winning the clients of one boundary cell.
