@@ -19,6 +19,7 @@ from geoplan.ingest.snapping.inputs import (
     check_options_used,
     junction_sites,
     keyword,
+    named_by_street,
     read_candidates,
     read_demand,
 )
@@ -34,7 +35,7 @@ from geoplan.ingest.tables.table import counted, listed, quoted
 from geoplan.progress import stage
 
 OFF_ROAD = "farther than max_snap from a usable road"
-_REMEDY = "Check the coordinates, load roads for a wider area, or raise max_snap (--max-snap)."
+_REMEDY = "Check the coordinates and their crs, load roads for a wider area, or raise max_snap (--max-snap)."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,8 +101,8 @@ def place(
         notes = [*orders.table.notes, *lots.table.notes, *check_options_used(options, [orders, lots])]
         clients = _clients(snapper, orders, notes)
         _check_sites(snapper, lots, sites, notes)
-        served = clients.take(clients.on_road)
-        notes += _district_note(snapper.ground, served)
+        served, usable = clients.take(clients.on_road), sites.take(sites.on_road)
+        notes += _district_note(snapper.ground, served, usable)
         settings = {
             "demand": keyword(demand, DEMAND_WORDS) or orders.table.name,
             "candidates": keyword(candidates, CANDIDATE_WORDS) or lots.table.name,
@@ -109,7 +110,7 @@ def place(
             "max_snap": max_snap,
         }
         return Placement(
-            **_on_one_graph(roads._streets, served, sites.take(sites.on_road)),
+            **_on_one_graph(roads._streets, served, usable),
             off_road=clients.take(~clients.on_road).frame.drop(columns="snap_m").assign(reason=OFF_ROAD),
             off_road_sites=tuple(sites.frame["id"][~sites.on_road]),
             options=options,
@@ -152,10 +153,11 @@ def _ground(roads: RoadNetwork) -> Ground:
 def _sites(
     source: Any, roads: RoadNetwork, snapper: Snapper, options: TableOptions
 ) -> tuple[Records, Joined]:
-    ground, word = snapper.ground, keyword(source, ("auto", "all"))
-    if word is None:
+    ground, word = snapper.ground, keyword(source, CANDIDATE_WORDS)
+    if word not in ("auto", "all"):
         lots = read_candidates(source, roads, ground, options)
-        return lots, join_whole(snapper, lots)
+        sites = join_whole(snapper, lots)
+        return lots, named_by_street(ground, sites) if word == "industrial" else sites
     junctions = well_spread(ground) if word == "auto" else np.flatnonzero(ground.district >= 0)
     if not junctions.size:
         raise InputError(
@@ -206,8 +208,11 @@ def _too_far(snapper: Snapper) -> str:
     return f"more than {snapper.max_snap:,g} m from a usable road"
 
 
-def _district_note(ground: Ground, clients: Joined) -> list[str]:
-    weights = np.bincount(ground.district_of(clients.spots), clients.frame["weight"].to_numpy())
+def _district_note(ground: Ground, clients: Joined, sites: Joined) -> list[str]:
+    """Says why a plan may put a site where there is little demand."""
+    district = ground.district_of(clients.spots)
+    has_site = np.isin(district, ground.district_of(sites.spots))
+    weights = np.bincount(district, clients.frame["weight"].to_numpy() * has_site)
     if (count := np.count_nonzero(weights)) < 2:
         return []
     return [

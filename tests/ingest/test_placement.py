@@ -76,6 +76,16 @@ def test_a_table_of_ids_names_candidates(roads, placement, tmp_path):
             with_sites(placement, roads, table)
 
 
+def test_a_saved_plans_sites_come_back_without_its_figures(grid_study, tmp_path):
+    plan = grid_study.solve(k=2)
+    plan.save(tmp_path)
+    for saved in ("sites.csv", "plan.gpkg#sites", "plan.xlsx#sites"):
+        again = grid_study.evaluate(tmp_path / saved)
+        assert again.objective == pytest.approx(plan.objective)
+        assert again.sites["id"].tolist() == plan.sites["id"].tolist()
+        assert "load_input" not in again.sites
+
+
 def test_buildings_and_industrial_land(tmp_path):
     def outline(left, side, **tags):
         corners = shapely.box(left, 20, left + side, 20 + side).exterior.coords
@@ -85,13 +95,15 @@ def test_buildings_and_industrial_land(tmp_path):
         outline(50, 10, building="house"),
         outline(100, 10, building="apartments", **{"building:levels": 4}),
         outline(200, 100, landuse="industrial", name="Old Works"),
+        outline(320, 60, landuse="industrial"),
     ]
-    roads = network(tmp_path, [way((0, 0), (400, 0)), *land])
+    roads = network(tmp_path, [way((0, 0), (400, 0), name="Mill Lane"), *land])
     placement = place(roads, demand="buildings", candidates="industrial")
     assert placement.demand.frame["weight"].iloc[1] == pytest.approx(400, rel=0.02)
     assert placement.demand.frame["id"].tolist() == ["way/2", "way/3"]
-    (site,) = placement.candidates.frame.itertuples()
-    assert (site.name, site.area_m2) == ("Old Works", pytest.approx(10_000, rel=0.02))
+    sites = placement.candidates.frame
+    assert sites["name"].tolist() == ["Old Works", "Industrial land by Mill Lane"]
+    assert sites["area_m2"].tolist() == pytest.approx([10_000, 3600], rel=0.02)
     assert 1000 * trips(placement)[0] == pytest.approx([195, 145], rel=0.01)
     assert placement.settings["weight"] == "floor_m2"
 

@@ -14,6 +14,7 @@ from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.junctions import junction_names
+from geoplan.ingest.snapping.rows import Joined
 from geoplan.ingest.tables.frames import table_from_frame
 from geoplan.ingest.tables.geography import degrees_as_metres
 from geoplan.ingest.tables.headings import called
@@ -63,6 +64,17 @@ def junction_sites(ground: Ground, junctions: NDArray[Any]) -> Records:
     names = junction_names(ground.streets, junctions)
     return _junction_records(
         ground, junctions, name=names, opening_cost=np.nan, capacity=np.nan, status="candidate"
+    )
+
+
+def named_by_street(ground: Ground, land: Joined) -> Joined:
+    """Land that has no name of its own is called "Warehouse by Mill Lane", where its street has one."""
+    frame, labels = land.frame, ground.streets.labels
+    street = pd.Series(labels["name"][land.spots.street] if "name" in labels else None, frame.index, object)
+    nameless = (frame["name"] == frame["id"]) & street.notna() & land.on_road
+    kind = frame["kind"].replace("industrial", "industrial land").str.capitalize()
+    return Joined(
+        frame.assign(name=frame["name"].mask(nameless, kind + " by " + street.map(str))), land.spots
     )
 
 

@@ -14,6 +14,8 @@ MOST_CANDIDATES = 1000
 _MAIN_ROADS = ("trunk", "primary", "secondary", "tertiary")
 # A district with fewer junctions than this on main roads would leave too little choice.
 _FEWEST_ON_MAIN_ROADS = 30
+# Beside a city, a smaller district is a road that the extract cut off. A candidate there would have to open.
+_FEWEST_IN_DISTRICT = 10
 _MOST_COMPARED = 20_000
 
 
@@ -22,7 +24,9 @@ def well_spread(ground: Ground) -> NDArray[Any]:
     is_main = pd.Series(ground.streets.road_class, dtype=object).isin(_MAIN_ROADS).to_numpy()
     on_main = ground.junctions_of(ground.usable & is_main)
     lacking = np.bincount(ground.district + 1, on_main)[ground.district + 1] < _FEWEST_ON_MAIN_ROADS
-    pool = np.flatnonzero(on_main | (lacking & ground.junctions_of(ground.usable)))
+    sizes = np.bincount(ground.district + 1)
+    worthwhile = sizes[ground.district + 1] >= min(_FEWEST_IN_DISTRICT, sizes[1:].max() / 100)
+    pool = np.flatnonzero(worthwhile & (on_main | (lacking & ground.junctions_of(ground.usable))))
     if len(pool) <= MOST_CANDIDATES:
         return pool
     pool = pool[_thinned(ground.junction_xy[pool], ground.district[pool])]

@@ -16,7 +16,7 @@ _WORD = (
     "|итого|всего|合计|合計"
 )
 _LABEL = re.compile(rf"(?:grand )?(?:{_WORD})(?: general| geral)? ?:?", re.IGNORECASE)
-_MENTION = re.compile(rf"\b(?:{_WORD})\b", re.IGNORECASE)
+MENTIONS_TOTAL = re.compile(rf"\b(?:{_WORD})\b", re.IGNORECASE)
 _REMARK = re.compile(r"#\s|(?:source|note)s?\s?:", re.IGNORECASE)
 # With more rows than this lacking a place, the table is at fault and the message about blanks says so.
 _MOST_ASIDES = 2000
@@ -36,9 +36,9 @@ def without_asides(table: Table, layout: Layout, id_heading: str | None) -> Tabl
         if not unplaced[row]:
             # A sum dragged across every column gives the totals row coordinates too.
             totals[row] = labelled and row > 1 and bool(sums.added_up(row, cells))
-        elif labelled or any(_MENTION.search(cell) for cell in cells):
+        elif labelled or any(MENTIONS_TOTAL.search(cell) for cell in cells):
             totals[row] = (labelled and row > last_placed) or bool(sums.added_up(row, cells))
-        elif row > last_placed and len(cells) and id_heading not in cells:
+        elif row > last_placed > 0 and len(cells) and id_heading not in cells:
             totals[row] = sums.added_up(row, cells) == len(cells)
         if unplaced[row] and not totals[row]:
             remarks[row] = _is_remark(table, cells, row, last_placed, totals)

@@ -17,13 +17,13 @@ def table_from_frame(name: str, frame: pd.DataFrame, *, row_word: str | None = N
     spare = [heading for heading, dtype in frame.dtypes.items() if dtype.name == "geometry"]
     cells = pd.DataFrame(frame.drop(columns=spare) if shapes in frame.columns else frame)
     cells = cells.set_axis(distinct(str(heading) for heading in cells.columns), axis=1).reset_index(drop=True)
-    index = frame.index.to_flat_index()
-    if isinstance(index.name, str) and not called(list(cells.columns), index.name):
-        cells.insert(0, index.name, index)
+    for level, heading in reversed(list(enumerate(frame.index.names))):
+        if isinstance(heading, str) and not called(list(cells.columns), heading):
+            cells.insert(0, heading, frame.index.get_level_values(level))
     return Table(
         name=name,
         cells=cells,
-        rows=np.arange(1, len(frame) + 1) if row_word else index.to_numpy(),
+        rows=np.arange(1, len(frame) + 1) if row_word else frame.index.to_flat_index().to_numpy(),
         row_word=row_word or "row",
         in_file=row_word is not None,
         geometry=frame.geometry.to_numpy() if located else None,

@@ -19,16 +19,23 @@ HEAD_ROWS = 200
 WKT = r"(?:SRID=[0-9]+;)?(?:MULTI)?(?:POINT|POLYGON|LINESTRING)[ ZM]*\(.*\)"
 _DECIMAL = r"[-+−]?[0-9]+(?:\.[0-9]+)"
 PAIR = rf"[(\[]? *{_DECIMAL} *[,; ] *{_DECIMAL} *[)\]]?"
-_PLACE = re.compile(f"{WKT}|{PAIR}", re.IGNORECASE | re.DOTALL)
+COMMA_PAIR = r"-?[0-9]+,[0-9]+(?:; *|,? +)-?[0-9]+,[0-9]+"
+_PLACE = re.compile(f"{WKT}|{PAIR}|{COMMA_PAIR}", re.IGNORECASE | re.DOTALL)
 _CHUNK_ROWS = 50_000
 
 
 class Header(NamedTuple):
-    """A likely row of headings. The greater of two is the likelier."""
+    """A likely row of headings. ``is_known`` if one of them has a meaning here, such as "id"."""
 
     has_places: bool
+    is_known: bool
     width: int
     position: int
+
+    def likelihood(self) -> tuple[int, ...]:
+        """To choose between readings. Under a wrong delimiter the widest row is often one of data."""
+        early = 0 if self.has_places else -self.position
+        return self.has_places, self.is_known, self.width > 1, early, self.width
 
 
 def find_header(head: Sequence[Row], options: TableOptions) -> Header:
@@ -37,7 +44,7 @@ def find_header(head: Sequence[Row], options: TableOptions) -> Header:
     widths = [sum(map(bool, row)) for row in rows]
     for position, row in enumerate(rows):
         if not _is_comment(row, rows[position + 1 :], options) and coordinate_headings(row, options)[0]:
-            return Header(True, widths[position], position)
+            return Header(True, True, widths[position], position)
     first_place = next((at for at, row in enumerate(rows) if any(map(_PLACE.fullmatch, row))), 0)
 
     def likelihood(position: int) -> tuple[bool, int]:
@@ -45,8 +52,10 @@ def find_header(head: Sequence[Row], options: TableOptions) -> Header:
         named = named_roles(row, options) or any(one_column_role(c) or key(c) == "id" for c in row)
         return bool(named) and (widths[position] > 1 or max(widths) == 1), widths[position]
 
-    position = max(range(first_place or len(rows)), key=likelihood, default=0)
-    return Header(first_place > 0, widths[position] if rows else 0, position)
+    if not rows:
+        return Header(False, False, 0, 0)
+    position = max(range(first_place or len(rows)), key=likelihood)
+    return Header(first_place > 0, *likelihood(position), position)
 
 
 def _is_comment(row: Sequence[str], below: Sequence[Sequence[str]], options: TableOptions) -> bool:

@@ -28,6 +28,9 @@ def read_layer(path: Path, address: str, wanted: str | None, encoding: str | Non
         raise
     except (DataSourceError, DataLayerError, shapely.errors.GEOSException, ValueError) as error:
         raise _damaged(path, error) from error
+    # pyogrio trips over its own variable where the system's description is not UTF-8.
+    except (pyproj.exceptions.CRSError, UnboundLocalError) as error:
+        raise _damaged(path, "its coordinate system cannot be read") from error
     said = dict.fromkeys(str(remark.message) for remark in remarks if remark.category is RuntimeWarning)
     notes = [f"While reading {name}: {message.rstrip('.')}." for message in said]
     return table_from_frame(name, frame, row_word="feature").noting(*notes[:3])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from geoplan.arrays import Floats, Mask
 from geoplan.errors import InputError
-from geoplan.ingest.tables.grid import PAIR, WKT
+from geoplan.ingest.tables.grid import COMMA_PAIR, PAIR, WKT
 from geoplan.ingest.tables.headings import (
     coordinate_headings,
     headings_sentence,
@@ -27,6 +27,7 @@ from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, listed
 
 _ADDRESS = re.compile(r"add?ress|street|post(al)?code|^zip|^city$|^town$|direccion|endereco|morada|strasse")
 _PAIR_FORMS = ("(.+?) *; *(.+)", "([^,]+?) *, *([^,]+)", "(.+?), +(.+)", "([^ ]+) +([^ ]+)")
+_WHOLE_PAIR = "-?[0-9]+[,;] +-?[0-9]+"
 _PROBED_CELLS = 20
 _FILL_IN = "Fill it in, or delete the row."
 
@@ -67,13 +68,23 @@ def find_layout(table: Table, options: TableOptions) -> Layout | None:
             return Layout(form, (heading,))
     x, y = coordinate_headings(table.headings, options)
     if x:
-        only(table, x, "lon")
-        only(table, y, "lat")
+        only(table, _differing(table, x), "lon")
+        only(table, _differing(table, y), "lat")
         return Layout("xy", (x[0], y[0]))
     forms = {h: form for h in table.headings if h not in named and (form := _form_of(table, h, options))}
     titled = [heading for heading in forms if one_column_role(heading)] or list(forms)
     heading = only(table, titled, forms[titled[0]]) if titled else None
     return Layout(forms[heading], (heading,)) if heading else None
+
+
+def _differing(table: Table, headings: list[str]) -> list[str]:
+    """The first of these columns, and those that are no copy of it. A saved plan has lon and longitude."""
+    if len(headings) == 1:
+        return headings
+    first, *others = (readings(table.cells[heading]).preferring(".") for heading in headings)
+    read = ~np.isnan(first)
+    copies = [read.any() and np.allclose(first[read], other[read], rtol=0, atol=1e-6) for other in others]
+    return [heading for heading, copy in zip(headings, [False, *copies], strict=True) if not copy]
 
 
 def _form_of(table: Table, heading: str, options: TableOptions) -> str | None:
@@ -87,7 +98,7 @@ def _form_of(table: Table, heading: str, options: TableOptions) -> str | None:
     text = pd.Series([cell.strip() for cell in cells if isinstance(cell, str)], dtype="string[pyarrow]")
     if matches(text, f"(?s:{WKT})").any():
         return "wkt"
-    if matches(text, PAIR).any() or (role == "pair" and matches(text, "-?[0-9,]+[,;] +-?[0-9,]+").any()):
+    if matches(text, f"{PAIR}|{COMMA_PAIR}|{_WHOLE_PAIR}" if role == "pair" else PAIR).any():
         return "lonlat" if options.crs is not None and options.crs.is_projected else "latlon"
     return None
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,10 +27,16 @@ from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, quoted
 
 # The columns of the results, which a user's column must not overwrite. GeoPackage ignores letter case.
 _DEMAND_RESULTS = ("id", "site", "weight", "km", "minutes", "cost", "snap_m", "reason", "geometry")
-_SITE_RESULTS = (
-    *("id", "name", "status", "load", "capacity", "utilisation", "opening_cost", "transport_cost"),
-    *("total_cost", "mean_travel", "worst_travel", "snap_m", "chosen", "geometry"),
+_PLAN_FIGURES = (
+    "load",
+    "utilisation",
+    "transport_cost",
+    "total_cost",
+    "mean_travel",
+    "worst_travel",
+    "snap_m",
 )
+_SITE_RESULTS = ("id", "name", "status", "capacity", "opening_cost", "chosen", "geometry", *_PLAN_FIGURES)
 # "existing" and "new" are how a saved plan lists its sites.
 _STATUSES = {"existing": "required", "new": "candidate"} | {
     s: s for s in ("candidate", "required", "excluded")
@@ -64,8 +70,8 @@ class _Reader:
         self.table = without_asides(table, layout, heading_for(table, "id", options))
         self.faults = Faults(self.table)
         self.numbers = NumberReader(self.table, self.faults, options.decimal)
-        self._as_typed = read_locations(self.table, layout, options, self.numbers)
-        self.locations = in_lonlat(self._as_typed, options.crs, near, self.faults)
+        self._found = read_locations(self.table, layout, options, self.numbers)
+        self.locations = in_lonlat(self._found, options.crs, near, self.faults)
         self.notes: list[str] = []
         self._numbered = False
         self._taken = set(layout.headings if layout.form == "wkt" else ())
@@ -124,7 +130,7 @@ class _Reader:
     def _own_column(self, heading: str) -> Any:
         column = self.table.cells[heading]
         if self.layout.form == "xy" and heading in self.layout.headings:
-            return (self._as_typed.x, self._as_typed.y)[self.layout.headings.index(heading)]
+            return (self._found.x, self._found.y)[self.layout.headings.index(heading)]
         if not self.table.in_file:
             return column
         if self.table.delimiter and not re.search("id$|code$|zip", key(heading)):
@@ -183,7 +189,7 @@ def _weight_heading(table: Table, options: TableOptions) -> str | None:
 
 def site_records(table: Table, options: TableOptions, near: Near, *, with_status: bool = True) -> Records:
     """Rows of ``id``, ``name``, ``opening_cost``, ``capacity`` and ``status``."""
-    reader = _Reader(table, options, near)
+    reader = _Reader(_without_old_results(table), options, near)
     name_heading, status_heading = reader.take("name"), reader.take("status")
     ids = reader.ids(reader.take("id"), name_heading)
     check_site_ids(ids, reader.faults)
@@ -199,6 +205,13 @@ def site_records(table: Table, options: TableOptions, near: Near, *, with_status
         "status": status,
     }
     return reader.records(ours, _SITE_RESULTS)
+
+
+def _without_old_results(table: Table) -> Table:
+    """The sites of an earlier plan come with figures that would stand stale beside the new ones."""
+    if not set(_PLAN_FIGURES) <= set(table.headings):
+        return table
+    return replace(table, cells=table.cells.drop(columns=list(_PLAN_FIGURES)), may_hold_formulas=False)
 
 
 def _as_typed(reader: _Reader, heading: str, trimmed: pd.Series) -> pd.Series:

@@ -10,6 +10,7 @@ from itertools import islice
 import pandas as pd
 
 from geoplan.errors import InputError
+from geoplan.ingest.tables.asides import MENTIONS_TOTAL
 from geoplan.ingest.tables.decoding import find_encoding
 from geoplan.ingest.tables.grid import HEAD_ROWS, Header, find_header, table_from_rows
 from geoplan.ingest.tables.options import TableOptions
@@ -27,7 +28,7 @@ def read_text(name: str, data: bytes, options: TableOptions) -> Table:
     encoding, notes = find_encoding(name, data, options.encoding)
     with _long_cells():
         headers = {each: _header(name, data, encoding, each, options) for each in _DELIMITERS}
-        delimiter = max(headers, key=lambda each: headers[each][:2])
+        delimiter = max(headers, key=lambda each: headers[each].likelihood())
         header = headers[delimiter]
         rows = _refusing_cut_off(name, _rows(name, data, encoding, delimiter), header, _ends_line(data))
         return table_from_rows(name, rows, header, _as_column, delimiter).noting(*notes)
@@ -84,7 +85,7 @@ def _refusing_cut_off(
         elif 1 < len(last) < width:
             short = [*short[-1:], count]
         yield last
-    if short == [count] and not last[0].casefold().startswith("total"):
+    if short == [count] and not MENTIONS_TOTAL.search(last[0]):
         raise InputError(f"{name} is cut off in the middle of row {count}. Save or copy the file again.")
 
 

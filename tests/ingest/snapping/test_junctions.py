@@ -11,12 +11,12 @@ SIDE = 60
 
 @pytest.fixture(scope="module")
 def city(tmp_path_factory):
-    """Every second east-west street is a main road."""
+    """Every second east-west street is a main road. One lane lies far to the west."""
     ways = [way(*((100 * line, 100 * at) for at in range(-1, SIDE))) for line in range(SIDE)]
     for line in range(SIDE):
         kind = "residential" if line % 2 else "secondary"
         ways.append(way(*((100 * at, 100 * line) for at in range(SIDE)), highway=kind))
-    return network(tmp_path_factory.mktemp("city"), ways)
+    return network(tmp_path_factory.mktemp("city"), [*ways, way((-3000, 100), (-2900, 100))])
 
 
 @pytest.mark.parametrize("most_compared", [20_000, 1500])
@@ -32,12 +32,17 @@ def test_auto_spreads_a_thousand_over_the_main_roads(city, monkeypatch, most_com
     assert pdist(xy[sites.node]).min() > 99
 
 
+def test_a_cut_off_lane_beside_a_city_gets_no_candidate(city):
+    placement = place(city, demand="all")
+    assert placement.candidates.frame.geometry.x.min() >= 30
+    assert placement.demand.frame.geometry.x.min() < 30
+
+
 def test_all_is_every_junction_and_adds_no_node(city):
     placement, count = place(city, demand="all", candidates="all"), len(city._streets.junction_id)
     assert placement.graph.node_count == count
     assert placement.demand.node.tolist() == placement.candidates.node.tolist() == list(range(count))
     assert placement.demand.frame["weight"].sum() == count
-    assert placement.notes == ()
 
 
 def test_a_junction_in_a_dead_end_keeps_its_demand_but_is_no_site(tmp_path):

@@ -77,6 +77,8 @@ def test_a_line_break_in_a_cell_does_not_shift_the_row_numbers(read, tmp_path):
         ("", "no rows"),
         ("id,lat,lon\n", "no rows"),
         ("id,Street address,city\n1,1 High St,Ely\n", "addresses .* but no coordinates"),
+        ("Address;Boxes\n1, High St, Ely;2,5\n", 'addresses .* Its columns are "Address" and "Boxes"'),
+        ("lat,lon,weight\n50.01,10.01,2\n,,2\n", "blank in row 3"),
         ("id,a,b\n1,2,3\n", 'no coordinates.*"id", "a" and "b"'),
         ("lat,lon,lat\n50.01,10.01,50.02\n", "could each be the lat"),
         ("from_lat,from_lon,to_lat,to_lon\n50.01,10.01,50.02,10.02\n", "could each be the lon"),
@@ -169,6 +171,14 @@ def test_a_file_that_is_cut_off(read, tmp_path, ending, share):
     cut.write_bytes(cut.read_bytes()[: int(share * cut.stat().st_size)])
     with pytest.raises(InputError, match=r"damaged|no rows"):
         read(path)
+
+
+def test_a_garbled_coordinate_system(read, tmp_path):
+    layer().to_file(tmp_path / "t.shp")
+    prj = tmp_path / "t.prj"
+    prj.write_bytes(prj.read_bytes().replace(b"GCS_WGS_1984", b"R\xe9seau").replace(b"6378137", b"6378000"))
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path / "t.shp")
 
 
 def test_what_is_no_table(read, tmp_path):

@@ -101,6 +101,10 @@ TEXTS = {
     "all quoted": lambda t: as_csv(t, quoting=csv.QUOTE_ALL).encode(),
     "bars": lambda t: as_csv(t, delimiter="|").encode(),
     "semicolons": lambda t: as_csv(continental(t), delimiter=";").encode(),
+    "pairs with decimal commas": lambda t: as_csv(
+        in_one_column("GPS", "{lat}, {lon}")(continental(t)), delimiter=";"
+    ).encode(),
+    "short totals at the very end": lambda t: f"{as_csv(t)}Sum,see above".encode(),
     "quoted decimal commas": lambda t: as_csv(continental(t)).encode(),
     "declared delimiter": lambda t: f"sep=;\n{as_csv(t, delimiter=';')}".encode(),
     "guarded ids": lambda t: as_csv(t).replace("007", '="007"').encode(),
@@ -155,7 +159,13 @@ def test_frames_are_read_and_left_as_they_were(read, tmp_path):
     frame().to_parquet(tmp_path / "plain.parquet")
     assert_clean(read(tmp_path / "plain.parquet").frame)
     wkb = frame()[["id", "weight"]].assign(geometry=shapely.to_wkb(layer().geometry))
-    others = [frame().set_index("id"), frame().astype(str), frame().convert_dtypes(), layer().to_crs(3857)]
+    others = [
+        frame().set_index("id"),
+        frame().set_index(["id", "weight"]),
+        frame().astype(str),
+        frame().convert_dtypes(),
+        layer().to_crs(3857),
+    ]
     for table in [frame(), layer(), wkb, layer().rename_geometry("place"), *others]:
         before = table.copy()
         assert_clean(read(table).frame)
