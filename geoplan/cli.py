@@ -59,6 +59,8 @@ def main() -> None:
     # Imports make a million lasting objects, which the collector would scan over and over, and again at exit.
     gc.set_threshold(100_000, 50, 100)
     atexit.register(gc.freeze)
+    # Nothing here multiplies large matrices, and the library's idle threads would spin on the search's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="geoplan")
 
 

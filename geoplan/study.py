@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -20,7 +20,7 @@ from geoplan.planning.model import DIRECTIONS, UNITS, Model
 from geoplan.planning.question import PerSite, Question, one_of
 from geoplan.sweep import Sweep
 
-Table = str | os.PathLike[str] | pd.DataFrame
+Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 # Named as on the command line, since the tables have a CRS and layers of their own.
 _ROAD_SETTINGS = {"crs": "network_crs", "layer": "network_layer"}
@@ -98,7 +98,7 @@ class Study:
             encoding=encoding,
             decimal=decimal,
         )
-        settings = {"version": geoplan.__version__, "network": network._source}
+        settings: dict[str, Any] = {"version": geoplan.__version__, "network": network._source}
         settings |= {_ROAD_SETTINGS.get(name, name): value for name, value in network._settings.items()}
         settings |= {**placement.settings, **travel, **labels}
         model = Model(roads=network, placement=placement, **travel)

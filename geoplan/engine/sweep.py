@@ -30,7 +30,7 @@ class _Job:
     requests: Sequence[Request]
     control: Control
     costs: Costs | None
-    announce: Callable[[Request], None] | None
+    announce: Callable[[str], None] | None
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -44,7 +44,7 @@ class _Job:
             self.costs = self.costs or kept(self.roads, self.control.memory)
         request = self.requests[position]
         if self.announce is not None:
-            self.announce(request)
+            self.announce(f"k = {request.k}")
         step = self.control.for_step(share_of_time=1 / (len(self.requests) - position))
         try:
             return solve(
@@ -62,7 +62,7 @@ def sweep(
     control: Control,
     *,
     executor: Any = None,
-    announce: Callable[[Request], None] | None = None,
+    announce: Callable[[str], None] | None = None,
 ) -> list[Reply | None]:
     """For each request, in order of rising k, its answer or why it has none; ``None`` after an interruption.
 
@@ -76,6 +76,8 @@ def sweep(
     for chain, found in as_finished(executor, _follow, job, chains, control.interrupted):
         for position, reply in zip(chains[chain], found, strict=False):
             replies[position] = reply
+        if announce is not None:
+            announce(f"{sum(reply is not None for reply in replies)} of {len(replies)} done")
     _mend_joins(job, replies)
     return replies
 

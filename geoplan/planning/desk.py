@@ -124,7 +124,7 @@ class Desk:
         requests: list[Request],
         control: Control,
         executor: Any,
-        announce: Callable[[Request], None],
+        announce: Callable[[str], None],
     ) -> list[Reply | None]:
         model = self.model
         if not requests:
@@ -145,7 +145,7 @@ class Desk:
         for position, request in enumerate(requests):
             if position and control.interrupted.is_set():
                 break
-            announce(request)
+            announce(f"k = {request.k}")
             step = replace(
                 control.for_step(share_of_time=1 / (len(requests) - position)), report=control.report
             )
@@ -187,9 +187,9 @@ class _Headed:
     def __init__(self, update: Update) -> None:
         self._update, self._heading = update, ""
 
-    def start(self, request: Request) -> None:
-        self._heading = f"k = {request.k}"
-        self._update(self._heading)
+    def start(self, heading: str) -> None:
+        self._heading = heading
+        self._update(heading)
 
     def __call__(self, detail: str) -> None:
         self._update(f"{self._heading}, {detail}")

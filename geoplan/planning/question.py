@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from geoplan.stopping import make_control
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
 _MOST_LISTED = 100
 
-PerSite = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None
+PerSite: TypeAlias = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
