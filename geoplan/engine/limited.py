@@ -14,10 +14,6 @@ from geoplan.errors import LimitError
 _COPIES_HELD = 3
 
 
-class OutOfTimeError(Exception):
-    """Ends a step that has nothing to show until it is complete. It never leaves the engine."""
-
-
 class LimitedCosts(Costs):
     """Trips above ``limit`` cannot be made. With ``flat``, the others cost nothing."""
 
@@ -64,7 +60,7 @@ def within(costs: Costs, limit: float) -> Costs:
 def gathered(costs: Costs, sites: Indices, caps: Floats, control: Control) -> Columns:
     """``costs.columns``, given up as soon as the time is over or the pairs are sure not to fit."""
     pieces, pairs = [], 0
-    for run, piece in costs.in_pieces(sites, caps):
+    for run, piece in costs.in_pieces(sites, caps, control):
         pieces.append(piece)
         pairs += len(piece.client)
         done, size = min(run.stop, len(sites)), pairs * BYTES_PER_PAIR * _COPIES_HELD
@@ -75,6 +71,4 @@ def gathered(costs: Costs, sites: Indices, caps: Floats, control: Control) -> Co
                 f"budget is {control.memory / 1e9:.2g} GB. About {fits:,} of the {len(sites):,} candidates "
                 "would fit: use fewer candidates or demand points or a lower max_travel, or raise memory."
             )
-        if control.expired and done < len(sites):
-            raise OutOfTimeError
     return Columns.joined(pieces)

@@ -150,7 +150,8 @@ def as_floats(name: str, values: Any) -> Floats:
     """Numbers in any array-like form; text and complex numbers are refused rather than guessed at."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind in "biufO":
+        has_text = array.dtype.kind == "O" and any(isinstance(item, str | bytes) for item in array.flat)
+        if array.dtype.kind in "biufO" and not has_text:
             return array.astype(np.float64)
     except (TypeError, ValueError):
         pass

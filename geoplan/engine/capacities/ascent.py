@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats
+from geoplan.arrays import Floats, Indices
 from geoplan.engine.capacities.knapsack import Market, Relaxed, of_some, relax
 from geoplan.engine.capacities.ledger import Ledger
 from geoplan.engine.costs import indices
@@ -29,14 +29,26 @@ class _Walk:
 
 
 def ascend(
-    ledger: Ledger, market: Market, radii: Floats, horizon: Floats, rounds: int, patience: float
+    ledger: Ledger,
+    market: Market,
+    radii: Floats,
+    horizon: Floats,
+    *,
+    rounds: int,
+    patience: float,
+    work: float = np.inf,
 ) -> Ascent:
     """Stop at the cutoff, or when two rounds running close less than the share ``patience`` of the gap."""
     relaxed = relax(market, radii)
     walk, best, stalls = _Walk(radii, relaxed, 0.2), Ascent(radii, relaxed, relaxed.chosen * 1.0), 0
-    contending = np.zeros(len(market.room), np.bool_)
+    contending, until = np.zeros(len(market.room), np.bool_), ledger.work + work
     for _ in range(rounds):
-        if best.relaxed.bound >= ledger.cutoff or ledger.control.expired or stalls >= 2:
+        if (
+            best.relaxed.bound >= ledger.cutoff
+            or ledger.control.expired
+            or stalls >= 2
+            or ledger.work > until
+        ):
             break
         mean = float((market.weights * walk.radii).sum() / market.weights.sum())
         scale = walk.radii + 0.5 * (mean or float(horizon.min()))
@@ -50,13 +62,14 @@ def ascend(
         relaxed = relax(market, walk.radii)
         ledger.work += 2 * len(market.pairs.client)
         gain = max(hoped, relaxed.bound) - best.relaxed.bound
-        stalls = stalls + 1 if gain < patience * (ledger.cutoff - best.relaxed.bound) else 0
+        left = max(ledger.cutoff - best.relaxed.bound, 0.2 * (ledger.best.cost - best.relaxed.bound))
+        stalls = stalls + 1 if gain < patience * left else 0
         if relaxed.bound > best.relaxed.bound:
             best = Ascent(walk.radii, relaxed, walk.usage)
     return best._replace(usage=walk.usage)
 
 
-def _walk(ledger: Ledger, part: Market, walk: _Walk, kept: np.ndarray, scale: Floats, reach: Floats) -> float:
+def _walk(ledger: Ledger, part: Market, walk: _Walk, kept: Indices, scale: Floats, reach: Floats) -> float:
     """One round of steps; return the bound that it reached for these sites."""
     bound, misses, weighted = relax(part, walk.radii).bound, 0, part.weights * scale
     for _ in range(_STEPS_IN_A_ROUND):
@@ -67,7 +80,8 @@ def _walk(ledger: Ledger, part: Market, walk: _Walk, kept: np.ndarray, scale: Fl
         stride = min(walk.pace * (ledger.best.cost - bound) / length, 0.5)
         trial = np.clip(walk.radii + stride * scale * direction, 0.0, reach)
         relaxed = relax(part, trial)
-        ledger.work += len(part.pairs.client) + 20 * len(trial) + _STEP_OVERHEAD
+        filled = np.diff(part.pairs.start)[relaxed.chosen].sum()
+        ledger.work += 0.6 * len(part.pairs.client) + 8 * filled + 10 * len(trial) + _STEP_OVERHEAD
         walk.steps += 1
         blend, shortfall = max(1 / (walk.steps + 1), _BLEND / (1 + walk.steps / 100)), 1.0 - relaxed.served
         if relaxed.bound > bound:

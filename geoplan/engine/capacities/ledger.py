@@ -17,6 +17,7 @@ from geoplan.errors import LimitError
 QUICK_PASSES = 30
 _NO_GAP = 1e-10
 _TABLES_HELD = 6
+_TINY_PAIRS = 20_000
 
 
 class Placing(NamedTuple):
@@ -37,7 +38,6 @@ class Decision:
 
     guide: Costs
     enough: float | None
-    rough: bool
 
 
 class Ledger:
@@ -64,6 +64,9 @@ class Ledger:
         self.rng = np.random.default_rng(control.seed)
         self._enough = None if decision is None else decision.enough
         self._columns: dict[int, Floats] = {}
+        # Nobody wants the last tenth of a percent withheld on a problem that is solved in a moment.
+        tiny = math.prod(problem.costs.shape) <= _TINY_PAIRS and control.gap <= Control.gap
+        self._gap = 0.0 if tiny else control.gap
 
     def table(self, sites: Indices) -> Floats:
         """``[client, position in sites]``, and a last column of penalties. With a guide, its trips."""
@@ -95,7 +98,7 @@ class Ledger:
         weights, opening = self.problem.weights, float(self.problem.opening[sites].sum())
         table, room = self.table(sites), np.append(self.room[sites], np.inf)
         tie_breaks = 0.0 if self.decision is None else 1e-3 * float(weights.sum())
-        step = None if self.decision is None else 0.1 / len(room)
+        step = None if self.decision is None else 0.3 / len(room)
         slot, tolls, bound, rounds = price_sites(table, weights, room, ceiling - opening + tie_breaks, step)
         bound += opening - tie_breaks
         self.work += (2 * rounds + 8) * table.size + 1e5
@@ -138,7 +141,7 @@ class Ledger:
         cost = self.best.cost
         if self._enough is not None:
             return min(cost, math.nextafter(self._enough, math.inf))
-        cutoff = cost * (1 - max(self.control.gap * (1 - ROUNDING), _NO_GAP))
+        cutoff = cost * (1 - max(self._gap * (1 - ROUNDING), _NO_GAP))
         return min(cutoff, cost - 1 + 1e-5 + 2 * ROUNDING * cost) if self.whole else cutoff
 
     @property

@@ -34,9 +34,11 @@ class Packer:
         )
         # Where no sites were found even without capacities, looking for them with capacities is in vain.
         rough = rough or (enough is not None and loose.missed > enough)
-        decision = Decision(within(problem.costs, limit), enough, rough)
+        decision = Decision(within(problem.costs, limit), enough)
         bound = max(loose.bound, self._without_room(k))
-        choice = solve_sized(flat, self._capacity, self._control.for_step(), loose, decision, bound)
+        choice = solve_sized(
+            flat, self._capacity, self._control.for_step(), loose, decision, bound, rough=rough
+        )
         assert choice.assignment is not None
         missed = float(problem.weights[choice.assignment < 0].sum())
         return Cover(choice.sites, missed, min(choice.lower_bound, missed), choice.assignment)

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoplan.arrays import Floats, Indices
 from geoplan.engine.capacities.knapsack import Market
-from geoplan.engine.capacities.ledger import Ledger, Placing
+from geoplan.engine.capacities.ledger import QUICK_PASSES, Ledger, Placing
 from geoplan.engine.columns import Columns
 from geoplan.engine.costs import indices
 from geoplan.engine.kernels import kernel
@@ -16,6 +16,7 @@ _NEAR_MOVES = 3
 _FAR_MOVES = 4
 _MOST_MOVES = 40
 _MOST_WAITING = 200
+_FINALISTS = 12
 
 
 class Search:
@@ -25,6 +26,7 @@ class Search:
         self._ledger, self._market, self._sites, self._horizon = ledger, market, sites, horizon
         self._tried: set[bytes] = set()
         self._waiting: list[tuple[float, int, Placing]] = [(ledger.best.cost, 0, ledger.best)]
+        self._finalists = self._waiting.copy()
 
     def attempt(self, sites: Indices, ceiling: float) -> Placing | None:
         """Cost a set that is new and allowed, and queue it if it may cost less than ``ceiling``."""
@@ -40,6 +42,9 @@ class Search:
         placing, _ = self._ledger.place(sites, ceiling)
         if placing is not None:
             heapq.heappush(self._waiting, (placing.cost, len(self._tried), placing))
+            self._finalists = sorted([*self._finalists, (placing.cost, len(self._tried), placing)])[
+                :_FINALISTS
+            ]
             if len(self._waiting) > 2 * _MOST_WAITING:
                 self._waiting = heapq.nsmallest(_MOST_WAITING, self._waiting)
         return placing
@@ -64,6 +69,13 @@ class Search:
                 if found is not None and found.cost < before:
                     break
             failures = 0 if ledger.best.cost < before else failures + 1
+
+    def polish(self, work: float) -> None:
+        """Quick assignments can misjudge which of the best sets is the very best, so give them long ones."""
+        ledger, until = self._ledger, self._ledger.work + work
+        for _, _, placing in self._finalists * 3:
+            if ledger.work < until and not ledger.done:
+                ledger.place(placing.sites, ledger.best.cost, 20 * QUICK_PASSES)
 
     def _moves(self, placing: Placing) -> Iterator[Indices]:
         """First every site at once to its best stand-in, then single moves, the most promising first."""
@@ -93,16 +105,21 @@ class Search:
         now = priced[rows, slot]
         priced[rows, slot] = np.inf
         otherwise = np.maximum(np.minimum(priced.min(axis=1), self._horizon), now)
-        relief, gain, attracted = np.zeros((len(self._sites), count + 1)), *np.zeros((2, len(self._sites)))
-        _weigh_up(market.pairs, weights, slot, tolls, now, otherwise, relief, gain, attracted)
+        relief, poached, attracted = np.zeros((3, len(self._sites), count + 1))
+        _weigh_up(market.pairs, weights, slot, tolls, now, otherwise, relief, poached, attracted)
         ledger.work += 3 * len(market.pairs.client) + 4 * priced.size + 3e5
         opening = ledger.problem.opening[sites]
         loss = np.bincount(slot, weights * (otherwise - now), count + 1)[:-1]
         load = np.maximum(np.bincount(slot, weights, count + 1)[:-1], 1e-300)
-        fitting = np.minimum(1.0, market.room[:, None] / load)
+        fitting = np.minimum(load, market.room[:, None]) / load
         more_room = tolls[:-1] * np.clip(market.room[:, None] - ledger.room[sites], 0.0, load)
         change = loss - fitting * relief[:, :-1] - more_room + market.opening[:, None] - opening
-        gain *= np.minimum(1.0, market.room / np.maximum(attracted, 1e-300))
+        gain, demand = poached.sum(axis=1), attracted.sum(axis=1)
+        # Room that the leaving site's own clients do not fill goes to the others that it attracts.
+        spare = np.maximum(market.room[:, None] - load, 0.0) * (tolls[:-1] == 0)
+        outsiders = np.maximum(demand[:, None] - attracted[:, :-1], 1e-12 * weights.sum())
+        change -= (gain[:, None] - poached[:, :-1]) * np.minimum(1.0, spare / outsiders)
+        gain *= market.room / np.maximum(demand, market.room + 1e-300)
         return change, gain - market.opening, loss + tolls[:-1] * load - opening
 
 
@@ -115,15 +132,15 @@ def _weigh_up(
     now: Floats,
     otherwise: Floats,
     relief: Floats,
-    gain: Floats,
+    poached: Floats,
     attracted: Floats,
 ) -> None:
-    """What each site would spare the clients of an open one in its place, and what it would gain beside all."""
-    for site in range(len(gain)):
+    """By site and open site: what the clients of the open one are spared if it goes, and gain if it stays."""
+    for site in range(len(relief)):
         for pair in range(pairs.start[site], pairs.start[site + 1]):
             client, cost = np.uint32(pairs.client[pair]), pairs.cost[pair]
             if cost < otherwise[client]:
                 weight, home = weights[client], np.uint32(slot[client])
                 relief[site, home] += weight * max(otherwise[client] - cost - tolls[home], 0.0)
-                gain[site] += weight * max(now[client] - cost, 0.0)
-                attracted[site] += weight * (cost < now[client])
+                poached[site, home] += weight * max(now[client] - cost, 0.0)
+                attracted[site, home] += weight * (cost < now[client])

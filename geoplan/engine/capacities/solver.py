@@ -1,6 +1,7 @@
 """The cheapest plan where sites have capacities and one site serves each client."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,22 +11,23 @@ from geoplan.engine.answer import Choice
 from geoplan.engine.capacities.ascent import Ascent, ascend
 from geoplan.engine.capacities.districts import Districts
 from geoplan.engine.capacities.knapsack import Market, Quotas
-from geoplan.engine.capacities.ledger import QUICK_PASSES, Decision, Ledger
+from geoplan.engine.capacities.ledger import Decision, Ledger
 from geoplan.engine.capacities.program import solve_remainder
 from geoplan.engine.capacities.search import Search
 from geoplan.engine.capacities.tree import Tree
-from geoplan.engine.control import Control
+from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import indices
 from geoplan.engine.covering.solver import Cover
-from geoplan.engine.limited import OutOfTimeError, gathered
+from geoplan.engine.limited import gathered
 from geoplan.engine.median import solve_median
 from geoplan.engine.problem import Problem
 from geoplan.engine.request import ROUNDING
 
 # Work is counted in pairs read, of which a core manages some hundred million a second.
 _SEARCH_WORK = 2e9
-_TREE_WORK = 1e10
-_SHARE_OF_WORK_FOR_A_DECISION = 0.15
+_ROOT_WORK = 3e9
+_TREE_WORK = 5e9
+_SHARE_OF_WORK_FOR_A_DECISION = 0.1
 _PAIRS_ALL_HELD = 1_000_000
 _PAIRS_FOR_HIGHS = 6_000
 _PAIRS_FOR_HIGHS_TO_PROVE = 30_000
@@ -38,8 +40,13 @@ def solve_sized(
     start: Cover | None,
     decision: Decision | None = None,
     bound: float = 0.0,
+    *,
+    rough: bool = False,
 ) -> Choice:
-    """Where any client must be served, ``start`` has an assignment that does so. ``bound`` is already known."""
+    """Where any client must be served, ``start`` has an assignment that does so.
+
+    ``bound`` is already known. A ``rough`` search only descends from its first plans, and proves little.
+    """
     clients = indices(np.flatnonzero(problem.weights > 0))
     assignment = np.full(len(problem.weights), -1, np.int32)
     if len(clients) == 0:
@@ -57,10 +64,9 @@ def solve_sized(
     ledger.prove(bound)
     _first_plans(ledger, problem, start)
     details = {}
-    try:
-        details = {} if ledger.done else _improve_and_prove(ledger)
-    except OutOfTimeError:
-        pass
+    if not ledger.done:
+        with suppress(OutOfTimeError):
+            details = _improve_and_prove(ledger, rough)
     assignment[clients] = np.append(ledger.best.sites, -1)[ledger.best.slot]
     return Choice(ledger.best.sites, ledger.bound, assignment, details)
 
@@ -104,26 +110,26 @@ def _first_plans(ledger: Ledger, problem: Problem, start: Cover | None) -> None:
             ledger.place(sites, ledger.best.cost)
 
 
-def _improve_and_prove(ledger: Ledger) -> dict[str, int]:
+def _improve_and_prove(ledger: Ledger, rough: bool) -> dict[str, int]:
     control, decision = ledger.control, ledger.decision
     effort = 1.0 if decision is None or decision.enough is None else _SHARE_OF_WORK_FOR_A_DECISION
     sites = indices(np.flatnonzero(~ledger.problem.excluded))
     market, horizon = _market(ledger, sites)
     search = Search(ledger, market, sites, horizon)
-    search.explore(1, 0.2 * effort * _SEARCH_WORK)
-    if ledger.done or (decision is not None and decision.rough):
+    search.explore(1 if decision is None else 3, 0.2 * _SEARCH_WORK)
+    if ledger.done or rough:
         return {}
-    ascent = _root(ledger, market, horizon, _first_radii(ledger, horizon))
+    ascent = _root(ledger, market, horizon, _first_radii(ledger, horizon), effort)
     if ledger.done:
         return {}
     districts = Districts.of(market.pairs, horizon)
     _search_near_bound(
         ledger, search, [sites[districts.drawn(ascent.usage, ledger.rng)] for _ in range(100)], effort
     )
-    ascent = _root(ledger, market, horizon, ascent.radii)
+    ascent = _root(ledger, market, horizon, ascent.radii, 0.3 * effort)
     if ledger.done:
         return {}
-    most_pairs = _PAIRS_FOR_HIGHS * effort if control.gap > 0 else _PAIRS_FOR_HIGHS_TO_PROVE
+    most_pairs = _PAIRS_FOR_HIGHS * math.sqrt(effort) if control.gap > 0 else _PAIRS_FOR_HIGHS_TO_PROVE
     if (bound := solve_remainder(ledger, market, sites, ascent, most_pairs)) is not None:
         ledger.prove(bound)
         return {}
@@ -133,8 +139,8 @@ def _improve_and_prove(ledger: Ledger) -> dict[str, int]:
     return {"branches": tree.visited}
 
 
-def _root(ledger: Ledger, market: Market, horizon: Floats, radii: Floats) -> Ascent:
-    ascent = ascend(ledger, market, radii, horizon, rounds=25, patience=0.02)
+def _root(ledger: Ledger, market: Market, horizon: Floats, radii: Floats, effort: float) -> Ascent:
+    ascent = ascend(ledger, market, radii, horizon, rounds=25, patience=0.02, work=effort * _ROOT_WORK)
     ledger.prove(ascent.relaxed.bound)
     return ascent
 
@@ -145,9 +151,7 @@ def _search_near_bound(ledger: Ledger, search: Search, seeds: list[Indices], eff
         if ledger.work < until and not ledger.done:
             search.settle(sites)
     search.explore(30, 0.6 * effort * _SEARCH_WORK)
-    for _ in range(3):
-        if not ledger.done:
-            ledger.place(ledger.best.sites, math.inf, 20 * QUICK_PASSES)
+    search.polish(0.3 * effort * _SEARCH_WORK)
 
 
 def _two_cheapest(ledger: Ledger) -> tuple[Floats, Floats]:
@@ -179,6 +183,7 @@ def _market(ledger: Ledger, sites: Indices) -> tuple[Market, Floats]:
         ledger.whole = _all_whole(
             pairs.cost * problem.weights[pairs.client], problem.opening[sites], _fines(ledger)
         )
+        ledger.prove(ledger.bound)
     if problem.weights.max() > ledger.room[sites].min():
         pairs.cost[problem.weights[pairs.client] > np.repeat(ledger.room[sites], np.diff(pairs.start))] = (
             np.inf

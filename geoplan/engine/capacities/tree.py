@@ -75,7 +75,7 @@ class Tree:
         reach = np.minimum(1.3 * branch.radii + 0.3 * branch.radii.mean(), self._horizon)
         whole = self._market._replace(required=branch.required, quotas=self._quotas(branch))
         market = of_some(whole, kept, reach)
-        ascent = ascend(ledger, market, branch.radii, reach, _ROUNDS, _PATIENCE)
+        ascent = ascend(ledger, market, branch.radii, reach, rounds=_ROUNDS, patience=_PATIENCE)
         bound = max(bound, ascent.relaxed.bound)
         usage = np.zeros(len(self._sites))
         usage[kept] = ascent.usage

@@ -10,7 +10,8 @@ from geoplan.engine.costs import indices
 from geoplan.engine.covering.table import Table
 from geoplan.engine.kernels import kernel
 
-_STEPS_AT_ONCE = 500
+QUICK_STEPS = 2_000
+_STEPS_AT_ONCE = 100
 
 
 class _Links(NamedTuple):

@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.control import Control
+from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import Costs, indices
-from geoplan.engine.covering.programs import reach_all, reach_most
-from geoplan.engine.covering.search import search_cover
-from geoplan.engine.covering.table import Table, TableCosts
+from geoplan.engine.covering.partial import PartialCover
+from geoplan.engine.covering.programs import reach_all
+from geoplan.engine.covering.search import QUICK_STEPS, search_cover
+from geoplan.engine.covering.table import Table
 from geoplan.engine.highs import solve_program
-from geoplan.engine.limited import OutOfTimeError
-from geoplan.engine.median import solve_median
-from geoplan.engine.problem import Problem
 
-_QUICK_STEPS = 2_000
 _LONG_STEPS = 50_000
 # Unless a proof is asked for, HiGHS gets only tables that it is quick on.
 _MOST_LINKS = 60_000
@@ -110,7 +107,7 @@ class Coverer:
     def _cover_table(self, table: Table, spare: int, start: Mask, rough: bool) -> tuple[Mask, bool]:
         """Columns that reach every row if any were found, and whether it is proven that none do."""
         control = self._control
-        columns = search_cover(table, spare, start, _QUICK_STEPS, control, self._rng)
+        columns = search_cover(table, spare, start, QUICK_STEPS, control, self._rng)
         if rough or table.reached_by(columns).all():
             return columns, False
         if control.gap == 0 or table.matrix.nnz <= _MOST_LINKS:
@@ -126,62 +123,8 @@ class Coverer:
     def _reach_most(
         self, table: Table, spare: int, start: Indices, enough: float | None, rough: bool
     ) -> tuple[Indices, float]:
-        control, (height, width) = self._control, table.matrix.shape
-        if width <= spare:
-            return table.sites, table.hopeless
-        if enough is not None and table.hopeless > enough:
-            return start, table.hopeless
-        columns = search_cover(table, spare, table.mask(start), _QUICK_STEPS, control, self._rng)
-        if table.missed_by(columns) <= max(table.hopeless, enough or 0.0):
-            return table.sites[columns], table.hopeless
-        nowhere = np.zeros(width, np.bool_)
-        problem = Problem(
-            TableCosts(table), table.weights, spare, np.zeros(width), np.ones(height), nowhere, nowhere
-        )
-        outcome = solve_median(
-            problem,
-            control.for_step(gap=0.2 if rough else max(control.gap, 1e-4)),
-            start=indices(np.flatnonzero(columns)),
-        )
-        chosen, bound = table.sites[outcome.sites], table.hopeless + outcome.lower_bound
-        missed = table.hopeless + outcome.objective
-        settled = missed - bound <= control.gap * missed if enough is None else not bound <= enough < missed
-        if settled or rough:
-            return chosen, bound
-        cutoff = missed * (1 - control.gap) if enough is None else enough
-        small = table.with_columns(_promising(table, spare, outcome.radii, cutoff) | table.mask(chosen))
-        if control.gap > 0 and small.matrix.nnz > _MOST_LINKS:
-            return chosen, bound
-        chosen, exact = self._branch(small, spare, chosen, cutoff, deciding=enough is not None)
-        return chosen, max(bound, exact)
-
-    def _branch(
-        self, table: Table, spare: int, chosen: Indices, cutoff: float, *, deciding: bool
-    ) -> tuple[Indices, float]:
-        """Look for sites that miss at most ``cutoff``. The bound is no more than just above it."""
-        columns, within_reach, above = (
-            table.mask(chosen),
-            cutoff - table.hopeless,
-            math.nextafter(cutoff, math.inf),
-        )
-        if within_reach < 0:
-            return chosen, above
-        top = math.nextafter(within_reach, math.inf)
-        enough = within_reach if deciding else None
-        result = solve_program(
-            reach_most(table, spare), self._control, nodes=_NODES, cutoff=top, enough=enough
-        )
-        if result.values is not None:
-            columns = min(columns, result.values[: len(columns)] > 0.5, key=table.missed_by)
-        return table.sites[columns], above if result.bound >= top else min(
-            cutoff, table.hopeless + result.bound
-        )
-
-
-def _promising(table: Table, k: int, radii: Floats, cutoff: float) -> Mask:
-    """The columns whose opening does not lift the Lagrangian bound above ``cutoff``."""
-    prices = table.weights * np.clip(radii, 0.0, 1.0)
-    savings = table.matrix.T @ prices
-    best = np.sort(savings)[-k:]
-    bound = table.hopeless + prices.sum() - best.sum()
-    return np.asarray(bound + np.maximum(0.0, best[0] - savings) <= cutoff + 1e-9 * prices.sum())
+        partial = PartialCover(table, spare, start, enough, self._control)
+        partial.search(self._rng)
+        if not rough:
+            partial.prove()
+        return table.sites[partial.columns], partial.bound

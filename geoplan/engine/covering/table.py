@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from geoplan.engine.columns import Columns
 from geoplan.engine.control import Control
 from geoplan.engine.costs import Costs, indices
 from geoplan.engine.limited import gathered
+from geoplan.engine.problem import Problem
 
 # Comparing every two sites takes rows × sites² steps of a dense product.
 _MOST_COMPARISONS = 3e10
@@ -48,6 +50,15 @@ class Table:
         hopeless = self.hopeless + float(self.weights[~reached].sum())
         return Table(matrix[reached], self.weights[reached], self.sites[kept], hopeless)._merged()
 
+    def problem(self, k: int) -> Problem:
+        """Missing the least weight, as a problem for the core."""
+        (height, width), nowhere = self.matrix.shape, np.zeros(len(self.sites), np.bool_)
+        return Problem(self._costs, self.weights, k, np.zeros(width), np.ones(height), nowhere, nowhere)
+
+    @cached_property
+    def _costs(self) -> Costs:
+        return _TableCosts(self)
+
     def mask(self, sites: Indices) -> Mask:
         return np.isin(self.sites, sites)
 
@@ -78,7 +89,7 @@ class Table:
         return np.asarray((inside & (~inside.T | np.tri(width, k=-1, dtype=bool))).any(axis=1) | (sizes == 0))
 
 
-class TableCosts(Costs):
+class _TableCosts(Costs):
     """A table as travel costs: nothing where a site reaches a row, impossible elsewhere."""
 
     def __init__(self, table: Table) -> None:

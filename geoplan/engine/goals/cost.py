@@ -73,5 +73,5 @@ def made_cheaper(task: Task, cover: Cover, limit: float, bound: float) -> Choice
         return Choice(cover.sites, bound, cover.assignment)
     if cover.assignment is None:
         return Choice(improve(problem, cover.sites, task.control.for_step()), bound)
-    choice = task.cheapest(problem, cover, task.control.for_step(gap=max(task.control.gap, 0.05)))
+    choice = task.cheapest(problem, cover, task.control.for_step(gap=max(task.control.gap, 0.01)), rough=True)
     return Choice(choice.sites, bound, choice.assignment)

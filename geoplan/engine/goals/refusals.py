@@ -27,7 +27,7 @@ def check_limit(task: Task, allowance: float) -> None:
     if weight <= allowance:
         return
     far = far[np.argsort(-task.closest[far], kind="stable")]
-    remedy = _other_remedies(task)
+    remedy = f"Or add candidates near them{', or set unserved_penalty' * (request.goal == 'cost')}."
     if request.goal == "fewest":
         share = _rounded(1 - (weight + task.cut_off) / total, ROUND_FLOOR)
         remedy = f"Or add candidates near them{f', or lower share to {share:g}' if share > 0 else ''}."

@@ -107,7 +107,9 @@ class Task:
             request.excluded,
         )
 
-    def cheapest(self, problem: Problem, start: Cover | None, control: Control | None = None) -> Choice:
+    def cheapest(
+        self, problem: Problem, start: Cover | None, control: Control | None = None, *, rough: bool = False
+    ) -> Choice:
         """The cheapest plan, with a bound in money. With capacities, ``start`` must be a feasible plan."""
         control, rate = control or self.control, self.request.rate
         if (report := control.report) is not None and rate != 1:
@@ -116,7 +118,7 @@ class Task:
             outcome = solve_median(problem, control, start=self.start if start is None else start.sites)
             choice = Choice(outcome.sites, outcome.lower_bound, details=outcome.details)
         else:
-            choice = solve_sized(problem, self.request.capacity, control, start)
+            choice = solve_sized(problem, self.request.capacity, control, start, rough=rough)
         return replace(choice, lower_bound=rate * choice.lower_bound)
 
     def with_request(self, **changes: object) -> "Task":

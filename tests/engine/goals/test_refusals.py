@@ -1,0 +1,105 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from geoplan import GeoplanError, InfeasibleError, NoPlanFoundError, solve_matrix
+from geoplan.engine.control import Control
+from geoplan.engine.goals.check import check
+from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.request import Names, Request
+from geoplan.engine.solve import solve
+from tests.engine.goals import plain_model
+
+COST = np.array([[1.0, 6.0, 9.0], [6.0, 2.0, 7.0], [9.0, 8.0, 3.0], [4.0, 5.0, 9.0]])
+WEIGHTS = np.array([10.0, 20.0, 30.0, 5.0])
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        (
+            {"k": 2, "capacity": 30},
+            "2 sites can hold at most 60, but the demand to be served is 65. Raise k to 3",
+        ),
+        ({"opening_cost": 1, "capacity": [30, 20, 1]}, "3 sites can hold at most 51, .* Add candidates"),
+        ({"k": 3, "capacity": 25}, r"\(row 2\) weighs 30, more than the largest capacity, 25"),
+        ({"k": 2, "capacity": 33}, "2 sites cannot serve all the demand within the capacities"),
+        (
+            {"k": 3, "max_travel": 2},
+            r"2 demand points \(rows 3, 2\), with a weight of 35 out of 65.* 3 sites is 4\.",
+        ),
+        ({"k": 2, "max_travel": 5}, r"2 sites cannot serve all .* would work with 2 sites is 6\."),
+        ({"k": 2, "max_travel": 5, "goal": "minimax"}, r"would work with 2 sites is 6\."),
+        (
+            {"goal": "fewest", "max_travel": 2, "share": 0.9},
+            r"would work is 3\. .* lower share to 0.461538\.",
+        ),
+        ({"goal": "fewest", "max_travel": 9, "capacity": 25}, "more than the largest capacity"),
+        ({"k": 1, "required": [0, 2]}, r"2 sites are required \(columns 0, 2\), but k is 1"),
+    ],
+)
+def test_an_impossible_request_is_explained_with_numbers(terms, message):
+    with pytest.raises(InfeasibleError, match=f"^No plan exists: .*{message}"):
+        solve_matrix(COST, weights=WEIGHTS, **terms)
+
+
+def test_messages_use_the_users_ids_and_unit():
+    request = Request.checked(3, k=3, max_travel=3, names=Names(list("ABC"), list("wxyz"), "minutes"))
+    with pytest.raises(InfeasibleError, match=r"\('z'\).*max_travel=3 minutes.* is 4 minutes"):
+        solve(MatrixCosts(COST), WEIGHTS, request, Control())
+
+
+def test_no_limit_helps_where_k_is_too_small_for_the_islands():
+    with pytest.raises(InfeasibleError, match="No max_travel would work with 1 site"):
+        solve_matrix([[1, np.inf], [np.inf, 1]], k=1, max_travel=5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_advised_limit_works_as_printed_and_nothing_lower_does(seed):
+    cost, weights = plain_model.town(np.random.default_rng(seed), 30, 10)
+    terms = {"weights": weights, "k": 3, "capacity": 0.4 * weights.sum() if seed % 2 else None}
+    with pytest.raises(InfeasibleError) as refusal:
+        solve_matrix(cost, max_travel=5, **terms)
+    advice = float(re.search(r"would work with 3 sites is (\d+\.?\d*\d)", str(refusal.value))[1])
+    assert solve_matrix(cost, max_travel=advice, **terms).unserved_weight == 0
+    with pytest.raises(InfeasibleError):
+        solve_matrix(cost, max_travel=advice * (1 - 1e-4), **terms)
+
+
+def test_none_found_in_the_time_is_not_none_exists():
+    request = Request.checked(3, k=2, max_travel=6)
+    with pytest.raises(NoPlanFoundError, match="in the time, though one may exist"):
+        solve(MatrixCosts(COST), WEIGHTS, request, Control(deadline=0.0))
+    assert solve(MatrixCosts(COST), WEIGHTS, request, Control()).objective == 215
+
+
+@pytest.mark.parametrize(
+    ("fault", "terms", "changes"),
+    [
+        ("not k", {"k": 3}, {}),
+        ("required site is closed", {"required": [0]}, {}),
+        ("excluded site is open", {"excluded": [1]}, {}),
+        ("beyond max_travel", {"max_travel": 5}, {}),
+        ("over its capacity", {"capacity": 34}, {}),
+        ("listed twice", {}, {"sites": np.array([0, 0], np.int32)}),
+        ("closed site", {}, {"assignment": np.array([0, 1, 2, 1])}),
+        ("must be served", {}, {"assignment": np.array([1, -1, 2, 1])}),
+        ("has no reason", {}, {"assignment": np.array([1, -1, 2, 1])}),
+        ("not what the costs say", {}, {"travel": np.array([5.0, 2.0, 3.0, 5.0]), "objective": 205.0}),
+        ("not what the costs say", {}, {"travel": np.array([7.0, 2.0, 3.0, 5.0]), "objective": 225.0}),
+        ("not that of the plan", {}, {"objective": 216.0}),
+        ("bound is above", {}, {"lower_bound": 216.0}),
+    ],
+)
+def test_the_check_withholds_a_faulty_plan(fault, terms, changes):
+    answer = solve(MatrixCosts(COST), WEIGHTS, Request.checked(3, k=2), Control())
+    with pytest.raises(GeoplanError, match=fault):
+        check(
+            MatrixCosts(COST),
+            WEIGHTS,
+            Request.checked(3, **{"k": 2} | terms),
+            replace(answer, **changes),
+            lenient=False,
+        )

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from geoplan import NoPlanFoundError, solve_matrix
+from geoplan.engine.control import Control
+from geoplan.engine.request import GOALS
+from geoplan.engine.solve import solve
+from tests.engine.goals import plain_model
+from tests.engine.goals.test_goals import posed
+
+
+class Fuse:
+    """Stands in for the Ctrl-C flag, and is set once it has been looked at so many times."""
+
+    def __init__(self, looks):
+        self.looks = looks
+
+    def is_set(self):
+        self.looks -= 1
+        return self.looks < 0
+
+
+def question(goal, capacities):
+    cost, weights = plain_model.town(np.random.default_rng(1), 40, 12)
+    terms = {"cost": {"k": 4}, "coverage": {"k": 4, "max_travel": 15}, "minimax": {"k": 4}}
+    terms = terms.get(goal, {"max_travel": 22, "share": 0.8}) | {
+        "cost": cost,
+        "weights": weights,
+        "goal": goal,
+    }
+    return terms | ({"capacity": 0.29 * weights.sum()} if capacities else {})
+
+
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("capacities", [False, True])
+def test_an_interruption_at_any_point_leaves_a_plan_with_a_valid_bound(goal, capacities):
+    problem = posed(question(goal, capacities))
+    best, cut_short = solve(*problem, Control(gap=0)).objective, 0
+    for looks in [0, 1, 2, 3, 5, 8, 13, 25, 50, 100, 300]:
+        try:
+            answer = solve(*problem, Control(gap=0, interrupted=Fuse(looks)))
+        except NoPlanFoundError as refusal:
+            assert capacities and "interruption" in str(refusal)
+            continue
+        assert answer.lower_bound <= best * (1 + 1e-9) <= answer.objective * (1 + 2e-9)
+        cut_short += answer.details["stopped"] == "interrupted"
+    assert cut_short
+
+
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("capacities", [False, True])
+def test_the_same_seed_gives_the_same_plan(goal, capacities):
+    one, other = (solve_matrix(**question(goal, capacities), seed=7, gap=0.01) for _ in range(2))
+    assert (list(one.assignment), one.lower_bound) == (list(other.assignment), other.lower_bound)
