@@ -1,7 +1,7 @@
 """Colours that colour-blind readers can tell apart, dealt so that neighbouring catchments differ."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ _CELL_SIZES = (2.0, 150.0, 600.0, 2400.0)
 
 
 def band_colours(bands: int) -> list[str]:
-    return [BAND_COLOURS[round(at)] for at in np.linspace(0, len(BAND_COLOURS) - 1, bands)]
+    return [BAND_COLOURS[round(at)] for at in np.linspace(0, max(bands, len(BAND_COLOURS) - 1) - 1, bands)]
 
 
 def wash(colour: str) -> str:
@@ -47,10 +47,13 @@ def text_on(colour: str) -> str:
     return "#000000" if 0.2126 * red + 0.7152 * green + 0.0722 * blue > 0.28 else "#ffffff"
 
 
-def depot_colours(xy: Floats, depot: Offsets, count: int, wishes: Mapping[int, str]) -> list[str]:
+def depot_colours(
+    xy: Floats, depot: Offsets, count: int, wishes: Mapping[int, str], spoken_for: Container[str]
+) -> list[str]:
     """A colour for each depot, from points ``xy`` of the catchments and the ``depot`` of each.
 
     ``wishes`` are colours that depots have on another map. They are kept unless neighbours would clash.
+    Other depots avoid the colours that are ``spoken_for`` there, where they can.
     """
     closeness = _closeness(xy, depot, count)
     colours: dict[int, str] = {}
@@ -67,6 +70,7 @@ def depot_colours(xy: Floats, depot: Offsets, count: int, wishes: Mapping[int, s
             each: (
                 uses[each] if few else clash[each],
                 each != wishes.get(site),
+                each in spoken_for,
                 sum(frozenset((each, other)) in _ALIKE for other in touching),
                 uses[each],
             )

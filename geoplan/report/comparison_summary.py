@@ -1,19 +1,17 @@
 """A comparison in words and as a table."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 from geoplan.record import ComparisonRecord, PlanRecord
 from geoplan.report.numbers import NONE, fixed, percent
-from geoplan.report.plan_tables import listed
 from geoplan.report.service import Service
 from geoplan.report.table import Column, Table
 from geoplan.report.terms import Terms
 from geoplan.report.text import in_sentence, labels, one_line
 from geoplan.report.totals import Totals
-from geoplan.report.wording import KeyFigure, share_of_demand
-
-_MOST_NAMES = 12
+from geoplan.report.wording import KeyFigure, proof, share_of_demand
 
 
 def baseline(record: ComparisonRecord) -> str:
@@ -93,6 +91,11 @@ def comparison_answer(record: ComparisonRecord) -> str:
     return sentence + "."
 
 
+def comparison_proof(record: ComparisonRecord) -> str:
+    name = challenger(record)
+    return f"“{in_sentence(name)}”: {proof(record.plans[name])}"
+
+
 def comparison_figures(record: ComparisonRecord) -> list[KeyFigure]:
     old, new, terms = baseline(record), challenger(record), common_terms(record)
     saving, _ = _saving(record, new)
@@ -163,14 +166,20 @@ def comparison_table(record: ComparisonRecord) -> Table:
 
 
 def changes_table(record: ComparisonRecord) -> Table:
-    """The sites that each later plan opens and closes."""
+    """The sites that each later plan opens and closes, each with the load that it has or had."""
     first, *others = record.plans
-
-    def named(plan: PlanRecord, ids: Iterable[object]) -> str:
-        names = dict(zip(plan.sites["id"], labels(plan.sites), strict=True))
-        return listed([names.get(identifier, identifier) for identifier in ids], _MOST_NAMES)
-
-    opened = [named(record.plans[name], record.table.at[name, "opened"]) for name in others]
-    closed = [named(record.plans[first], record.table.at[name, "closed"]) for name in others]
-    headed = (("Plan", [one_line(name) for name in others]), ("Opens", opened), ("Closes", closed))
-    return Table([Column(heading, cells, text=True) for heading, cells in headed])
+    rows = []
+    for name in others:
+        for change, plan in (("opened", record.plans[name]), ("closed", record.plans[first])):
+            totals, changed = Totals.of(plan), plan.sites["id"].isin(record.table.at[name, change])
+            sites = compress(zip(labels(plan.sites), totals.load, strict=True), changed)
+            rows += [(one_line(name), change.capitalize(), site, totals.weight(load)) for site, load in sites]
+    plans, changes, depots, loads = zip(*rows or [(NONE, "None", NONE, NONE)], strict=True)
+    return Table.of(
+        [
+            Column("Plan", plans, text=True) if len(others) > 1 else None,
+            Column("Change", changes, text=True),
+            Column("Depot", depots, text=True),
+            Column("Load", loads, common_terms(record).weight_unit),
+        ]
+    )

@@ -22,9 +22,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     body = io.BytesIO()
     # Arrow would quote every heading, which trips up simple scripts.
     body.write(pd.DataFrame(columns=headings).to_csv(index=False, lineterminator="\n").encode())
-    pyarrow.csv.write_csv(
-        pa.table(columns, names=list(headings)), body, pyarrow.csv.WriteOptions(include_header=False)
-    )
+    # In one chunk, because Arrow writes stray bytes for an empty first one, as concatenated frames have.
+    whole = pa.table(columns, names=list(headings)).combine_chunks()
+    if len(whole):
+        pyarrow.csv.write_csv(whole, body, pyarrow.csv.WriteOptions(include_header=False))
     content = body.getvalue()
     # Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none.
     path.write_bytes(content if content.isascii() else codecs.BOM_UTF8 + content)

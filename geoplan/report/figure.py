@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.transforms import Bbox
 
 from geoplan.errors import InputError
 from geoplan.record import PlanRecord, SweepRecord
 from geoplan.report.charts import sweep_chart
 from geoplan.report.colours import ALERT, INK, NO_DEPOT, PAPER, text_on, wash
+from geoplan.report.labelling import Labeller
 from geoplan.report.numbers import exact, round_step
 from geoplan.report.scene import Scene, scene_of
 from geoplan.report.sweep_summary import sweep_answer
@@ -27,8 +28,9 @@ _GREY = "#56606c"
 _STREET_WIDTHS = np.array([0.4, 0.8, 1.35])
 _WIDEST_WASH = 30
 _ROUND: dict[str, Any] = {"capstyle": "round", "joinstyle": "round"}
-_MOST_NAMED = 30
-_LONGEST_NAME = 32
+_MOST_NAMED, _MOST_NUMBERED = 25, 200
+_NAME_WIDTH = 26
+_RADIUS = 8.5
 
 
 class _Picture(Figure):
@@ -46,10 +48,13 @@ def plan_figure(record: PlanRecord, *, ax: Axes | None = None, colour_by: str = 
     scene = scene_of(record)
     if ax is None:
         width, height = np.ptp(scene.view, axis=0)
-        figure = _Picture(figsize=(float(np.clip(7.5 * width / height, 7.5, 12)), 8.5), dpi=130)
-        ax = figure.add_axes((0.02, 0.02, 0.96, 0.89))
+        figure = _Picture(figsize=(float(np.clip(7.5 * width / height, 9, 12)), 8), dpi=130)
+        ax = figure.add_axes((0.02, 0.02, 0.96, 0.9))
+        lines = _title(ax, answer(record)).count("\n") + 1
+        ax.set_position((0.02, 0.02, 0.96, 0.945 - 0.028 * lines))
+    else:
+        _title(ax, answer(record))
     _frame(ax, scene)
-    _title(ax, answer(record))
     _streets(ax, scene, colour_by)
     if len(scene.unserved):
         size = 14 if len(scene.unserved) <= 300 else 4
@@ -63,8 +68,9 @@ def plan_figure(record: PlanRecord, *, ax: Axes | None = None, colour_by: str = 
             zorder=3,
         )
     _depots(ax, scene)
-    _legend(ax, scene, colour_by)
-    _scale_and_credit(ax, scene)
+    furniture = [_legend(ax, scene, colour_by), *_scale_and_credit(ax, scene)]
+    if len(scene.depots) <= _MOST_NAMED:
+        _names(ax, scene, furniture)
     return _figure_of(ax)
 
 
@@ -126,7 +132,7 @@ def _points(ax: Axes) -> tuple[float, float]:
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
-def _title(ax: Axes, sentence: str) -> None:
+def _title(ax: Axes, sentence: str) -> str:
     size = 13 if _points(ax)[0] > 400 else 10
     lines = textwrap.fill(sentence, max(20, int(_points(ax)[0] / (0.62 * size))))
     ax.set_title(
@@ -137,6 +143,7 @@ def _title(ax: Axes, sentence: str) -> None:
         color=INK,
         pad=10,
     )
+    return lines
 
 
 def _frame(ax: Axes, scene: Scene) -> None:
@@ -171,53 +178,44 @@ def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
 
 def _depots(ax: Axes, scene: Scene) -> None:
     sites = scene.record.sites
-    radius = 8.5 if len(sites) <= _MOST_NAMED else 5.5
-    places = ax.transData.transform(scene.depots) * 72 / ax.figure.dpi
-    taken = [Bbox([place - radius, place + radius]) for place in places]
-    for row, (name, status) in enumerate(zip(labels(sites), sites["status"], strict=True)):
+    radius = _RADIUS if len(sites) <= _MOST_NAMED else 5.0 if len(sites) <= _MOST_NUMBERED else 1.8
+    for row, status in enumerate(sites["status"]):
         (x, y), colour, layer = scene.depots[row], scene.colours[row], 4 + row / len(sites)
         marker, size = ("s", 1.8 * radius) if status == "existing" else ("o", 2 * radius)
-        ax.plot(
-            x,
-            y,
-            marker,
-            color=colour,
-            markersize=size,
-            markeredgecolor=INK,
-            markeredgewidth=0.9,
-            zorder=layer,
-        )
-        number = {"size": radius, "weight": "bold", "color": text_on(colour), "zorder": layer}
-        ax.text(x, y, str(row + 1), number, ha="center", va="center_baseline")
-        if len(sites) <= _MOST_NAMED:
-            _name(ax, name, scene.depots[row], places[row], taken)
+        ax.plot(x, y, marker, color=colour, markersize=size, mec=INK, mew=radius / 10, zorder=layer)
+        if len(sites) <= _MOST_NUMBERED:
+            number = {"size": radius, "weight": "bold", "color": text_on(colour), "zorder": layer}
+            ax.text(x, y, str(row + 1), number, ha="center", va="center_baseline")
 
 
-def _name(ax: Axes, name: str, xy: np.ndarray, place: np.ndarray, taken: list[Bbox]) -> None:
-    """Put the name on the first side of its marker where there is room, or else to its right."""
-    name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-    plate = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.88}
-    note = ax.annotate(
-        **_as_typed(name, "text"), xy=tuple(xy), xytext=(0, 0), textcoords="offset points",
-        size=9, color=INK, va="center", bbox=plate, zorder=6,
-    )  # fmt: skip
-    scale = 72 / ax.figure.dpi
-    width, frame = note.get_window_extent().width * scale, Bbox(ax.bbox.get_points() * scale)
-    spots = [(13, 0), (-13 - width, 0), (-width / 2, 18), (-width / 2, -18)]
-    boxes = {spot: Bbox.from_bounds(place[0] + spot[0], place[1] + spot[1] - 6, width, 12) for spot in spots}
-    spot = min(
-        spots,
-        key=lambda each: (
-            boxes[each].count_overlaps(taken)
-            + 9 * (not frame.containsx(boxes[each].x1))
-            + 9 * (not frame.containsx(boxes[each].x0))
-        ),
+def _names(ax: Axes, scene: Scene, furniture: list[Artist]) -> None:
+    """Name the depots, the busiest first, for as long as there is room."""
+    scale, sites = 72 / ax.figure.dpi, scene.record.sites
+    markers, streets = (
+        (ax.transData.transform(xy) - ax.bbox.p0) * scale for xy in (scene.depots, scene.lines.xy)
     )
-    note.set_position(spot)
-    taken.append(boxes[spot])
+    labeller = Labeller(np.array(_points(ax)), streets, markers, _RADIUS)
+    for artist in furniture:
+        labeller.keep_clear((artist.get_window_extent().get_points() - ax.bbox.p0) * scale)
+    plate = {"boxstyle": "round,pad=0.2", "facecolor": PAPER, "edgecolor": "none", "alpha": 0.85}
+    names = labels(sites)
+    for row in np.argsort(-sites["load"].to_numpy(), kind="stable"):
+        anchor: dict[str, Any] = {"xy": tuple(scene.depots[row]), "textcoords": "offset points"}
+        name = textwrap.fill(names[row], _NAME_WIDTH, max_lines=3, placeholder="…")
+        note = ax.annotate(**_as_typed(name, "text"), **anchor, xytext=(0, 0), size=8.5, bbox=plate, zorder=6)
+        note.set(color=INK, ha="center", va="center")
+        spot = labeller.place(markers[row], note.get_window_extent().size * scale + 5)
+        if spot is None:
+            note.remove()
+            continue
+        offset = spot.middle - markers[row]
+        note.set(position=offset, multialignment="right" if offset[0] < -1 else "left")
+        if spot.tip is not None:
+            leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": _RADIUS}
+            ax.annotate("", **anchor, xytext=tuple(spot.tip - markers[row]), arrowprops=leader, zorder=3.2)
 
 
-def _legend(ax: Axes, scene: Scene, colour_by: str) -> None:
+def _legend(ax: Axes, scene: Scene, colour_by: str) -> Artist:
     def sign(text: str, marker: str, **looks: Any) -> Line2D:
         return Line2D([], [], label=text, marker=marker, linestyle="none" if marker else "-", **looks)
 
@@ -230,23 +228,22 @@ def _legend(ax: Axes, scene: Scene, colour_by: str) -> None:
         signs += [sign(text, "", color=colour, linewidth=3) for text, colour in scene.bands]
     else:
         signs.append(sign("Streets, in their depot's colour", "", color=scene.colours[0]))
-    if ((scene.lines.depot if colour_by == "depot" else scene.lines.band) < 0).any():
-        signs.append(sign("Not served", "", color=NO_DEPOT))
+    if scene.has_grey_streets(colour_by):
+        signs.append(sign("Street out of reach", "", color=NO_DEPOT))
     if len(scene.unserved):
         signs.append(sign("Unserved demand", "o", color=ALERT, markerfacecolor="white", markersize=4))
-    ax.legend(handles=signs, loc="upper left", fontsize=8.5, edgecolor="#d5d8dc", framealpha=0.94).set_zorder(
-        3.5
-    )
+    legend = ax.legend(handles=signs, loc="upper left", fontsize=8, edgecolor="#d5d8dc", framealpha=0.94)
+    legend.set_zorder(3.5)
+    return legend
 
 
-def _scale_and_credit(ax: Axes, scene: Scene) -> None:
+def _scale_and_credit(ax: Axes, scene: Scene) -> list[Artist]:
     across = float(np.ptp(ax.get_xlim())) * scene.plane.metres
     metres = round_step(across / 12)
     length = f"{exact(metres / 1000)} km" if metres >= 1000 else f"{exact(metres)} m"
     small: dict[str, Any] = {"transform": ax.transAxes, "color": _GREY, "zorder": 7}
     ax.plot([0.025, 0.025 + metres / across], [0.025, 0.025], linewidth=2, solid_capstyle="butt", **small)
-    ax.text(0.025, 0.033, length, size=8.5, va="bottom", **small)
+    scale = ax.text(0.025, 0.033, length, size=8.5, va="bottom", **small)
     plate = {"facecolor": PAPER, "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-    ax.text(
-        0.99, 0.01, "© OpenStreetMap contributors", size=7.5, ha="right", va="bottom", bbox=plate, **small
-    )
+    credit = "© OpenStreetMap contributors"
+    return [scale, ax.text(0.99, 0.01, credit, size=7.5, ha="right", va="bottom", bbox=plate, **small)]

@@ -26,7 +26,7 @@ def plan_map(record: PlanRecord, *, tiles: Any = None) -> folium.Map:
 def scene_map(scene: Scene) -> folium.Map:
     (west, south), (east, north) = scene.plane.unproject(scene.view).tolist()
     centre = [(south + north) / 2, (west + east) / 2]
-    drawn = _OfflineMap(centre, tiles=None, prefer_canvas=True, zoom_snap=0.25, font_size="13px")
+    drawn = _OfflineMap(centre, tiles=None, prefer_canvas=True, zoom_snap=0.05, font_size="13px")
     drawn.get_root().title = "Depot map"
     return drawn.add_child(_PlanLayers(for_script(map_data(scene)), [[south, west], [north, east]]))
 

@@ -48,6 +48,7 @@ def map_data(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
             for row in scene.unserved.itertuples()
         ],
         "travelName": terms.travel_name.capitalize(),
+        "grey": {by: scene.has_grey_streets(by) for by in ("depot", "travel")},
         "note": thinning_note(scene),
         "colours": {"none": NO_DEPOT, "ink": INK, "alert": ALERT},
     }

@@ -4,7 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report.charts import sweep_chart
-from geoplan.report.comparison_summary import cautions, changes_table, comparison_answer, comparison_table
+from geoplan.report.comparison_summary import (
+    cautions,
+    changes_table,
+    comparison_answer,
+    comparison_proof,
+    comparison_table,
+)
 from geoplan.report.plan_tables import site_table
 from geoplan.report.resources import render
 from geoplan.report.sweep_summary import sweep_answer, sweep_proof, sweep_table
@@ -27,7 +33,9 @@ def sweep_html(record: SweepRecord) -> str:
 
 def comparison_html(record: ComparisonRecord) -> str:
     return _card(
-        comparison_answer(record), cautions(record), tables=[comparison_table(record), changes_table(record)]
+        comparison_answer(record),
+        [comparison_proof(record), *cautions(record)],
+        tables=[comparison_table(record), changes_table(record).shortened(_MOST_ROWS)],
     )
 
 

@@ -8,6 +8,7 @@ from markupsafe import Markup
 from geoplan.arrays import Floats
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report import comparison_summary, plan_tables, sweep_summary, wording
+from geoplan.report.alternatives import alternatives_finding, alternatives_table
 from geoplan.report.charts import service_chart, sweep_chart
 from geoplan.report.map_data import map_data
 from geoplan.report.numbers import count
@@ -50,11 +51,12 @@ def comparison_page(record: ComparisonRecord) -> str:
         "comparison.html",
         headline=comparison_summary.comparison_answer(record),
         figures=comparison_summary.comparison_figures(record),
+        proof=comparison_summary.comparison_proof(record),
         notes=comparison_summary.cautions(record),
         table=comparison_summary.comparison_table(record),
         changes=comparison_summary.changes_table(record),
         chart=service_chart(record.plans, comparison_summary.common_terms(record)),
-        plans=[(name, _shown(scene, view)) for name, scene in zip(names, scenes, strict=True)],
+        plans=[(names[at], _shown(scene, view) | {"id": f"map-{at + 1}"}) for at, scene in enumerate(scenes)],
     )
 
 
@@ -63,6 +65,7 @@ def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
     record = scene.record
     caveat = wording.caveat(record)
     return {
+        "id": "map",
         "place": one_line(record.settings.get("network") or ""),
         "answer": wording.answer(record),
         "proof": wording.proof(record),
@@ -74,7 +77,9 @@ def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
         "sites": plan_tables.site_table(record),
         "basis": wording.cost_basis(record),
         "unserved": plan_tables.unserved_table(record),
-        "warnings": [each for each in record.warnings if not (caveat and "not checked lots" in each)],
+        "warnings": [
+            one_line(each) for each in record.warnings if not (caveat and "not checked lots" in each)
+        ],
         "settings": plan_tables.settings_facts(record.settings),
     }
 
@@ -85,6 +90,6 @@ def _depth(record: PlanRecord) -> dict[str, Any]:
         "chart": service_chart({"": record}, Terms.of(record)),
         "service": plan_tables.service_table(record),
         "service_finding": wording.service_finding(record),
-        "alternatives_finding": wording.alternatives_finding(record),
-        "alternatives": plan_tables.alternatives_table(record),
+        "alternatives_finding": alternatives_finding(record),
+        "alternatives": alternatives_table(record),
     }

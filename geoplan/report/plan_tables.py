@@ -13,7 +13,7 @@ from geoplan.report.numbers import NONE, adding_up, amount, count, exact, fixed,
 from geoplan.report.service import Service
 from geoplan.report.table import Column, Table
 from geoplan.report.terms import Terms
-from geoplan.report.text import label, labels, one_line
+from geoplan.report.text import labels, one_line
 from geoplan.report.totals import Totals
 
 _EXAMPLE_IDS = 5
@@ -59,17 +59,16 @@ def _capacity_columns(sites: pd.DataFrame, terms: Terms) -> list[Column]:
     shown = capacity.copy()
     shown[limited] = adding_up(capacity[limited], decimals)
     whole = capacity.sum()
-    use = [
-        percent(share if known else math.nan)
-        for share, known in zip(sites["utilisation"], limited, strict=True)
-    ]
+    use = [_used(share) for share in sites["utilisation"]]
     cells = [fixed(value, decimals) for value in shown]
     return [
         Column("Capacity", cells, terms.weight_unit, fixed(whole, decimals), minor=True),
-        Column(
-            "Utilisation", use, total=percent(sites["load"].sum() / whole) if 0 < whole < math.inf else NONE
-        ),
+        Column("Utilisation", use, total=_used(sites["load"].sum() / (whole or math.nan))),
     ]
+
+
+def _used(share: float) -> str:
+    return f"{share:.1%}" if math.isfinite(share) else NONE
 
 
 def _cost_columns(totals: Totals, terms: Terms) -> list[Column]:
@@ -103,48 +102,6 @@ def service_table(record: PlanRecord) -> Table:
     )
 
 
-def added_unit(terms: Terms) -> str:
-    """The unit of what a replacement adds, which is that of the objective."""
-    units = {"coverage": f"demand beyond {terms.promise}", "minimax": f"longest, {terms.travel_unit}"}
-    return {**units, "fewest": "depots"}.get(terms.goal, terms.cost_unit)
-
-
-def alternatives_table(record: PlanRecord) -> Table | None:
-    """For each depot, its two best replacements and the price of having none."""
-    options, terms, totals = record.find_alternatives(), Terms.of(record), Totals.of(record)
-    if options.empty:
-        return None
-
-    def added(option: Mapping[str, Any]) -> str:
-        cost, stranded = option["added_cost"], option["added_unserved"]
-        figure = totals.cost(cost, signed=True) if terms.goal == "cost" else amount(cost, signed=True)
-        if not math.isfinite(cost):
-            figure = "not possible"
-        return (
-            f"{figure}; {amount(stranded)} unserved" if stranded > 0 and terms.goal != "coverage" else figure
-        )
-
-    ranked: dict[object, list[tuple[str, str]]] = {site: [] for site in record.sites["id"]}
-    alone = dict.fromkeys(ranked, NONE)
-    for option in options.to_dict("records"):
-        if pd.isna(option["replacement"]):
-            alone[option["site"]] = added(option)
-        else:
-            ranked[option["site"]].append(
-                (label(option["replacement_name"], option["replacement"]), added(option))
-            )
-    columns = [
-        Column("No.", [str(number + 1) for number in range(len(ranked))]),
-        Column("Depot", labels(record.sites), text=True),
-    ]
-    for place, heading in enumerate(("Best replacement", "Next best")):
-        pairs = [found[place] if place < len(found) else (NONE, NONE) for found in ranked.values()]
-        if any(place < len(found) for found in ranked.values()):
-            columns.append(Column(heading, [name for name, _ in pairs], text=True, minor=place > 0))
-            columns.append(Column("Adds", [cost for _, cost in pairs], added_unit(terms), minor=place > 0))
-    return Table([*columns, Column("No replacement adds", list(alone.values()), added_unit(terms))])
-
-
 def unserved_table(record: PlanRecord) -> Table | None:
     """Unserved demand by reason, heaviest first."""
     if record.unserved.empty:
@@ -166,13 +123,13 @@ def unserved_table(record: PlanRecord) -> Table | None:
                 totals.weight(totals.unserved),
             ),
             Column(
-                "Ids, heaviest first", [listed(list(part["id"].unique())) for _, part in groups], text=True
+                "Ids, heaviest first", [_listed(list(part["id"].unique())) for _, part in groups], text=True
             ),
         ]
     )
 
 
-def listed(names: list[Any], most: int = _EXAMPLE_IDS) -> str:
+def _listed(names: list[Any], most: int = _EXAMPLE_IDS) -> str:
     shown = ", ".join(map(one_line, names[:most]))
     return f"{shown} and {count(len(names) - most, 'other')}" if len(names) > most else shown or NONE
 

@@ -46,7 +46,7 @@ def map_head() -> Markup:
     scripts = [
         _packaged(_LEAFLET, "leaflet.js"),
         f"L.Marker.mergeOptions({{icon: L.icon({{...L.Icon.Default.prototype.options, ...{pin}}})}});",
-        *map(asset, ("streets.js", "depots.js", "legend.js", "map.js")),
+        *map(asset, ("streets.js", "labels.js", "depots.js", "legend.js", "map.js")),
     ]
     return Markup(
         f"<style>{style}{asset('map.css')}</style>" + "".join(f"<script>{each}</script>" for each in scripts)

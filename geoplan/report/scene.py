@@ -23,6 +23,7 @@ MOST_DEMAND_CIRCLES = 2_500
 MOST_MARKS = 3_000
 _MOST_WASHED = 100_000
 _WASH_METRES = 400
+_OFF_THE_MAP_METRES = 1_000
 
 # Minor streets have rank 0. Slip roads rank below the roads they join, or every interchange is a blot.
 _RANKS = {
@@ -67,6 +68,11 @@ class Scene:
         """The width of the tint along each street. A metropolis needs none: its streets fill the land."""
         return _WASH_METRES / self.plane.metres if len(self.lines.rank) <= _MOST_WASHED else 0.0
 
+    def has_grey_streets(self, colour_by: str) -> bool:
+        """Whether enough streets are out of reach to be seen. Every extract has a few one-way stubs."""
+        grey = (self.lines.depot if colour_by == "depot" else self.lines.band) < 0
+        return bool(grey.sum() > 0.01 * grey.size)
+
     def street_colours(self, colour_by: str) -> list[str]:
         """Indexed by ``lines.depot`` or ``lines.band``, so the last is for -1."""
         return [*(self.colours if colour_by == "depot" else [colour for _, colour in self.bands]), NO_DEPOT]
@@ -83,16 +89,17 @@ def scene_of(record: PlanRecord, streets: gpd.GeoDataFrame | None = None, like: 
     unserved = record.unserved.sort_values("weight", ascending=False, kind="stable")
     lost = plane.points(record.unserved), record.unserved["weight"].to_numpy(dtype=float)
     everyone = np.concatenate([np.column_stack([served, weight]), np.column_stack(lost)])
+    everyone = everyone[np.isfinite(everyone).all(axis=1) & (everyone[:, 2] > 0)]
     spare = record.candidates[~record.candidates["chosen"].astype(bool)]
     return Scene(
         record=record,
         plane=plane,
-        view=_view(depots, served[weight > 0], weight[weight > 0], plane),
+        view=_view(depots, everyone, lines, plane),
         lines=lines,
         depots=depots,
         colours=_colours(record, lines, like),
         bands=_bands(edges, Terms.of(record).travel_unit),
-        demand=_demand(everyone[np.isfinite(everyone).all(axis=1) & (everyone[:, 2] > 0)], plane, notes),
+        demand=_demand(everyone, plane, notes),
         candidates=_marks(spare[["id", "name", "status"]], plane.points(spare), "other candidates", notes),
         unserved=_marks(
             unserved[["id", "weight", "reason"]], plane.points(unserved), "unserved points", notes
@@ -140,7 +147,9 @@ def _colours(record: PlanRecord, lines: Lines, like: Scene | None) -> list[str]:
     wishes = {row: known[site] for row, site in enumerate(record.sites["id"]) if site in known}
     served = lines.depot >= 0
     ends = lines.xy[np.concatenate([lines.start[:-1][served], lines.start[1:][served] - 1])]
-    return depot_colours(ends, np.tile(lines.depot[served], 2), len(record.sites), wishes)
+    return depot_colours(
+        ends, np.tile(lines.depot[served], 2), len(record.sites), wishes, set(known.values())
+    )
 
 
 def _bands(edges: list[float], unit: str) -> list[tuple[str, str]]:
@@ -150,17 +159,20 @@ def _bands(edges: list[float], unit: str) -> list[tuple[str, str]]:
     return list(zip(names, band_colours(len(names)), strict=True))
 
 
-def _view(depots: Floats, demand: Floats, weight: Floats, plane: Plane) -> Floats:
+def _view(depots: Floats, points: Floats, lines: Lines, plane: Plane) -> Floats:
     """All depots and the demand, but for the few remote points that would shrink the city to a speck."""
-    places = depots
+    places, roads = depots, np.concatenate([depots, lines.xy])
+    slack = _OFF_THE_MAP_METRES / plane.metres
+    on_map = (points[:, :2] >= roads.min(axis=0) - slack) & (points[:, :2] <= roads.max(axis=0) + slack)
+    demand, weight = points[on_map.all(axis=1), :2], points[on_map.all(axis=1), 2]
     if len(demand):
         bulk = np.column_stack(
-            [np.quantile(axis, [0.004, 0.996], weights=weight, method="inverted_cdf") for axis in demand.T]
+            [np.quantile(axis, [0.008, 0.992], weights=weight, method="inverted_cdf") for axis in demand.T]
         )
-        reach = 0.15 * np.ptp(bulk, axis=0).max()
-        near = ((demand >= bulk[0] - reach) & (demand <= bulk[1] + reach)).all(axis=1)
-        places = np.concatenate([depots, demand if near.all() else bulk])
-    margin = max(0.04 * np.ptp(places, axis=0).max(), 150 / plane.metres)
+        ends = np.array([demand.min(axis=0), demand.max(axis=0)])
+        near = np.abs(ends - bulk) <= 0.15 * np.ptp(bulk, axis=0).max()
+        places = np.concatenate([depots, np.where(near, ends, bulk)])
+    margin = max(0.025 * np.ptp(places, axis=0).max(), 150 / plane.metres)
     return np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
 
 
@@ -169,7 +181,7 @@ def _demand(points: Floats, plane: Plane, notes: list[str]) -> Floats:
     if len(points) > MOST_DEMAND_CIRCLES:
         size = size_for(points[:, :2], MOST_DEMAND_CIRCLES)
         side = at_most(size * plane.metres, digits=2)
-        notes.append(f"the {len(points):,} demand points are summed in squares of {side} m")
+        notes.append(f"{len(points):,} demand points are summed in {side} m squares")
         cell = pd.factorize(cell_keys(points[:, :2], size))[0]
         weight = np.bincount(cell, points[:, 2])
         x, y = (np.bincount(cell, axis * points[:, 2]) / weight for axis in points[:, :2].T)

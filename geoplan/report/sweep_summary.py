@@ -33,9 +33,9 @@ def sweep_answer(record: SweepRecord) -> str:
     fewest, most = min(record.plans), max(record.plans)
     if is_choice(record) and fewest < most:
         cost = terms.cost(totals.cost(totals.total))
-        sentence = f"Of {fewest:,} to {most:,} depots, {best:,} cost{'s' * (best == 1)} least: {cost}."
-        if any(each.objective < plan.objective * (1 - 1e-9) for each in record.plans.values()):
-            sentence = sentence.replace(" least:", " least while reaching the most demand:", 1)
+        undercut = any(each.objective < plan.objective * (1 - 1e-9) for each in record.plans.values())
+        choice = "the cheapest number" + " that reaches the most demand" * undercut
+        sentence = f"Of {fewest:,} to {most:,} depots, {choice} is {best:,}, at {cost}."
         return sentence + (" More might cost less still." if best == record.table["k"].max() else "")
     first, last = Service.of(record.plans[fewest]), Service.of(record.plans[most])
     if terms.goal == "coverage":
@@ -115,7 +115,7 @@ def sweep_table(record: SweepRecord) -> Table:
     split = has_opening_costs(record) or any(each.penalty for each in rounded.values())
     reach = "Served" if terms.limit is None else f"Within {terms.promise}"
     all_served = terms.limit is None and all(plan.unserved_weight <= 0 for plan in record.plans.values())
-    gaps = [percent_at_most(gap) if math.isfinite(gap) else NONE for gap in table["gap"]]
+    gaps = [NONE if math.isnan(gap) else percent_at_most(gap) if gap else "optimal" for gap in table["gap"]]
     notes = [f"No plan with {count(k, 'depot')}: {one_line(note)}" for k, note in _failures(record)]
     return Table.of(
         [
@@ -128,7 +128,7 @@ def sweep_table(record: SweepRecord) -> Table:
             trips(f"Average {terms.trip}", "mean_travel"),
             trips(f"Longest {terms.trip}", "worst_travel"),
             None if all_served else Column(reach, [percent(share) for share in table["served_share"]]),
-            Column("Proven within", gaps, minor=True),
+            Column("Proven gap", gaps, minor=True),
         ],
         marked=list(table["k"]).index(best_k(record)) if is_choice(record) else None,
         note=" ".join(notes),

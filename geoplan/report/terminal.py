@@ -1,5 +1,6 @@
 """Plans as Rich renderables."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rich import box
@@ -9,12 +10,18 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.comparison_summary import cautions, changes_table, comparison_answer, comparison_table
+from geoplan.report.comparison_summary import (
+    cautions,
+    changes_table,
+    comparison_answer,
+    comparison_proof,
+    comparison_table,
+)
 from geoplan.report.plan_tables import site_table
 from geoplan.report.sweep_summary import sweep_answer, sweep_proof, sweep_table
 from geoplan.report.table import Column, Table
 from geoplan.report.text import one_line
-from geoplan.report.wording import answer, proof
+from geoplan.report.wording import answer, caveat, proof
 
 _MOST_ROWS = 40
 _NAME_WIDTH = 14
@@ -27,7 +34,9 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def plan_view(record: PlanRecord) -> RenderableType:
-    return _view(answer(record), proof(record), site_table(record).shortened(_MOST_ROWS))
+    return _view(
+        answer(record), f"{proof(record)} {caveat(record)}".strip(), site_table(record).shortened(_MOST_ROWS)
+    )
 
 
 def sweep_view(record: SweepRecord) -> RenderableType:
@@ -36,7 +45,10 @@ def sweep_view(record: SweepRecord) -> RenderableType:
 
 def comparison_view(record: ComparisonRecord) -> RenderableType:
     return _view(
-        comparison_answer(record), " ".join(cautions(record)), comparison_table(record), changes_table(record)
+        comparison_answer(record),
+        " ".join([comparison_proof(record), *cautions(record)]),
+        comparison_table(record),
+        changes_table(record).shortened(_MOST_ROWS),
     )
 
 
@@ -45,35 +57,47 @@ def _view(headline: str, explanation: str, *tables: Table) -> RenderableType:
     return Group(*lines, *(_Fitted(table) for table in tables))
 
 
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + _GUTTER for width in widths) - _GUTTER
+
+
+def _cell_width(column: Column) -> int:
+    return max(map(cell_len, [*column.cells, column.total]))
+
+
+def _heading_width(column: Column) -> int:
+    return max(cell_len(column.heading), cell_len(column.unit))
+
+
 def _least_width(column: Column) -> int:
     """Names and headings may wrap, figures may not."""
-    cells = max(map(cell_len, [*column.cells, column.total]))
+    cells = _cell_width(column)
     words = max(map(cell_len, f"{column.heading} {column.unit}".split()), default=0)
     return max(min(words, _NAME_WIDTH), min(cells, _NAME_WIDTH) if column.text else cells)
 
 
 @dataclass(frozen=True)
 class _Fitted:
-    """A table that drops its minor columns, and then runs over the edge, rather than cut a figure short."""
+    """A table that drops whole columns, the minor ones first, rather than cut a figure short."""
 
     table: Table
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        columns = list(self.table.columns)
-        while (
-            spare := options.max_width - sum(_least_width(each) + _GUTTER for each in columns) + _GUTTER
-        ) < 0:
-            minor = [column for column in columns if column.minor]
-            if not minor:
-                break
-            columns.remove(minor[0])
+        columns, dropped = list(self.table.columns), []
+        while (spare := options.max_width - _span(map(_least_width, columns))) < 0 and len(columns) > 3:
+            minor = [at for at, column in enumerate(columns) if column.minor]
+            dropped.append(columns.pop(minor[0] if minor else -2).heading)
         widths = [_least_width(column) for column in columns]
-        for at, column in enumerate(columns):
-            if column.text:
-                extra = max(0, min(spare, max(map(cell_len, column.cells)) - widths[at]))
-                widths[at], spare = widths[at] + extra, spare - extra
+        # Names get the spare room first, and headings what is left.
+        for wanted in (_cell_width, _heading_width):
+            targets = [wanted(column) for column in columns]
+            while spare > 0 and (short := [at for at, width in enumerate(widths) if width < targets[at]]):
+                widths[min(short, key=widths.__getitem__)] += 1
+                spare -= 1
         yield Text()
         yield self._grid(columns, widths)
+        if dropped:
+            yield plain(f"A wider terminal also shows: {', '.join(dropped)}.", "dim")
         if self.table.note:
             yield plain(self.table.note, "dim")
 
@@ -84,7 +108,7 @@ class _Fitted:
             padding=(0, 0, 0, 1),
             pad_edge=False,
             show_footer=self.table.has_total,
-            width=sum(widths) + _GUTTER * (len(widths) - 1),
+            width=_span(widths),
         )
         for column, width in zip(columns, widths, strict=True):
             heading = plain(column.heading)

@@ -6,13 +6,14 @@ import unicodedata
 
 import pandas as pd
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+# Surrogates come from file names that are not UTF-8, and cannot be written.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 # What HTML, Jinja or a JavaScript template string would act on. JSON itself escapes quotes and backslashes.
 _ACTIVE_IN_SCRIPT = {ord(sign): f"\\u{ord(sign):04x}" for sign in "<>&'{}$`"}
 _FORMULA_START = r"[=+\-@\t\r]"
 _SIGNED_NUMBER = r"[+-][0-9]+(?:\.[0-9]+)?"
 # Excel reads _xHHHH_ as a character, so text that looks like that has its underscore escaped.
-_ACTIVE_IN_WORKBOOK = re.compile("[&<>\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_ACTIVE_IN_WORKBOOK = re.compile("[&<>\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 _LONGEST_CELL = 32_767
 

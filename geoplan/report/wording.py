@@ -181,18 +181,7 @@ def service_finding(record: PlanRecord) -> str:
         return ""
     half, most = (f"{at_most(service.trip_covering(share), 2)} {terms.travel_unit}" for share in (0.5, 0.9))
     demand = "the demand that is served" if record.unserved_weight > 0 else "the demand"
-    return f"Half of {demand} has a {terms.trip} of at most {half}, and nine tenths of at most {most}."
-
-
-def alternatives_finding(record: PlanRecord) -> str:
-    """How much the plan hangs on any one site, where that can be said as a share of its cost."""
-    options = record.find_alternatives()
-    best = options[options["replacement"].notna()].drop_duplicates("site")
-    clean = len(best) == len(record.sites) and not (best["added_unserved"] > 0).any()
-    share = best["added_cost"].max() / (record.objective or math.nan)
-    if Terms.of(record).goal != "cost" or not clean or not 0 < share < math.inf:
-        return ""
-    return f"Each depot has a replacement that adds at most {percent_at_most(share)} to the total cost."
+    return f"Half of {demand} is within {half}, and nine tenths is within {most}."
 
 
 def cost_basis(record: PlanRecord) -> str:

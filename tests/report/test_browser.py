@@ -4,6 +4,7 @@ import re
 import folium
 import numpy as np
 import pytest
+import shapely
 from PIL import Image, ImageColor
 
 import geoplan
@@ -111,9 +112,9 @@ def test_layers_switch_and_the_legend_follows(browser, saved, name):
             assert (after != before).any(), layer
             assert (entry in legend.inner_text()) != listed
             before = after
-        assert not len(pixels_of(before, BAND_COLOURS[-1]))
+        assert len(pixels_of(before, BAND_COLOURS[2])) < 100
         page.get_by_role("radio", name="Travel time").click()
-        assert len(pixels_of(picture(page), BAND_COLOURS[0])) > 100
+        assert len(pixels_of(picture(page), BAND_COLOURS[2])) > 100
         assert "up to 2 min" in legend.inner_text()
 
 
@@ -173,6 +174,34 @@ def test_a_comparison_leads_with_the_saving_and_shows_both_maps(browser, tmp_pat
         saving = f"“{AWKWARD[2]}” saves {today.objective - new.objective:,.0f} parcels × min"
         assert page.locator("h1").inner_text().startswith(saving)
         assert [each.locator(".gp-depot").count() for each in page.locator(".atlas").all()] == [2, 3]
+
+
+def test_names_cover_neither_each_other_nor_a_depot(browser, awkward):
+    with opened(browser, awkward / "report.html") as page:
+        shown = page.locator(".gp-named .gp-label, .gp-depot .gp-badge")
+        corners = (
+            "all => all.map(e => e.getBoundingClientRect()).map(r => [r.left, r.top, r.right, r.bottom])"
+        )
+        boxes = shapely.box(*np.transpose(shown.evaluate_all(corners)))
+        assert len(boxes) == 2 * len(AWKWARD)
+        assert shapely.union_all(boxes).area == pytest.approx(shapely.area(boxes).sum(), rel=0.01)
+
+
+def test_a_number_in_the_table_finds_its_depot_on_the_map(browser, saved):
+    with opened(browser, saved / "report.html") as page:
+        page.locator("table .gp-badge").nth(2).click()
+        assert page.locator(".gp-card bdi").first.inner_text() == "Mill"
+
+
+def test_without_scripts_there_is_still_a_map(browser, saved):
+    with opened(browser, saved / "report.html", java_script_enabled=False) as page:
+        image = np.asarray(
+            Image.open(io.BytesIO(page.locator(".map").screenshot())).convert("RGB"), dtype=int
+        )
+        colours = [mark.get_attribute("fill") for mark in page.locator(".map rect").all()]
+        assert len(colours) == 3
+        for colour in colours:
+            assert np.ptp(pixels_of(image, colour), axis=0).min() > 100
 
 
 def test_what_a_user_adds_to_the_map_works_offline(browser, town, tmp_path):

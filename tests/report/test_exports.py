@@ -17,6 +17,7 @@ import geoplan
 from geoplan.plan import Plan
 from geoplan.report import xlsx
 from geoplan.report.catchments import catchments
+from geoplan.report.csv_file import write_csv
 from geoplan.report.folder import write_plan
 from geoplan.report.scene import scene_of
 from tests.report import records
@@ -49,6 +50,13 @@ def test_csv_files_hold_every_row_and_digit(saved, town):
         assert [row["id"] for row in rows] == list(frame["id"])
         assert [float(row[figure]) for row in rows] == list(frame[figure])
         assert [float(row["latitude"]) for row in rows] == pytest.approx(list(frame.geometry.y))
+
+
+@pytest.mark.parametrize("lengths", [(0,), (0, 0), (0, 3), (2, 0, 1)])
+def test_a_csv_of_concatenated_frames_has_only_their_rows(lengths, tmp_path):
+    parts = [pd.DataFrame({"id": pd.array(["x"] * n, "string"), "weight": np.ones(n)}) for n in lengths]
+    write_csv(pd.concat(parts, ignore_index=True), tmp_path / "rows.csv")
+    assert (tmp_path / "rows.csv").read_bytes() == b"id,weight\n" + b'"x",1\n' * sum(lengths)
 
 
 def test_csv_text_is_never_a_formula_and_otherwise_as_typed(awkward):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from pyproj import Geod
 
 import geoplan
 from geoplan.plan import Plan
@@ -22,12 +23,21 @@ def test_the_figure_has_every_street_and_depot_with_legend_scale_and_credit():
     figure = Plan(record).plot()
     shown = texts(figure)
     assert {"North", "Port", "Mill", "Existing depot", "New depot", "Unserved demand"} <= set(shown)
-    assert {"© OpenStreetMap contributors", "500 m"} <= set(shown)
+    assert "© OpenStreetMap contributors" in shown
     (streets,) = figure.findobj(lambda artist: artist.get_gid() == "streets")
     assert sum(np.isnan(path.vertices[:, 0]).sum() for path in streets.get_paths()) == len(
         record.find_streets()
     )
     assert len(np.unique(streets.get_colors(), axis=0)) == 3
+
+
+def test_the_scale_bar_is_as_long_as_it_says():
+    record = records.plan([(2, 2), (10, 2)])
+    figure = Plan(record).plot()
+    assert "1 km" in texts(figure)
+    *depots, bar = (line.get_transform().transform(line.get_xydata())[:, 0] for line in figure.axes[0].lines)
+    metres = Geod(ellps="WGS84").line_length(record.sites.geometry.x, record.sites.geometry.y)
+    assert np.ptp(bar) / np.ptp(depots) * metres == pytest.approx(1000, rel=0.01)
 
 
 def test_travel_bands_on_a_users_own_axes():
@@ -41,8 +51,8 @@ def test_travel_bands_on_a_users_own_axes():
 
 def test_awkward_names_are_drawn_as_typed_without_a_warning():
     shown = texts(Plan(records.awkward()).plot())
-    for name in AWKWARD:
-        assert any(text.startswith(name[:25]) for text in shown), name
+    unwrapped = {"".join(text.split()) for text in shown}
+    assert {name.replace(" ", "") for name in AWKWARD} <= unwrapped
 
 
 def test_a_sweep_is_drawn_as_cost_against_k():

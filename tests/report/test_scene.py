@@ -37,6 +37,7 @@ def test_a_depot_keeps_its_colour_from_one_map_to_the_next():
     before = scene_of(records.plan([(2, 2), (8, 3), (4, 9)]))
     after = scene_of(records.plan([(10, 10), (4, 9), (2, 2), (9, 0)]), like=before)
     assert after.colours[1:3] == [before.colours[2], before.colours[0]]
+    assert before.colours[1] not in after.colours
 
 
 def test_places_are_in_web_mercator():
@@ -63,6 +64,13 @@ def test_thinning_keeps_the_weight_and_the_main_roads_and_says_so(monkeypatch):
     assert len(thinned.lines.rank) == 300
     assert (thinned.lines.rank == 2).sum() == (whole.lines.rank == 2).sum()
     assert thinning_note(thinned).startswith("Thinned for display only: the 460 shortest minor streets")
+
+
+def test_the_view_takes_in_unserved_streets_but_not_a_stray_point():
+    whole = scene_of(records.plan([(1, 1)], side=20))
+    record = records.plan([(1, 1)], side=20, goal="coverage", max_travel=3, lost=[500])
+    record.unserved.loc[0, "geometry"] = shapely.Point(0, 0)
+    assert scene_of(record).view == pytest.approx(whole.view)
 
 
 def test_the_travel_limit_is_the_edge_of_a_band():

@@ -18,7 +18,7 @@ function geoplanBadge(depot, text) {
 }
 
 /* Numbered markers with names. Where they crowd, the busiest depots keep their number and label. */
-function geoplanDepots(map, depots) {
+function geoplanDepots(map, depots, streets) {
   const make = geoplanElement;
 
   function card(depot, number) {
@@ -33,46 +33,60 @@ function geoplanDepots(map, depots) {
   }
 
   const marks = depots.map((depot, row) => {
-    const label = make("bdi", "gp-label", depot.name);
-    const body = make("div", "gp-mark", geoplanBadge(depot, row + 1), label);
+    const [label, leader] = [make("bdi", "gp-label", depot.name), make("span", "gp-leader")];
+    const body = make("div", "gp-mark", leader, geoplanBadge(depot, row + 1), label);
     const icon = L.divIcon({ html: body, className: "gp-depot", iconSize: [24, 24], popupAnchor: [0, -8] });
     const marker = L.marker(geoplanPlace(depot.at), { icon, title: depot.name, riseOnHover: true });
     marker.bindPopup(() => card(depot, row + 1), { maxWidth: 290 }).addTo(map);
-    return { marker, body, label, load: depot.load };
+    return { marker, body, label, leader, load: depot.load };
   });
-  marks.sort((one, other) => other.load - one.load);
+  const busiestFirst = [...marks].sort((one, other) => other.load - one.load);
+
+  /* A box whose text has wrapped stays as wide as it may be, so it is drawn in to its longest line. */
+  function snugSize(label) {
+    const text = document.createRange();
+    text.selectNodeContents(label);
+    const { width } = text.getBoundingClientRect();
+    if (!width) return undefined;
+    label.style.width = `${Math.ceil(width) + 1}px`;
+    return L.point(label.offsetWidth, label.offsetHeight);
+  }
+
+  function controlBoxes() {
+    const frame = map.getContainer().getBoundingClientRect();
+    return [...map.getContainer().querySelectorAll(".leaflet-control")].map((control) => {
+      const { left, top, right, bottom } = control.getBoundingClientRect();
+      return L.bounds([left - frame.left, top - frame.top], [right - frame.left, bottom - frame.top]);
+    });
+  }
 
   function arrange() {
-    const size = map.getSize();
-    const taken = [];
-    const isFree = (box) => !taken.some((other) => other.overlaps(box));
-    const around = (at, radius) => L.bounds(at.subtract([radius, radius]), at.add([radius, radius]));
-    const radius = depots.length > 25 ? 9 : 12;
-    for (const mark of marks) mark.width ||= mark.label.offsetWidth;
-    const visible = marks.filter((mark) => {
+    const frame = L.bounds([-20, -20], map.getSize().add([20, 20]));
+    const visible = busiestFirst.filter((mark) => {
       mark.at = map.latLngToContainerPoint(mark.marker.getLatLng());
-      return L.bounds([-20, -20], size.add([20, 20])).contains(mark.at);
+      return frame.contains(mark.at);
     });
+    // One name for about so many pixels of map; more would bury the streets.
+    const named = visible.length <= Math.max(12, (frame.max.x * frame.max.y) / 32000);
+    const controls = controlBoxes();
+    for (const mark of named ? visible : []) mark.size ??= snugSize(mark.label);
+    const taken = [];
+    const around = (at, reach) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach]));
+    const radius = named ? 12 : 8;
     for (const mark of visible) {
-      mark.roomy = isFree(around(mark.at, radius - 2));
-      mark.body.dataset.size = !mark.roomy ? "dot" : radius < 12 ? "small" : "full";
+      const room = around(mark.at, named ? radius - 5 : radius + 3);
+      mark.roomy = !taken.some((other) => other.overlaps(room));
+      mark.body.dataset.size = !mark.roomy ? "dot" : named ? "full" : "small";
+      mark.body.classList.remove("gp-named");
+      mark.label.style.transform = "";
       mark.marker.setZIndexOffset(mark.roomy ? 0 : -1000);
-      if (mark.roomy) taken.push(around(mark.at, radius));
+      if (mark.roomy) taken.push(around(mark.at, radius - 1));
     }
-    for (const mark of visible) if (!mark.roomy) taken.push(around(mark.at, 4));
-    const frame = L.bounds([0, 0], size);
-    for (const { at, width, roomy, body, label } of visible) {
-      const gap = radius + 2;
-      const spots = [[gap, -9], [-gap - width, -9], [-width / 2, -gap - 18], [-width / 2, gap]];
-      const boxOf = (spot) => L.bounds(at.add(spot), at.add(spot).add([width, 18]));
-      const wanted = roomy && visible.length <= 30;
-      const spot = wanted && spots.find((each) => frame.contains(boxOf(each)) && isFree(boxOf(each)));
-      body.classList.toggle("gp-named", Boolean(spot));
-      if (spot) taken.push(boxOf(spot));
-      const [x, y] = spot || spots[0];
-      label.style.transform = `translate(${Math.round(x)}px, ${y}px)`;
-    }
+    if (!named) return;
+    const dots = visible.filter((mark) => !mark.roomy).map((mark) => around(mark.at, 4));
+    geoplanLabels(map, streets, visible.filter((mark) => mark.roomy && mark.size), radius, [...taken, ...dots, ...controls]);
   }
   map.on("moveend", arrange);
   arrange();
+  return marks.map((mark) => mark.marker);
 }

@@ -25,8 +25,7 @@ function geoplanLegend(map, data, layers, host) {
       found.push(entry(sign, "Streets, in the colour of their depot"));
     }
     if (data.streets.runs.some(([rank]) => rank === 2)) found.push(entry(line("#66707c", 3), "Main road"));
-    const column = shown(layers.travel) ? 2 : 1;
-    if (data.streets.runs.some((run) => run[column] < 0)) found.push(entry(line(data.colours.none, 2), "Not served"));
+    if (data.grey[shown(layers.travel) ? "travel" : "depot"]) found.push(entry(line(data.colours.none, 2), "Street out of reach"));
     if (shown(layers.demand)) found.push(entry(make("span", "gp-demand"), `Demand, by area: this is ${data.demand[0][3]}`));
     if (shown(layers.candidates)) found.push(entry(make("span", "gp-candidate"), "Candidate not chosen"));
     if (shown(layers.unserved)) found.push(entry(make("span", "gp-unserved"), "Unserved demand"));

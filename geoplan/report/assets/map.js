@@ -74,26 +74,35 @@ function geoplanMap(map, data, legendHost) {
   map.attributionControl
     .setPrefix('<a href="https://leafletjs.com">Leaflet</a>')
     .addAttribution('© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors');
-  geoplanDepots(map, data.depots);
   geoplanLegend(map, data, layers, legendHost);
+  const markers = geoplanDepots(map, data.depots, streets);
   performance.mark("geoplan-map-drawn");
-  return resize;
+  return { resize, markers };
 }
 
 /* A map inside a page that scrolls: wheel and finger move the page until the map is clicked. */
 function geoplanFigure(figure, data) {
   const map = L.map(figure.querySelector(".map"), {
-    preferCanvas: true, zoomSnap: 0.25, scrollWheelZoom: false, dragging: !L.Browser.mobile,
+    preferCanvas: true, zoomSnap: 0.05, scrollWheelZoom: false, dragging: !L.Browser.mobile,
   });
   map.once("click", () => {
     map.scrollWheelZoom.enable();
     map.dragging.enable();
   });
-  const resize = geoplanMap(map, data, figure.querySelector("figcaption"));
+  const { resize, markers } = geoplanMap(map, data, figure.querySelector("figcaption"));
+  for (const badge of document.querySelectorAll(`[data-map="${figure.id}"] .gp-badge`)) {
+    badge.title = "Show on the map";
+    badge.addEventListener("click", () => {
+      figure.scrollIntoView({ block: "center" });
+      markers[badge.textContent - 1].openPopup();
+    });
+  }
   // The browser lays out the printed page without telling scripts, so the map takes its paper size first.
   for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
     addEventListener(event, () => {
       figure.classList.toggle("printing", printing);
+      // Leaflet then draws two pixels for one, which paper needs.
+      L.Browser.retina = printing || devicePixelRatio > 1;
       resize();
     });
   }
