@@ -30,7 +30,7 @@ from geoplan.command.flags import (
     with_groups,
 )
 from geoplan.display import say
-from geoplan.errors import GeoplanError, GeoplanWarning
+from geoplan.errors import GeoplanError, GeoplanWarning, InputError
 from geoplan.files import input_files
 from geoplan.progress import display
 
@@ -183,6 +183,8 @@ def compare(
 ) -> None:
     """Set saved plans side by side."""
     with _session(printing, out, *(folder / "summary.json" for folder in folders)):
+        if len(set(folders)) < 2:
+            raise InputError("Name two or more folders of saved plans, as in: geoplan compare today new")
         names = [folder.resolve().name for folder in folders]
         if len(set(names)) < len(names):
             names = list(map(str, folders))

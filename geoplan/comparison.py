@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 PlanOrFolder = Plan | str | os.PathLike[str]
 
 _COLUMNS = [
-    *("sites", "opening_cost", "transport_cost", "total_cost", "saving", "saving_share", "opened", "closed"),
+    *("sites", "opening_cost", "transport_cost", "total_cost", "unserved_cost"),
+    *("saving", "saving_share", "opened", "closed"),
     *(
         "moved_weight",
         "mean_travel",
@@ -155,11 +156,14 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
             )
     causes = [differing[key] for key in ("rate", "direction") if key in differing]
     wholes = [record.served_weight + record.unserved_weight for record in (base, plan)]
+    if None not in (prices := (_penalty(base), _penalty(plan))) and prices[0] != prices[1]:
+        causes.append(f"{both} differ in unserved_penalty ({prices[0]} and {prices[1]})")
+    serving_less = min(base, plan, key=lambda record: record.served_weight)
     if not math.isclose(*wholes):
         causes.append(
             f"{both} have different demand (a weight of {figure(wholes[0])} and {figure(wholes[1])})"
         )
-    elif not math.isclose(base.served_weight, plan.served_weight) and not _priced([base, plan]):
+    elif not math.isclose(base.served_weight, plan.served_weight) and _penalty(serving_less) is None:
         served = f"{figure(base.served_weight)} and {figure(plan.served_weight)}"
         causes.append(f"{both} serve different amounts (a weight of {served}), and unserved demand is free")
     if base.sites["opening_cost"].any() != plan.sites["opening_cost"].any():
@@ -167,9 +171,8 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
     return [f"{cause}, so the saving is not like for like." for cause in causes]
 
 
-def _priced(records: Iterable[PlanRecord]) -> bool:
-    """Whether every objective is money that includes a penalty for unserved demand."""
-    return all(record.settings.get("unserved_penalty") is not None for record in records)
+def _penalty(record: PlanRecord) -> float | None:
+    return record.settings.get("unserved_penalty")
 
 
 def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
@@ -180,8 +183,10 @@ def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
         for record in records.values()
     ]
     table = pd.DataFrame(rows, index=pd.Index(list(records), name="plan"))
-    objectives = [record.objective for record in records.values()]
-    cost = np.array(objectives if _priced(records.values()) else table["total_cost"])
+    table["unserved_cost"] = [
+        (_penalty(record) or 0.0) * record.unserved_weight for record in records.values()
+    ]
+    cost = (table["total_cost"] + table["unserved_cost"]).to_numpy()
     table["saving"] = cost[0] - cost
     table["saving_share"] = table["saving"] / cost[0] if cost[0] > 0 else np.nan
     table["mean_travel_change"] = table["mean_travel"] - table["mean_travel"].iloc[0]

@@ -80,8 +80,9 @@ class ComparisonRecord:
     """Plans side by side, each against the first.
 
     ``table`` has a row for each plan, indexed by its name: ``sites``, ``opening_cost``, ``transport_cost``,
-    ``total_cost``, ``saving``, ``saving_share``, ``opened`` and ``closed`` (lists of ids), ``moved_weight``,
-    ``mean_travel``, ``worst_travel``, ``mean_travel_change``, ``served_weight``, ``unserved_weight``.
+    ``total_cost``, ``unserved_cost`` (the penalty), ``saving``, ``saving_share``, ``opened`` and ``closed``
+    (lists of ids), ``moved_weight``, ``mean_travel``, ``worst_travel``, ``mean_travel_change``,
+    ``served_weight``, ``unserved_weight``.
     """
 
     table: pd.DataFrame

@@ -158,7 +158,7 @@ def test_today_and_compare_give_the_same_saving(town, grid_study):
         (f"evaluate {TOWN} --sites Nort,Port", ["Did you mean 'North'"]),
         (f"evaluate {TOWN} --sites out/sites.csv", ["an input of this plan"]),
         ("compare absent out", ["absent"]),
-        ("compare absent", ["absent"]),
+        ("compare out out", ["two or more"]),
         ("download", ["--place NAME"]),
     ],
 )

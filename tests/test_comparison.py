@@ -63,6 +63,15 @@ def test_a_penalty_for_unserved_demand_counts_in_the_saving(grid_study):
     )
 
 
+def test_a_plan_that_serves_everyone_is_a_fair_baseline_for_one_with_a_penalty(grid_study):
+    today, new = grid_study.evaluate(["Port"]), grid_study.solve(k=2, unserved_penalty=2)
+    row = geoplan.compare([today, new]).table.iloc[1]
+    assert row["unserved_cost"] == 2 * new.unserved_weight > 0
+    assert row["saving"] == pytest.approx(today.objective - new.objective)
+    with pytest.warns(GeoplanWarning, match="differ in unserved_penalty"):
+        geoplan.compare([new, grid_study.solve(k=2, unserved_penalty=3)])
+
+
 def test_what_cannot_be_compared_is_refused(grid_study, grid_roads):
     plan = grid_study.solve(k=1)
     by_distance = Study(grid_roads, demand=orders(), candidates=lots(), metric="distance").solve(k=1)

@@ -260,6 +260,23 @@ def test_no_demand_vanishes_on_islands_or_off_the_roads(tmp_path):
     assert curve.cheapest is curve[2]
 
 
+def test_demand_off_the_roads_counts_in_the_penalty_the_coverage_and_the_share(grid_roads, grid_study):
+    at_sea = pd.DataFrame([{"id": "sea", **place(18, 3), "weight": WHOLE / 4}])
+    with pytest.warns(GeoplanWarning, match="unserved"):
+        study = Study(grid_roads, demand=pd.concat([orders(), at_sea]), candidates=lots())
+    priced = study.solve(k=2, unserved_penalty=3, gap=0)
+    assert priced.objective == pytest.approx(priced.assignments["cost"].sum() + 3 * priced.unserved_weight)
+    covering = study.solve(k=2, goal="coverage", max_travel=2, gap=0)
+    assert covering.objective == pytest.approx(covering.unserved_weight)
+    assert max(priced.gap, covering.gap) < 1e-6
+    terms = {"goal": "fewest", "max_travel": 2, "gap": 0}
+    fewest = study.solve(share=0.6, **terms)
+    assert fewest.served_weight >= 0.6 * 1.25 * WHOLE
+    assert fewest.objective == grid_study.solve(share=0.75, **terms).objective
+    with pytest.raises(InfeasibleError, match=f"only {WHOLE} lies within max_snap"):
+        study.solve(share=0.81, **terms)
+
+
 def test_an_impossible_promise_is_explained(grid_study):
     with pytest.raises(InfeasibleError, match="minutes"):
         grid_study.solve(k=2, max_travel=0.1)

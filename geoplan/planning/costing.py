@@ -29,9 +29,10 @@ def plan_record(
     model: Model, request: Request, answer: Answer, settings: Mapping[str, Any], notes: tuple[str, ...]
 ) -> PlanRecord:
     assignments, unserved = _assignments(model, answer), _unserved(model, answer)
+    price = 1.0 if request.goal == "coverage" else request.unserved_penalty or 0.0
     return PlanRecord(
-        objective=float(answer.objective),
-        lower_bound=float(answer.lower_bound),
+        objective=float(answer.objective) + price * model.off_road_weight,
+        lower_bound=float(answer.lower_bound) + price * model.off_road_weight,
         served_weight=float(assignments["weight"].sum()),
         unserved_weight=float(unserved["weight"].sum()),
         sites=_sites(model, request, answer),

@@ -78,11 +78,12 @@ class SiteLookup:
             )
 
     def _column(self, argument: str, heading: str) -> Floats:
-        columns = {str(name).casefold(): name for name in self.frame.columns if name != "geometry"}
+        filled = self.frame.drop(columns=["geometry", "snap_m", "status"]).dropna(axis=1, how="all")
+        columns = {str(name).casefold(): name for name in filled.columns}
         if heading not in self.frame.columns and heading.casefold() not in columns:
             raise InputError(
                 f"{argument}={heading!r} is neither a number nor a column of the candidates, which have "
-                f"{', '.join(map(repr, columns.values()))}."
+                f"{', '.join(map(repr, columns.values()))}. Write a number plainly, as in 90000.5."
             )
         column = self.frame[heading if heading in self.frame.columns else columns[heading.casefold()]]
         if column.dtype.kind not in "iuf":

@@ -47,6 +47,11 @@ class Model:
         return np.array(self.placement.demand.frame["weight"], np.float64)
 
     @cached_property
+    def off_road_weight(self) -> float:
+        """Demand that the engine never sees, and that every plan leaves unserved."""
+        return float(self.placement.off_road["weight"].sum())
+
+    @cached_property
     def names(self) -> Names:
         sites, clients = self.placement.candidates.frame["id"], self.placement.demand.frame["id"]
         return Names(sites.tolist(), clients.tolist(), UNITS[self.metric])

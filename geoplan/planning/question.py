@@ -1,7 +1,7 @@
 """One question put to a study: the user's arguments, and the engine's request for them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,8 +9,8 @@ import pandas as pd
 
 from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.control import Control
-from geoplan.engine.request import Request, number
-from geoplan.errors import InputError
+from geoplan.engine.request import ROUNDING, Request, figure, number
+from geoplan.errors import InfeasibleError, InputError
 from geoplan.planning.lookup import SiteLookup
 from geoplan.planning.model import Model
 from geoplan.progress import Update
@@ -85,7 +85,7 @@ class Posed:
 
     def request(self, k: Any) -> Request:
         question = self.question
-        return Request.checked(
+        request = Request.checked(
             len(self._required),
             k=k,
             opening_cost=self._opening,
@@ -99,6 +99,21 @@ class Posed:
             rate=self.model.rate,
             names=self.model.names,
         )
+        return replace(request, share=self._share_on_roads(request.share))
+
+    def _share_on_roads(self, share: float) -> float:
+        """``share`` is of all the demand, but the engine sees only what lies on the roads."""
+        on_roads, off = float(self.model.weights.sum()), self.model.off_road_weight
+        if share == 1 or off == 0:
+            return share
+        wanted = share * (on_roads + off)
+        if wanted > on_roads * (1 + ROUNDING):
+            raise InfeasibleError(
+                f"No plan exists: share={share:g} asks for a weight of {figure(wanted)}, but only "
+                f"{figure(on_roads)} lies within max_snap of a road. Lower share, or leave it out to serve "
+                "all the demand that can be reached."
+            )
+        return min(1.0, wanted / on_roads)
 
     def settings(self) -> dict[str, Any]:
         """The arguments as they took effect, in a form from which the run can be repeated."""
@@ -123,7 +138,7 @@ class Posed:
             if (unpriced := np.flatnonzero(blank & self._required)).size:
                 self.notes.append(
                     f"No opening cost is given for {names.of_sites(unpriced)}, so it counts as 0. For a fair "
-                    "comparison, give these sites an opening_cost column."
+                    "comparison, give these sites the same column of costs as the candidates."
                 )
         elif (unpriced := np.flatnonzero(blank & ~self._excluded)).size:
             raise InputError(

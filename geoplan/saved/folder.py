@@ -42,7 +42,7 @@ def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     """Yield an empty scratch folder, and move its files into ``folder`` if the block succeeds."""
     inputs = list(inputs)
     check_folder(folder, [], inputs)
-    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    created = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # Inside the folder, so that the moves stay on one file system.

@@ -78,6 +78,11 @@ def test_a_failure_at_any_move_puts_everything_back(earlier, monkeypatch, failin
     assert contents(earlier) == before
 
 
+def test_a_name_that_no_folder_can_have_is_an_input_error(tmp_path):
+    with pytest.raises(InputError, match="Could not save"):
+        save(tmp_path / ("x" * 300), a="new a")
+
+
 def test_a_file_in_place_of_the_folder_is_named(earlier):
     for folder in (earlier / "notes", earlier / "notes" / "deep"):
         with pytest.raises(InputError, match="notes is a file"):
