@@ -17,11 +17,14 @@ from geoplan.report.planar_figure import PlanarStages
 
 
 def planar_stages(study: Any, *, k: int, epsilon: float, seed: int = 0) -> PlanarStages:
-    """The stages of ``study.solve(k, method="bicriteria")`` up to its regions, in the first of its runs."""
+    """The stages of ``study.solve(k, method="bicriteria")`` up to its regions."""
     model: Model = study._desk.model
-    planar, streets = PlanarStudy.of(model.roads, model.placement, model.metric), model.roads._streets
-    plane, instance, control = planar.plane, planar.instance(model.weights), Control()
-    reduction = reduce_instance(plane, instance, k, epsilon, np.random.default_rng(seed).spawn(1)[0], control)
+    planar, streets = (
+        PlanarStudy.of(model.roads, model.placement, model.metric, model.weights),
+        model.roads._streets,
+    )
+    plane, instance, control = planar.plane, planar.whole, Control()
+    reduction = reduce_instance(plane, instance, k, epsilon, np.random.default_rng(seed), control)
     if (coreset := reduction.coreset) is None:
         raise InputError(f"This study has too little demand for k = {k} to need a coreset. Lower k.")
     diagram, small = coreset.diagram, reduction.instance

@@ -1,15 +1,15 @@
 """A planar scheme from end to end: onto the planarised roads, and back for repair and proof."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan.arrays import Floats
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs
+from geoplan.engine.costs import Costs, indices
 from geoplan.engine.planar.bicriteria import bicriteria
 from geoplan.engine.planar.coreset_search import coreset_search
 from geoplan.engine.planar.eptas import eptas
@@ -24,30 +24,40 @@ from geoplan.ingest.placement import Placement
 from geoplan.ingest.planarise_crossings import PlaneStreets, plane_streets
 from geoplan.progress import stage
 
+# Up to this many searches, one matrix for all runs and questions is quicker than one for each coreset.
+_SEARCHES_WORTH_SHARING = 2000
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class PlanarStudy:
-    """The planarised roads with a vertex at each demand point (``clients``) and candidate (``sites``)."""
+    """The planarised roads with a vertex at each demand point and candidate, and all those as an instance."""
 
     drawn: PlaneStreets
     plane: Plane
-    clients: Indices
-    sites: Indices
+    whole: Instance
 
     @staticmethod
-    def of(roads: RoadNetwork, placement: Placement, metric: str) -> "PlanarStudy":
+    def of(roads: RoadNetwork, placement: Placement, metric: str, weights: Floats) -> "PlanarStudy":
         demand, candidates, streets = placement.demand, placement.candidates, roads._streets
         vertex = np.concatenate([demand.node, candidates.node]).astype(np.int32)
         between = vertex >= len(streets.junction_id)
         street = np.concatenate([demand.street, candidates.street])[between]
         fraction = np.concatenate([demand.fraction, candidates.fraction])[between]
         drawn, vertex[between] = plane_streets(streets).cut_at(street, fraction)
-        clients, sites = np.split(vertex, [len(demand.node)])
-        return PlanarStudy(drawn, drawn.measured(streets, metric), clients, sites)
+        plane, (clients, sites) = drawn.measured(streets, metric), np.split(vertex, [len(demand.node)])
+        return PlanarStudy(
+            drawn, plane, Instance.on(plane, clients, weights, sites, np.zeros(len(sites), bool))
+        )
 
-    def instance(self, weights: Floats) -> Instance:
-        """With every candidate allowed, and none compulsory."""
-        return Instance.on(self.plane, self.clients, weights, self.sites, np.zeros(len(self.sites), bool))
+    def instance(self, request: Request, price: float, control: Control) -> Instance:
+        """The request's allowed sites and the clients that they reach, at ``price`` for a unit of travel."""
+        if 0 < min(self.whole.costs.shape) <= _SEARCHES_WORTH_SHARING:
+            self.whole = self.whole.held(control)
+        whole, allowed = self.whole, request.allowed
+        sites, required = whole.sites[allowed], request.required[allowed]
+        posed = Instance.on(self.plane, whole.clients, price * whole.weights, sites, required)
+        reached = indices(np.searchsorted(whole.clients, posed.clients))
+        return replace(posed, matrix=whole.with_sites(allowed).with_clients(reached, posed.weights).matrix)
 
 
 def solve_by_scheme(
@@ -68,18 +78,16 @@ def solve_by_scheme(
     """``cache`` belongs to the study, and keeps the plane graph for its next question."""
     check_scope(method, request, epsilon)
     began = time.perf_counter()
+    step = control.for_step(share_of_time=SCHEME_SHARE_OF_TIME)
     if PlanarStudy not in cache:
         with stage("Planarising the roads"):
-            cache[PlanarStudy] = PlanarStudy.of(roads, placement, metric)
+            cache[PlanarStudy] = PlanarStudy.of(roads, placement, metric, weights)
     planar: PlanarStudy = cache[PlanarStudy]
-    plane, allowed = planar.plane, request.allowed
-    # Both legs of a round trip are equally long on an undirected graph.
-    priced = weights * request.rate * (2 if direction == "round-trip" else 1)
-    instance = Instance.on(plane, planar.clients, priced, planar.sites[allowed], request.required[allowed])
-    planarised = time.perf_counter()
+    plane, allowed, planarised = planar.plane, request.allowed, time.perf_counter()
 
     with stage(f"Running the {method} scheme"):
-        step = control.for_step(share_of_time=SCHEME_SHARE_OF_TIME)
+        # Both legs of a round trip are equally long on an undirected graph.
+        instance = planar.instance(request, request.rate * (2 if direction == "round-trip" else 1), step)
         selection = _select(method, plane, instance, request, epsilon, step, executor)
     sites = allowed[selection.sites]
     details = {

@@ -36,7 +36,7 @@ def client_coreset(
     trip = np.nan_to_num(distance[clients], posinf=0.0)
     group_weight = np.bincount(group, weight)
     sensitivity = weight / (group_weight[group] * len(labels))
-    if (cost := weight @ trip) > 0:
+    if (cost := (weight * trip).sum()) > 0:
         sensitivity += weight * trip / cost
 
     draws = _stratified_draws(sensitivity, np.lexsort((rng.random(len(clients)), trip, group)), size, rng)

@@ -8,13 +8,13 @@ from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import reduce_instance
 
-# Exact search grows exponentially with k. Above this many sites it stops at a hundredth of ε instead.
-MOST_SITES_SEARCHED_EXACTLY = 20
+# As good as exact, but a search for it may give up: on a grid full of ties the last 0.01% can take hours.
+_ROUNDING_GAP = 1e-9
 
 
 def fpt(plane: Plane, instance: Instance, k: int, epsilon: float, control: Control) -> Selection:
     """At most ``k`` sites. Branch and bound takes the place of the paper's walk through all k-subsets."""
-    search = control.for_step(gap=0.0 if k <= MOST_SITES_SEARCHED_EXACTLY else epsilon / 100)
+    search = control.for_step(gap=min(control.gap, _ROUNDING_GAP))
 
     def attempt(rng: np.random.Generator) -> Selection:
         reduction = reduce_instance(plane, instance, k, epsilon, rng, control)

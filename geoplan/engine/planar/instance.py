@@ -83,15 +83,22 @@ class Instance:
         return replace(self, matrix=MatrixCosts(matrix))
 
     def with_sites(self, positions: Indices) -> "Instance":
-        return replace(self, sites=self.sites[positions], required=self.required[positions], matrix=None)
+        matrix = self._part(positions, axis=1)
+        return replace(self, sites=self.sites[positions], required=self.required[positions], matrix=matrix)
 
     def with_clients(self, positions: Indices, weights: Floats) -> "Instance":
-        return replace(self, clients=self.clients[positions], weights=weights, matrix=None)
+        matrix = self._part(positions, axis=0)
+        return replace(self, clients=self.clients[positions], weights=weights, matrix=matrix)
+
+    def _part(self, positions: Indices, axis: int) -> MatrixCosts | None:
+        if self.matrix is None or np.array_equal(positions, np.arange(self.matrix.shape[axis])):
+            return self.matrix
+        return MatrixCosts(self.matrix.matrix.take(positions, axis))
 
     def connection_cost(self, sites: Indices) -> float:
         """Σ weight × distance to the nearest of ``sites``, over the clients that they reach."""
         trips = self.costs.nearest(sites)[1]
-        return float(self.weights @ np.nan_to_num(trips, posinf=0.0))
+        return float((self.weights * np.nan_to_num(trips, posinf=0.0)).sum())
 
 
 def best_of_repeats(

@@ -36,7 +36,7 @@ class LocalOptimum(NamedTuple):
 def objective_of(problem: Problem, sites: Indices) -> float:
     demand = problem.weights > 0
     trips = np.minimum(problem.costs.nearest(sites)[1], problem.penalty)
-    return float(problem.opening[sites].sum() + problem.weights[demand] @ trips[demand])
+    return float(problem.opening[sites].sum() + (problem.weights[demand] * trips[demand]).sum())
 
 
 def swap_size(problem: Problem, epsilon: float, memory: float) -> int:

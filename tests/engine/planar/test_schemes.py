@@ -11,6 +11,7 @@ from geoplan.engine.planar.coreset_search import coreset_search
 from geoplan.engine.planar.eptas import eptas, ladder, likely_counts
 from geoplan.engine.planar.fpt import fpt
 from geoplan.engine.planar.instance import Instance
+from geoplan.engine.planar.reduction import reduce_instance
 from tests.engine.planar.planes import (
     brute_force,
     cost_of,
@@ -108,3 +109,14 @@ def test_on_a_real_city_nine_seeds_in_ten_are_within_epsilon_of_the_proven_optim
         assert details["client_coreset"] < len(instance.clients) and details["facility_coreset"] < 200
         within += cost_of(table, sites) + opening * len(sites) <= (1 + epsilon) * optimum
     assert within >= 9
+
+
+def test_the_search_of_the_facility_coreset_is_exact(plane):
+    instance = instance_on(plane, sites=14)
+    reduction = reduce_instance(plane, instance, 3, 0.5, np.random.default_rng(0).spawn(1)[0], Control())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("geoplan.engine.planar.instance.REPEATS", 1)
+        sites, details = fpt(plane, instance, 3, 0.5, Control())
+    table = cost_table(plane, reduction.instance)
+    assert cost_of(table, np.searchsorted(reduction.kept, sites)) == pytest.approx(brute_force(table, 3))
+    assert details["coreset_search_gap"] <= 1e-9
