@@ -193,7 +193,8 @@ def _checked_matrix(cost: ArrayLike) -> NDArray[Any]:
         raise InputError("cost must have the same number of columns in every row.") from None
     if matrix.ndim != 2 or matrix.size == 0:
         raise InputError(
-            f"cost must have a row for each demand point and a column for each site; its shape is {matrix.shape}."
+            "cost must have a row for each demand point and a column for each site; "
+            f"its shape is {matrix.shape}."
         )
     if matrix.dtype not in (np.float32, np.float64):
         matrix = as_floats("cost", matrix)
@@ -202,8 +203,9 @@ def _checked_matrix(cost: ArrayLike) -> NDArray[Any]:
         bad = np.isnan(matrix) if np.isnan(least) else matrix < 0
         row, column = np.unravel_index(bad.argmax(), bad.shape)
         raise InputError(
-            f"cost is {'NaN' if np.isnan(least) else 'negative'} in {counted(int(bad.sum()), 'place')}, first at "
-            f"row {row}, column {column}. Costs must be 0 or more; use inf where a site cannot serve a row."
+            f"cost is {'NaN' if np.isnan(least) else 'negative'} in {counted(int(bad.sum()), 'place')}, "
+            f"first at row {row}, column {column}. Costs must be 0 or more; "
+            "use inf where a site cannot serve a row."
         )
     return matrix
 
@@ -214,8 +216,9 @@ def _checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
     demand = as_floats("weights", weights)
     if demand.shape != (rows,):
         raise InputError(
-            f"weights must have one number for each of the {rows:,} rows of cost; its shape is {demand.shape}. "
-            "cost is indexed [demand, site]: transpose it if it is the other way round."
+            f"weights must have one number for each of the {rows:,} rows of cost; "
+            f"its shape is {demand.shape}. cost is indexed [demand, site]: "
+            "transpose it if it is the other way round."
         )
     bad = np.flatnonzero(~(np.isfinite(demand) & (demand >= 0)))
     if bad.size:
@@ -233,8 +236,9 @@ def _warn_of_unreachable(answer: Answer, weights: Floats, request: Request) -> N
     rows = unserved[answer.reason[unserved] == UNREACHABLE]
     if weights[rows].sum() > (1 - request.share) * weights.sum() * (1 + ROUNDING):
         message = (
-            f"No open site can serve {request.names.of_clients(rows)}: a weight of {figure(weights[rows].sum())} "
-            f"out of {figure(weights.sum())} is unserved (assignment -1) and left out of the objective."
+            f"No open site can serve {request.names.of_clients(rows)}: a weight of "
+            f"{figure(weights[rows].sum())} out of {figure(weights.sum())} is unserved (assignment -1) "
+            "and left out of the objective."
         )
         warnings.warn(message, GeoplanWarning, stacklevel=3)
 

@@ -15,7 +15,7 @@ from geoplan.engine.request import ROUNDING, Request
 from geoplan.engine.solve import evaluate
 
 _SHOWN = 3
-# With capacities each option needs an assignment of its own. All together may span this many client-site pairs.
+# With capacities each option needs an assignment of its own. All may span this many client-site pairs.
 _PAIRS_ASSIGNED = 8e6
 _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST = 4e4
 

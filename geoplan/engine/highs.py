@@ -27,11 +27,10 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise ``cost @ x`` for x between 0 and 1, of which the first ``binaries`` are whole."""
+    """Minimise ``cost @ x`` for x of 0 or 1."""
 
     cost: Floats
     rows: list[Rows]
-    binaries: int
 
 
 @dataclass
@@ -93,10 +92,7 @@ def _loaded(program: Program, scale: float, options: dict[str, float]) -> Any:
     model.row_upper_ = np.concatenate([np.broadcast_to(r.upper, r.matrix.shape[0]) for r in program.rows])
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data.astype(np.float64)
-    kinds = highspy.HighsVarType
-    model.integrality_ = [kinds.kInteger] * program.binaries + [kinds.kContinuous] * (
-        count - program.binaries
-    )
+    model.integrality_ = [highspy.HighsVarType.kInteger] * count
     highs.passModel(model)
     return highs
 

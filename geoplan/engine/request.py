@@ -139,10 +139,9 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
 
 
 def whole_number(name: str, value: Any, *, least: int) -> int:
-    if isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
-        whole = math.floor(value)
-        if whole >= least:
-            return whole
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and float(value).is_integer() and value >= least:
+        return int(value)
     raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
 
 
@@ -173,7 +172,8 @@ def _per_site(name: str, values: Any, site_count: int, names: Names) -> Floats:
         return np.full(site_count, math.inf if unlimited else number(name, array.item()))
     if array.shape != (site_count,):
         raise InputError(
-            f"{name} must be one number, or one for each of the {site_count:,} sites; its shape is {array.shape}."
+            f"{name} must be one number, or one for each of the {site_count:,} sites; "
+            f"its shape is {array.shape}."
         )
     bad = np.flatnonzero(~(array >= 0) | (np.isinf(array) & (not may_be_infinite)))
     if bad.size:
@@ -209,7 +209,7 @@ def _check_combination(request: Request, *, has_opening_cost: bool) -> None:
         "Say how many sites to open: give k, or an opening_cost so that the cheapest number is chosen.": (
             goal == "cost" and no_k and not has_opening_cost
         ),
-        f"goal={goal!r} needs k, the number of sites. goal='fewest' finds the number for a given max_travel.": (
+        f"goal={goal!r} needs k, the number of sites. goal='fewest' finds the number for a max_travel.": (
             goal in ("coverage", "minimax") and no_k
         ),
         f"goal={goal!r} needs max_travel, the longest trip that counts as served.": (
@@ -241,12 +241,13 @@ def _check_counts(request: Request) -> None:
     if k is not None and k > allowed:
         aside = f" ({excluded:,} more excluded)" if excluded else ""
         raise InputError(
-            f"k is {k:,}, but there {'is' if allowed == 1 else 'are'} only {counted(allowed, 'candidate site')}"
-            f"{aside}. Lower k to {allowed:,} or less, or add candidates."
+            f"k is {k:,}, but there {'is' if allowed == 1 else 'are'} only "
+            f"{counted(allowed, 'candidate site')}{aside}. Lower k to {allowed:,} or less, or add candidates."
         )
     required = np.flatnonzero(request.required)
     if k is not None and required.size > k:
         raise InfeasibleError(
-            f"No plan exists: {required.size:,} sites are required ({names.of_sites(required)}), but k is {k:,} "
-            f"and includes them. Raise k to {required.size:,} or more, or require fewer sites."
+            f"No plan exists: {required.size:,} sites are required ({names.of_sites(required)}), "
+            f"but k is {k:,} and includes them. "
+            f"Raise k to {required.size:,} or more, or require fewer sites."
         )

@@ -12,6 +12,7 @@ from geoplan.engine.costs import indices
 _STEPS_IN_A_ROUND = 40
 _STEP_OVERHEAD = 6e4
 _BLEND = 0.08
+_FIRST_PACE = 0.2
 
 
 class Ascent(NamedTuple):
@@ -23,8 +24,8 @@ class Ascent(NamedTuple):
 
 
 class _Walk:
-    def __init__(self, radii: Floats, relaxed: Relaxed, pace: float) -> None:
-        self.radii, self.pace, self.steps = radii, pace, 0
+    def __init__(self, radii: Floats, relaxed: Relaxed) -> None:
+        self.radii, self.pace, self.steps = radii, _FIRST_PACE, 0
         self.direction, self.usage = 1.0 - relaxed.served, relaxed.chosen.astype(np.float64)
 
 
@@ -40,7 +41,8 @@ def ascend(
 ) -> Ascent:
     """Stop at the cutoff, or when two rounds running close less than the share ``patience`` of the gap."""
     relaxed = relax(market, radii)
-    walk, best, stalls = _Walk(radii, relaxed, 0.2), Ascent(radii, relaxed, relaxed.chosen * 1.0), 0
+    walk = _Walk(radii, relaxed)
+    best, stalls = Ascent(radii, relaxed, walk.usage), 0
     contending, until = np.zeros(len(market.room), np.bool_), ledger.work + work
     for _ in range(rounds):
         if (
@@ -97,7 +99,7 @@ def _walk(ledger: Ledger, part: Market, walk: _Walk, kept: Indices, scale: Float
 
 
 def if_opened(ascent: Ascent, market: Market) -> Floats:
-    """For each site, a bound on the plans that open it: at best it takes the place of the least profitable."""
+    """For each site, a bound on the plans that open it: at best it replaces the least profitable."""
     bound, profit, chosen, _ = ascent.relaxed
     displaced = float(profit[chosen & ~market.required].min(initial=np.inf))
     if market.quotas.most[-1] > chosen.sum():

@@ -17,7 +17,7 @@ _SWAP_TARGETS = 3
 def price_sites(
     table: Floats, weights: Floats, room: Floats, ceiling: float, step: float | None = None
 ) -> tuple[Indices, Floats, float, int]:
-    """A nearly feasible column for each client, the columns' prices, a bound on the cost, and the rounds made.
+    """A nearly feasible column for each client, the columns' prices, a bound on the cost, and the rounds.
 
     It ends early if the bound passes ``ceiling``. ``step`` is the least rise of a price.
     """
@@ -36,7 +36,7 @@ def remove_overloads(
     slot, border = slot.copy(), _border(table, weights, room, slot, prices)
     free = room - np.bincount(slot[~border], weights[~border], len(room))
     part, moving = table[border], slot[border]
-    targets = np.ascontiguousarray(np.argsort(part + prices, axis=1, kind="stable")[:, :_SWAP_TARGETS])
+    targets = np.argsort(part + prices, axis=1, kind="stable")[:, :_SWAP_TARGETS].astype(np.int32, order="C")
     fines = prices + 0.02 * _typical_cost(table, slot)
     dice = np.random.default_rng(seed).random((passes, len(room)))
     slot[border] = _penalty_search(part, weights[border], np.maximum(free, 0.0), moving, targets, fines, dice)

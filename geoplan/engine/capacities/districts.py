@@ -63,7 +63,7 @@ def _profiles(pairs: Columns, horizon: Floats) -> Floats:
     caps[sample] = horizon[sample]
     found = pairs.below(caps, indices(range(pairs.width)))
     far = 1.2 * float(found.cost.max(initial=0.0)) or 1.0
-    profiles = np.tile(np.minimum(horizon[sample], far), (pairs.width, 1))
+    profiles: Floats = np.tile(np.minimum(horizon[sample], far), (pairs.width, 1))
     profiles[
         np.repeat(np.arange(pairs.width), np.diff(found.start)), np.searchsorted(sample, found.client)
     ] = found.cost

@@ -75,8 +75,8 @@ class Ledger:
         if len(sites) > fitting:
             raise LimitError(
                 f"Sharing {counted(clients, 'demand point')} among {counted(len(sites), 'site')} of limited "
-                f"capacity needs about {8e-9 * _TABLES_HELD * clients * len(sites):.2g} GB, but the budget is "
-                f"{self.control.memory / 1e9:.2g} GB. Raise memory, or merge the demand into at most "
+                f"capacity needs about {8e-9 * _TABLES_HELD * clients * len(sites):.2g} GB, but the budget "
+                f"is {self.control.memory / 1e9:.2g} GB. Raise memory, or merge the demand into at most "
                 f"{clients * fitting // len(sites):,} points."
             )
         if len(self._columns) > fitting:

@@ -1,6 +1,7 @@
 """What the bound leaves of a problem with capacities, as an integer program."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def solve_remainder(
     """A bound on the plans among ``sites``, or ``None`` if more than ``most_pairs`` are left to decide."""
     problem, cutoff, control = ledger.problem, ledger.cutoff, ledger.control
     slack = cutoff - if_opened(ascent, market)
-    live = np.flatnonzero(slack > 0)
+    live = indices(np.flatnonzero(slack > 0))
     found = _pairs(ledger, sites[live], ascent.radii, market.tolls[live], slack[live], most_pairs)
     if found is None:
         return None
@@ -42,7 +43,7 @@ def solve_remainder(
 def _pairs(
     ledger: Ledger, sites: Indices, radii: Floats, tolls: Floats, slack: Floats, most: float
 ) -> tuple[Indices, Indices, Floats] | None:
-    """The clients, positions in ``sites`` and costs of the pairs whose use keeps the bound below the cutoff."""
+    """The client, position in ``sites`` and cost of each pair that keeps the bound below the cutoff."""
     problem, parts, count = ledger.problem, [], 0
     caps = np.minimum(np.nextafter(radii + slack.max() / problem.weights, np.inf), problem.penalty)
     for run, piece in problem.costs.in_pieces(sites, caps):
@@ -61,7 +62,7 @@ def _pairs(
 def _program(
     ledger: Ledger,
     market: Market,
-    live: np.ndarray,
+    live: Indices,
     capacity: Floats,
     pairs: tuple[Indices, Indices, Floats],
     skippable: Indices,
@@ -73,7 +74,7 @@ def _program(
     width, count = len(live), len(live) + len(client) + len(skippable)
     site, pair = np.arange(width), width + np.arange(len(client))
 
-    def rows(height: int, lower: Floats | float, upper: Floats | float, *entries: tuple[object, ...]) -> Rows:
+    def rows(height: int, lower: Any, upper: Any, *entries: tuple[Any, ...]) -> Rows:
         row, column, value = (
             np.concatenate(part) for part in zip(*(np.broadcast_arrays(*e) for e in entries), strict=True)
         )
@@ -95,4 +96,4 @@ def _program(
         ),
     ]
     fines = weights[skippable] * ledger.problem.penalty[skippable]
-    return Program(np.concatenate([market.opening[live], weights[client] * cost, fines]), constraints, count)
+    return Program(np.concatenate([market.opening[live], weights[client] * cost, fines]), constraints)

@@ -5,22 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
+from geoplan.arrays import Indices, Mask
 from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
-from geoplan.engine.covering.programs import reach_most
 from geoplan.engine.covering.search import QUICK_STEPS, search_cover
 from geoplan.engine.covering.table import Table
-from geoplan.engine.highs import solve_program
 from geoplan.engine.median import improve, solve_median
 
 # When less than this share of the weight is missed, it is worth trying to reach it all.
 _NEARLY_ALL = 0.01
-_FRESH_STARTS = 3
-# Unless a proof is asked for, HiGHS gets only tables that it is quick on. A goal may need many decisions.
-_MOST_LINKS = 120_000
-_MOST_LINKS_TO_DECIDE = 40_000
-_NODES = 100
 
 
 class PartialCover:
@@ -55,46 +48,28 @@ class PartialCover:
     def search(self, rng: np.random.Generator) -> None:
         table = self._table
         if len(table.sites) > self._k and self.bound <= self._cutoff:
-            self._offer(improve(table.problem(self._k), indices(np.flatnonzero(self.columns)), self._control))
+            self._offer(improve(table.problem(self._k), self._start, self._control))
         if not self.settled and self.missed - table.hopeless < _NEARLY_ALL * table.weights.sum():
             self._offer(search_cover(table, self._k, self.columns, QUICK_STEPS, self._control, rng))
 
     def prove(self) -> None:
-        table, control, radii = self._table, self._control, None
-        for attempt in range(1 + _FRESH_STARTS):
-            if self.settled:
+        """No finer a proof is asked for than would settle the question, which a better plan can change."""
+        before = math.inf
+        while not self.settled and self.missed < before:
+            before, gap = self.missed, (self.missed - self._cutoff) / (self.missed - self._table.hopeless)
+            self._solve(min(0.99 * gap, 0.5))
+            if self._enough is None:
                 return
-            # No finer a proof is asked for than would settle the question.
-            gap = (self.missed - self._cutoff) / (self.missed - table.hopeless)
-            step = replace(control, gap=min(max(gap, 1e-4), 0.5), seed=control.seed + attempt)
-            start = None if attempt else indices(np.flatnonzero(self.columns))
-            outcome = solve_median(table.problem(self._k), step, start=start, radii=radii)
-            self._offer(outcome.sites)
-            self.bound, radii = max(self.bound, table.hopeless + outcome.lower_bound), outcome.radii
-        if radii is not None and not self.settled:
-            self._branch(_promising(table, self._k, radii, self._cutoff) | self.columns)
+        if not self.settled and self._control.gap == 0:
+            self._solve(0.0)
 
-    def _branch(self, kept: Mask) -> None:
-        small, cutoff, deciding = self._table.with_columns(kept), self._cutoff, self._enough is not None
-        if self._control.gap > 0 and small.matrix.nnz > (_MOST_LINKS_TO_DECIDE if deciding else _MOST_LINKS):
-            return
-        within_reach, bound = cutoff - small.hopeless, math.nextafter(cutoff, math.inf)
-        if within_reach >= 0:
-            top, enough = math.nextafter(within_reach, math.inf), within_reach if deciding else None
-            result = solve_program(
-                reach_most(small, self._k), self._control, nodes=_NODES, cutoff=top, enough=enough
-            )
-            if result.values is not None:
-                self._offer(indices(np.flatnonzero(kept)[result.values[: len(small.sites)] > 0.5]))
-            if result.bound < top:
-                bound = min(cutoff, small.hopeless + result.bound)
-        self.bound = max(self.bound, bound)
+    def _solve(self, gap: float) -> None:
+        outcome = solve_median(
+            self._table.problem(self._k), replace(self._control, gap=gap), start=self._start
+        )
+        self._offer(outcome.sites)
+        self.bound = max(self.bound, self._table.hopeless + float(outcome.lower_bound))
 
-
-def _promising(table: Table, k: int, radii: Floats, cutoff: float) -> Mask:
-    """The columns whose opening does not lift the Lagrangian bound above ``cutoff``."""
-    prices = table.weights * np.clip(radii, 0.0, 1.0)
-    savings = table.matrix.T @ prices
-    best = np.sort(savings)[-k:]
-    bound = table.hopeless + prices.sum() - best.sum()
-    return np.asarray(bound + np.maximum(0.0, best[0] - savings) <= cutoff + 1e-9 * prices.sum())
+    @property
+    def _start(self) -> Indices:
+        return indices(np.flatnonzero(self.columns))

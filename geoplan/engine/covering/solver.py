@@ -9,10 +9,9 @@ from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import Costs, indices
 from geoplan.engine.covering.partial import PartialCover
-from geoplan.engine.covering.programs import reach_all
 from geoplan.engine.covering.search import QUICK_STEPS, search_cover
 from geoplan.engine.covering.table import Table
-from geoplan.engine.highs import solve_program
+from geoplan.engine.highs import Program, Rows, solve_program
 
 _LONG_STEPS = 50_000
 # Unless a proof is asked for, HiGHS gets only tables that it is quick on.
@@ -111,9 +110,8 @@ class Coverer:
         if rough or table.reached_by(columns).all():
             return columns, False
         if control.gap == 0 or table.matrix.nnz <= _MOST_LINKS:
-            result = solve_program(
-                reach_all(table), control, nodes=_NODES, cutoff=spare + 0.02, enough=spare + 0.01
-            )
+            program = Program(np.ones(len(table.sites)), [Rows(table.matrix, 1.0, math.inf)])
+            result = solve_program(program, control, nodes=_NODES, cutoff=spare + 0.02, enough=spare + 0.01)
             if result.values is not None and result.values.sum() < spare + 0.5:
                 return result.values > 0.5, False
             if result.bound > spare + 0.01:

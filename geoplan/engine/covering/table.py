@@ -75,7 +75,12 @@ class Table:
         keys = np.random.default_rng(0).integers(0, 2**64, len(self.sites), dtype=np.uint64)
         sums = np.add.reduceat(keys[self.matrix.indices], self.matrix.indptr[:-1])
         _, example, group = np.unique(sums, return_index=True, return_inverse=True)
-        return Table(self.matrix[example], np.bincount(group, self.weights), self.sites, self.hopeless)
+        return Table(
+            self.matrix[example],
+            np.bincount(group, self.weights).astype(np.float64),
+            self.sites,
+            self.hopeless,
+        )
 
     def _outdone(self, memory: float) -> Mask:
         """The sites whose clients another site reaches too; of equal sites the first stays."""

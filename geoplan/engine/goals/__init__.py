@@ -1,1 +1,1 @@
-"""The four goals, each put in terms of two questions: how much can k sites reach, and what is the cheapest plan?"""
+"""The four goals, built from two questions: how much can k sites reach, and what is the cheapest plan?"""

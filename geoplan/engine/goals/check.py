@@ -40,8 +40,8 @@ def check(costs: Costs, weights: Floats, request: Request, answer: Answer, *, le
     }
     if found := [fault for fault, holds in faults.items() if holds]:
         raise GeoplanError(
-            f"The plan failed geoplan's own check ({'; '.join(found)}), so it is withheld. This is a fault in "
-            "geoplan, not in your data: please report it. Another seed may avoid it."
+            f"The plan failed geoplan's own check ({'; '.join(found)}), so it is withheld. This is a fault "
+            "in geoplan, not in your data: please report it. Another seed may avoid it."
         )
 
 

@@ -1,4 +1,4 @@
-"""From a solver's choice of sites to the answer: who goes where, who is left out and why, and the objective."""
+"""From a solver's choice to the answer: who goes where, who is left out and why, and the objective."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -61,7 +61,7 @@ def _figures(task: Task, choice: Choice) -> tuple[float, float, float]:
     request = task.request
     site, travel = trips(task.costs, choice.sites, choice.assignment, request.limit)
     served = site >= 0
-    cost = request.opening[choice.sites].sum() + request.rate * (task.weights[served] @ travel[served])
+    cost = request.opening[choice.sites].sum() + request.rate * (task.weights[served] * travel[served]).sum()
     return float(task.weights[~served].sum()), float(cost), worst_trip(travel, task.weights)
 
 

@@ -12,7 +12,7 @@ from geoplan.engine.median import improve
 
 
 def first_feasible(task: Task) -> Cover:
-    """It misses only the demand that it may: on islands for which k is too small, or if the task is lenient."""
+    """It misses demand only on islands for which k is too small, or if the task is lenient."""
     request = task.request
     k, limit = request.k or len(request.allowed), request.limit
     if task.lenient:
@@ -26,10 +26,7 @@ def first_feasible(task: Task) -> Cover:
     allowance = task.allowance(missed)
     check_limit(task, allowance)
     check_capacities(task, allowance)
-    if request.k is None:
-        cover = _of_any_size(task)
-    else:
-        cover = task.coverer.cover(k, limit, start, allowance)
+    cover = _of_any_size(task) if request.k is None else task.coverer.cover(k, limit, start, allowance)
     if cover.missed > allowance:
         raise no_plan(task, cover, allowance)
     return cover

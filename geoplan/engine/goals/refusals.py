@@ -60,9 +60,9 @@ def check_capacities(task: Task, allowance: float) -> None:
         heavy = heavy[np.argsort(-weights[heavy], kind="stable")]
         faults.append(
             f"{counted(len(heavy), 'demand point')} ({names.of_clients(heavy)}) "
-            f"{'weighs' if len(heavy) == 1 else 'weigh up to'} {figure(weights.max())}, more than the largest "
-            f"capacity, {figure(largest)}. One site serves each point, so split such points into several rows, "
-            "or raise a capacity."
+            f"{'weighs' if len(heavy) == 1 else 'weigh up to'} {figure(weights.max())}, more than the "
+            f"largest capacity, {figure(largest)}. One site serves each point, so split such points into "
+            "several rows, or raise a capacity."
         )
     if faults:
         priced = " With unserved_penalty, demand may go unserved at a price." * (request.goal == "cost")
@@ -84,9 +84,10 @@ def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
         f"with a weight of {figure(cover.missed)}."
     )
     if cover.bound <= allowance:
+        longer = "a higher time_limit" if task.control.expired else "gap=0"
         return NoPlanFoundError(
-            f"No plan was found {_when(task)}, though one may exist, in which {sites} serve {wish}. {attempt} "
-            f"Search longer with {'a higher time_limit' if task.control.expired else 'gap=0'}, or ask for less."
+            f"No plan was found {_when(task)}, though one may exist, in which {sites} serve {wish}. "
+            f"{attempt} Search longer with {longer}, or ask for less."
         )
     advice = "" if request.max_travel is None else f"{_limit_that_works(task, allowance)} "
     return InfeasibleError(

@@ -83,7 +83,7 @@ def _pieces(costs: Costs, sites: Indices, caps: Floats, open_count: int) -> Iter
 
 
 def _priced(request: Request, answer: Answer, clients: _Clients, arriving: Indices, piece: Columns) -> Floats:
-    """``[figure, arriving site, leaving site]``: three figures to rank by, the site, and the unserved weight."""
+    """``[figure, arriving site, leaving site]``: three to rank by, the site, the unserved weight."""
     sites, (owner, first, second, weights) = answer.sites, clients
     travel, unserved = np.zeros((2, piece.width, len(sites)))
     _changes(piece, clients, travel, unserved)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.answer import Choice
 from geoplan.engine.capacities.packer import Packer
 from geoplan.engine.capacities.solver import solve_sized
@@ -42,7 +42,7 @@ class Task:
         return self.costs.nearest(self.request.allowed)[1]
 
     @cached_property
-    def _reach(self) -> tuple[Indices, Indices, np.ndarray]:
+    def _reach(self) -> tuple[Indices, Indices, Mask]:
         return self.costs.reach_groups()
 
     @property
@@ -60,7 +60,7 @@ class Task:
         client_group, site_group, table = self._reach
         if table.all():
             return self.demand
-        reachable = table[:, np.unique(site_group[self.request.allowed])].any(axis=1)
+        reachable = np.asarray(table[:, np.unique(site_group[self.request.allowed])].any(axis=1))
         return np.where(reachable[client_group], self.demand, 0.0)
 
     @property
@@ -120,6 +120,3 @@ class Task:
         else:
             choice = solve_sized(problem, self.request.capacity, control, start, rough=rough)
         return replace(choice, lower_bound=rate * choice.lower_bound)
-
-    def with_request(self, **changes: object) -> "Task":
-        return replace(self, request=replace(self.request, **changes))  # type: ignore[arg-type]

@@ -13,7 +13,7 @@ class Best(NamedTuple):
 
 
 def random_request(rng, goal, *, capacities):
-    """Arguments of ``solve_matrix``, with ties, zero weights, unreachable pairs and every option at random."""
+    """Arguments of ``solve_matrix``, with ties, zero weights, unreachable pairs and random options."""
     rows, columns = (
         int(rng.integers(1, 7 if capacities else 16)),
         int(rng.integers(1, 6 if capacities else 9)),
