@@ -27,13 +27,20 @@ def same_roads_as_xml(source: Path, roads: geoplan.RoadNetwork, path: Path) -> P
     return path
 
 
+def two_way(graph: nx.MultiDiGraph) -> nx.MultiGraph:
+    """Not ``to_undirected``, which merges different streets that run opposite ways between two junctions."""
+    both = nx.MultiGraph()
+    both.add_weighted_edges_from(graph.edges(data="length"), weight="length")
+    return both
+
+
 def largest_difference(roads: geoplan.RoadNetwork, graph: nx.MultiDiGraph) -> float:
     """Between the two networks' distances from a busy junction, as a share. Their one-way rules differ."""
-    ours, theirs = (one.to_undirected(as_view=True) for one in (roads.to_osmnx(), graph))
+    ours, theirs = two_way(roads.to_osmnx()), two_way(graph)
     start = max(graph, key=graph.degree)
     near, far = (nx.single_source_dijkstra_path_length(one, start, weight="length") for one in (ours, theirs))
-    # osmnx also keeps a node that a way lists twice in a row.
-    shared = [node for node in far if node in ours or not graph.has_edge(node, node)]
+    # osmnx also keeps the spot where a way repeats a node or doubles back.
+    shared = [n for n in far if n in ours or not (theirs.has_edge(n, n) or len(set(theirs[n])) == 1)]
     return max(abs(near.get(node, math.inf) - far[node]) / max(far[node], 1) for node in shared)
 
 

@@ -80,7 +80,8 @@ class Ways:
         """Which ways have tags that pass the test."""
         coded = self.tags.dictionary_encode()
         passes = np.array([test(_tags_of(text)) for text in coded.dictionary.to_pylist()], dtype=bool)
-        return passes[np.asarray(coded.indices)]
+        of_each_way: Mask = passes[coded.indices.to_numpy()]
+        return of_each_way
 
     def elements(self) -> Iterator[dict[str, Any]]:
         """The ways and their nodes, laid out as in an Overpass reply."""
