@@ -117,7 +117,7 @@ def solve(
     printing: PrintFlags,
 ) -> None:
     """Choose the best sites."""
-    inputs = [file.network, data.demand, data.candidates, *(today or [])]
+    inputs = [file.network, data.demand, data.candidates, *(today or []), *(search.required or [])]
     with _session(printing, out, *inputs), arguments.cluster(search.scheduler) as executor:
         study = arguments.study_from(arguments.roads_from(file, area, vehicle), data)
         options = arguments.terms_from(terms)
@@ -144,7 +144,7 @@ def sweep(
     printing: PrintFlags,
 ) -> None:
     """Find what each further site saves, and the cheapest number."""
-    with _session(printing, out, file.network, data.demand, data.candidates):
+    with _session(printing, out, file.network, data.demand, data.candidates, *(search.required or [])):
         counts = arguments.counts_from(k)
         with arguments.cluster(search.scheduler) as executor:
             study = arguments.study_from(arguments.roads_from(file, area, vehicle), data)

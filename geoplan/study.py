@@ -148,6 +148,7 @@ class Study:
             may go unserved.
         required, excluded
             Ids of sites that must, or must not, open, besides those marked so in the ``status`` column.
+            ``required`` may also be a file or frame of locations, which need not be candidates.
         method, epsilon
             "auto", or one of the planar schemes "local-search", "fpt", "bicriteria" and "eptas", with its
             accuracy.
@@ -168,7 +169,8 @@ class Study:
         InfeasibleError, NoPlanFoundError
             It is proven that no plan meets the request, or the search ended before it found one.
         """
-        return self._desk.solve(Question.among(locals()), k, executor)
+        desk, question = self._desk.with_required(Question.among(locals()))
+        return desk.solve(question, k, executor)
 
     def evaluate(
         self,
@@ -216,7 +218,8 @@ class Study:
         The other arguments are those of ``solve``; ``time_limit`` is for the whole sweep. With an
         ``executor`` the work is spread over its workers, and the plans are the same as without.
         """
-        return self._desk.sweep(Question.among(locals()), k, executor)
+        desk, question = self._desk.with_required(Question.among(locals()))
+        return desk.sweep(question, k, executor)
 
     def _facts(self) -> dict[str, str]:
         model, settings = self._desk.model, self._desk.settings

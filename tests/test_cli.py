@@ -125,6 +125,11 @@ def test_evaluate_takes_ids_or_a_file(grid_study):
         assert found["objective"] == pytest.approx(grid_study.evaluate(sites).objective)
 
 
+def test_todays_depots_can_be_kept_among_road_locations():
+    chosen = summary("solve --network city.osm.pbf --demand orders.csv --required today.csv -k 3")["sites"]
+    assert chosen[1:] == ["Old yard", "Shed"]
+
+
 def test_today_and_compare_give_the_same_saving(town, grid_study):
     saving = grid_study.evaluate("today.csv").objective - grid_study.solve(k=1).objective
     run(f"evaluate {TOWN} --sites today.csv --out before")

@@ -215,6 +215,27 @@ def test_a_plans_own_sites_evaluate_to_the_same(grid_study):
     assert grid_study.evaluate(plan.sites).objective == pytest.approx(plan.objective)
 
 
+def test_values_in_the_candidates_order_follow_their_sites_into_a_table(grid_study):
+    sites = grid_study.evaluate(lots().iloc[:2], opening_cost=lots()["rent"], capacity=range(300, 308)).sites
+    assert sites[["id", "opening_cost", "capacity"]].values.tolist() == [
+        ["North", 100, 300],
+        ["Port", 115, 301],
+    ]
+
+
+def test_required_sites_need_not_be_candidates(grid_study, grid_roads, gridtown):
+    depots = pd.read_csv(gridtown / "today.csv")
+    among = Study(grid_roads, demand=orders(), candidates=pd.concat([lots(), depots]))
+    expected = among.solve(k=3, required=depots["id"], gap=0)
+    for table in (depots, gridtown / "today.csv", str(gridtown / "today.csv")):
+        plan = grid_study.solve(k=3, required=table, gap=0)
+        assert plan.sites[["id", "status"]].equals(expected.sites[["id", "status"]])
+        assert plan.objective == pytest.approx(expected.objective)
+    assert plan.summary()["settings"]["required_table"] == "today.csv"
+    assert grid_study.sweep([2, 3], required=depots, gap=0)[3].objective == pytest.approx(expected.objective)
+    assert grid_study.candidates["id"].tolist() == list(LOTS)
+
+
 def test_evaluate_lists_a_broken_promise_instead_of_refusing(grid_study, table):
     plan = grid_study.evaluate(["Port"], max_travel=3)
     assert plan.unserved["id"].tolist() == orders()["id"][table["Port"] > 3].tolist()

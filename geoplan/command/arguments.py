@@ -75,9 +75,8 @@ def terms_from(terms: TermFlags) -> dict[str, Any]:
 
 def search_from(search: SearchFlags, study: "Study") -> dict[str, Any]:
     options = given(search, "scheduler")
-    return options | {
-        name: ids_from(options[name], study) for name in {"required", "excluded"} & set(options)
-    }
+    readers = {"required": sites_from, "excluded": ids_from}
+    return options | {name: read(options[name], study) for name, read in readers.items() if name in options}
 
 
 def ids_from(texts: list[str], study: "Study") -> list[str]:

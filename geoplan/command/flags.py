@@ -123,7 +123,9 @@ class TermFlags:
 
 @dataclass(frozen=True)
 class SearchFlags:
-    required: Annotated[list[str] | None, flag("IDS", "Sites that must open: A,B or repeat the flag.")] = None
+    required: Annotated[
+        list[str] | None, flag("IDS", "Sites that must open: ids as A,B, or a table of locations.")
+    ] = None
     excluded: Annotated[list[str] | None, flag("IDS", "Sites that must not open.")] = None
     method: Annotated[str | None, flag("NAME", "auto (default), local-search, fpt, bicriteria or eptas.")] = (
         None

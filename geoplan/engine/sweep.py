@@ -41,7 +41,7 @@ class _Job:
 
     def reply(self, position: int, start: Answer | None) -> Reply:
         with self.lock:
-            self.costs = self.costs or kept(self.roads, self.control.memory)
+            self.costs = self.costs or kept(self.roads, self.control)
         request = self.requests[position]
         if self.announce is not None:
             self.announce(f"k = {request.k}")

@@ -42,6 +42,13 @@ class Desk:
     settings: Mapping[str, Any]
     inputs: tuple[Path, ...]
 
+    def with_required(self, question: Question) -> tuple["Desk", Question]:
+        """Where ``required`` is a table, a desk that has its sites among the candidates, and their ids."""
+        if not self._is_table(question.required):
+            return self, question
+        desk, question, positions = self._including(question.required, question, "required_table")
+        return desk, replace(question, required=desk.model.placement.candidates.frame["id"].iloc[positions])
+
     def solve(self, question: Question, k: Any, executor: Any) -> Plan:
         check_executor(executor)
         with stage("Choosing sites") as update:
@@ -56,17 +63,20 @@ class Desk:
         return plan
 
     def evaluate(self, question: Question, sites: Any) -> Plan:
+        if self._is_table(sites):
+            desk, question, positions = self._including(sites, question, "sites")
+        else:
+            desk, positions = self, self._listed(sites)
         with stage("Costing the given sites") as update:
-            control = question.control(update)
-            desk, positions = self._including(sites)
-            model, posed = desk.model, Posed(desk.model, question, positions)
+            model, control = desk.model, question.control(update)
             model.check_memory(control.memory)
+            posed = Posed(model, question, positions)
             request = posed.request(None if question.goal == "fewest" else len(positions))
             with control.catching_interrupt():
                 answer = evaluate(model.road_costs, model.weights, request, positions, control)
-            given = os.fspath(sites) if desk.inputs != self.inputs else posed.settings()["required"]
+            given = desk.settings.get("sites", posed.settings()["required"])
             plan = desk._plan(posed, request, answer, task="evaluate", sites=given, required=[])
-        warn(self._news([plan]))
+        warn(desk._news([plan]))
         return plan
 
     def sweep(self, question: Question, ks: Any, executor: Any) -> Sweep:
@@ -152,22 +162,34 @@ class Desk:
             replies[position] = self._search(question, request, step, executor)
         return replies
 
-    def _including(self, sites: Any) -> tuple["Desk", Indices]:
-        """The positions of ``sites``, in a desk that has them among its candidates."""
+    def _is_table(self, sites: Any) -> bool:
+        """One string may be meant as a path or as an id, and either may be mistyped."""
+        if not isinstance(sites, str):
+            return isinstance(sites, pd.DataFrame | os.PathLike)
+        like_a_path = bool(input_files(sites)) or Path(sites).suffix[1:2].isalpha()
+        return like_a_path and SiteLookup(self.model.placement).find(sites) is None
+
+    def _including(self, table: Any, question: Question, setting: str) -> tuple["Desk", Question, Indices]:
+        """A desk with the table's sites among its candidates, the question for it, and their positions."""
+        model, lookup = self.model, SiteLookup(self.model.placement)
+        placement, positions = with_sites(model.placement, model.roads, table)
+        warn(placement.notes[len(model.placement.notes) :])
+        files = input_files(table)
+        settings = {**self.settings, setting: Path(table).name} if files else self.settings
+        desk = Desk(replace(model, placement=placement), settings, self.inputs + files)
+        # The candidates' order changes, so values that rely on it are tied to ids first.
+        by_id = {name: lookup.by_id(name, getattr(question, name)) for name in ("opening_cost", "capacity")}
+        return desk, replace(question, **by_id), positions
+
+    def _listed(self, sites: Any) -> Indices:
         lookup = SiteLookup(self.model.placement)
-        if isinstance(sites, pd.DataFrame | os.PathLike) or (
-            isinstance(sites, str) and _is_file(sites, lookup)
-        ):
-            placement, positions = with_sites(self.model.placement, self.model.roads, sites)
-            desk = replace(self, model=replace(self.model, placement=placement))
-            return replace(desk, inputs=self.inputs + input_files(sites)), positions
         positions = lookup.positions("sites", sites)
         if not positions.size:
             raise InputError(
                 "sites is empty. Give the ids of one or more candidates, or a table of locations."
             )
         lookup.refuse_repeats("sites", positions)
-        return self, positions
+        return positions
 
     def _plan(self, posed: Posed, request: Request, answer: Answer, *, task: str, **more: Any) -> Plan:
         settings = {"task": task, **self.settings, "k": request.k, **posed.settings(), **more}
@@ -202,11 +224,6 @@ def warn(notes: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for note in notes:
         warnings.warn(note, GeoplanWarning, stacklevel=level)
-
-
-def _is_file(text: str, lookup: SiteLookup) -> bool:
-    """Whether one string is meant as a path rather than as an id, even if either is mistyped."""
-    return lookup.find(text) is None and (bool(input_files(text)) or Path(text).suffix[1:2].isalpha())
 
 
 def _counts(ks: Any, site_count: int) -> list[int]:

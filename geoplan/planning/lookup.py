@@ -56,13 +56,16 @@ class SiteLookup:
             return None if np.isnan(values).all() else values
         if isinstance(given, str):
             return self._column(argument, given)
-        if isinstance(given, Mapping) or (isinstance(given, pd.Series) and self._by_id(argument, given)):
+        if self._is_labelled(argument, given):
             pairs = [(site, value) for site, value in given.items() if str(site) not in self._off_road]
             positions = self.positions(argument, [site for site, _ in pairs])
             self.refuse_repeats(argument, positions)
             values[positions] = _numbers(argument, [value for _, value in pairs])
             return values
-        values = _numbers(argument, list(given) if isinstance(given, Iterable) else [given])
+        return self._in_order(argument, given)
+
+    def _in_order(self, argument: str, given: Iterable[Any]) -> Floats:
+        values = _numbers(argument, list(given))
         if len(values) != len(self._ids):
             dropped = f" ({len(self._off_road):,} more lie off the roads)" if self._off_road else ""
             raise InputError(
@@ -70,6 +73,12 @@ class SiteLookup:
                 f"{dropped}. Give one number, a column's name, or a mapping from site id to value."
             )
         return values
+
+    def by_id(self, argument: str, given: Any) -> Any:
+        """Values in the candidates' order as a mapping by id; any other form as it is."""
+        if is_single(given) or isinstance(given, str) or self._is_labelled(argument, given):
+            return given
+        return dict(zip(self._ids, self._in_order(argument, given), strict=True))
 
     def refuse_repeats(self, argument: str, positions: Indices) -> None:
         if (repeated := np.flatnonzero(np.bincount(positions) > 1)).size:
@@ -94,8 +103,10 @@ class SiteLookup:
         values: Floats = column.to_numpy(np.float64, na_value=np.nan)
         return values
 
-    def _by_id(self, argument: str, values: pd.Series) -> bool:
-        """Whether a Series is labelled with ids, rather than with the row numbers of the user's table."""
+    def _is_labelled(self, argument: str, values: Any) -> bool:
+        """Whether values come with ids. A Series may have the row numbers of the user's table instead."""
+        if not isinstance(values, pd.Series):
+            return isinstance(values, Mapping)
         index = values.index
         if index.name is not None or index.dtype.kind not in "iu":
             return True
@@ -122,6 +133,10 @@ class SiteLookup:
             remedy = f"Their ids are {Names(self._ids).of_sites(range(len(self._ids)))}."
         listed = Names(unknown).of_sites(range(len(unknown)))
         return f"{argument} names {listed}, not among the candidates. {remedy}"
+
+
+def is_single(given: Any) -> bool:
+    return not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0
 
 
 def _numbers(argument: str, values: list[Any]) -> Floats:

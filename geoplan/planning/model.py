@@ -73,7 +73,7 @@ class Model:
             return self.road_costs
         if self._matrix is None:
             with stage("Finding travel costs"):
-                costs = kept(self.road_costs, control.memory)
+                costs = kept(self.road_costs, control)
             if costs is self.road_costs:
                 return costs
             self._matrix = costs

@@ -11,7 +11,7 @@ from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.control import Control
 from geoplan.engine.request import ROUNDING, Request, figure, number
 from geoplan.errors import InfeasibleError, InputError
-from geoplan.planning.lookup import SiteLookup
+from geoplan.planning.lookup import SiteLookup, is_single
 from geoplan.planning.model import Model
 from geoplan.progress import Update
 from geoplan.stopping import make_control
@@ -166,6 +166,6 @@ class Posed:
 
 def _per_site(lookup: SiteLookup, argument: str, given: Any) -> Floats | Any:
     """One number is passed on as it is, for the request to check."""
-    if given is not None and (not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0):
+    if given is not None and is_single(given):
         return given.item() if isinstance(given, np.ndarray) else given
     return lookup.per_site(argument, given)
