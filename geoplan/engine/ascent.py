@@ -23,10 +23,11 @@ FIRST_PACE = 0.1
 _SHUT = -10.0  # the logarithm of the least opening
 _AJAR = -8.0  # below this a site is not worth a pass over its clients
 _STEPS_BETWEEN_SURVEYS = 8
-_SLOWING = 1 / 25
+_STEPS_TO_QUARTER_PACE = 22  # and it goes on falling as the inverse square of the steps
 _STEP_OVERHEAD = 20_000  # in pairs
 _MARGIN = 2
-_ETA = 1
+# The sites' steps against the largest that theory allows. Twice as long, they begin to diverge.
+_BOLDNESS = 1.3
 
 
 class Ascent:
@@ -49,9 +50,12 @@ class Ascent:
         self._clients = _Clients(
             trial=trial,
             mean=trial.copy(),
-            scale=np.empty(len(trial)),
+            scale=np.zeros(len(trial)),
             least_scale=0.1 * np.minimum(shortlist.caps, trial + 0.25 * shortlist.caps),
             caps=shortlist.caps,
+            earlier=trial.copy(),
+            drift=np.zeros(len(trial)),
+            boost=np.ones(len(trial)),
         )
         usage = np.where(shortlist.required, 1.0, np.clip(usage, 1e-9, 1.0))
         self._sites = _Sites(
@@ -95,7 +99,7 @@ class Ascent:
     def _survey(self) -> None:
         """Look at every site: for the bound, and for the scales of the next steps."""
         shortlist, clients, sites = self.shortlist, self._clients, self._sites
-        np.add(0.9 * clients.trial, clients.least_scale, out=clients.scale)
+        _rescale(clients, self.pace)
         at_mean = np.empty(len(sites.usage))
         in_threads(lambda share: _survey(shortlist.columns, share, clients, sites, at_mean), self._everyone)
         np.maximum(sites.mass, 0.05 * sites.mass.mean() + 1e-100, out=sites.mass)
@@ -123,13 +127,15 @@ class Ascent:
         for step in range(_STEPS_BETWEEN_SURVEYS):
             if step > 0:
                 in_threads(lambda share: columns.save_into(sites.saving, share, clients.trial), shares)
-            self._going_rate = _move_sites(sites, movable, opening, count, self.pace / _ETA, self._going_rate)
+            self._going_rate = _move_sites(
+                sites, movable, opening, count, self.pace / _BOLDNESS, self._going_rate
+            )
             in_threads(
                 lambda s: _cover(columns, shares[s], sites, clients.trial, cover[s]), range(len(shares))
             )
             self.steps += 1
             _move_prices(clients, cover, self.pace, min(1.0, 6 / (self.steps + 1)))
-            self.pace /= (1 + _SLOWING * math.sqrt(self.pace / FIRST_PACE)) ** 2
+            self.pace /= (1 + math.sqrt(self.pace / FIRST_PACE) / _STEPS_TO_QUARTER_PACE) ** 2
         pairs = int(self._lengths[active].sum())
         self.work += _STEPS_BETWEEN_SURVEYS * (
             2 * pairs + 2 * len(clients.caps) + 30 * len(active) + _STEP_OVERHEAD
@@ -137,11 +143,16 @@ class Ascent:
 
 
 class _Clients(NamedTuple):
+    """``earlier`` is the price at the last survey, and ``drift`` how it had moved before that."""
+
     trial: Floats
     mean: Floats
     scale: Floats
     least_scale: Floats
     caps: Floats
+    earlier: Floats
+    drift: Floats
+    boost: Floats
 
 
 class _Sites(NamedTuple):
@@ -153,6 +164,18 @@ class _Sites(NamedTuple):
     earlier: Floats
     mass: Floats
     aim: Floats
+
+
+@kernel
+def _rescale(clients: _Clients, pace: float) -> None:
+    """Let a price that keeps drifting one way take longer steps."""
+    trial, _, scale, least_scale, _, earlier, drift, boost = clients
+    for client in range(len(trial)):
+        moved = trial[client] - earlier[client]
+        steady = moved * drift[client] > 0.0 and abs(moved) > 0.4 * pace * scale[client]
+        boost[client] = max(1.0, min(boost[client] * (1.6 if steady else 0.7), FIRST_PACE / pace))
+        earlier[client], drift[client] = trial[client], moved
+        scale[client] = boost[client] * (0.9 * trial[client] + least_scale[client])
 
 
 @summing_kernel
@@ -220,7 +243,7 @@ def _cover(columns: Columns, share: Indices, sites: _Sites, prices: Floats, cove
 
 @kernel
 def _move_prices(clients: _Clients, cover: Floats, pace: float, blend: float) -> None:
-    trial, mean, scale, _, caps = clients
+    trial, mean, scale, caps = clients.trial, clients.mean, clients.scale, clients.caps
     total = cover[0]
     for share in range(1, len(cover)):
         for client in range(len(trial)):

@@ -12,7 +12,7 @@ from geoplan.engine.seeding import Seeder, first_prices
 from geoplan.engine.shortlist import Shortlist, pair_budget, per_unit
 from geoplan.engine.standing import Standing
 
-_FIRST_STEPS, _MOST_STEPS = 32, 320
+_FIRST_STEPS, _MOST_STEPS = 32, 480
 
 
 class Bounder:
@@ -51,17 +51,20 @@ class Bounder:
         """Whether the shortlist holds every live site."""
         return int(self.live[self.shortlist.sites].sum()) == int(self.live.sum())
 
-    def climb(self, gap: float) -> None:
-        """Raise the bound of the shortlist."""
+    def climb(self, gap: float, *, thorough: bool) -> None:
+        """Raise the shortlist's bound. A ``thorough`` climb takes long steps again, to get unstuck."""
         standing, sites = self.standing, self._sites
         self._load(sites)
-        newcomer = 0.1 * len(standing.sites) / len(sites) * self._pace / FIRST_PACE
+        pace = 0.05 if thorough else self._pace
+        newcomer = 0.1 * len(standing.sites) / len(sites) * pace / FIRST_PACE
         near = self.shortlist.narrowed(np.ones(len(sites), bool), self._reach)
-        self.ascent = Ascent(near, self.prices, np.maximum(self.usage[sites], newcomer), self._pace)
+        self.ascent = Ascent(near, self.prices, np.maximum(self.usage[sites], newcomer), pace)
         self.ascent.climb(
-            int(min(_FIRST_STEPS * 1.3 ** min(self.rounds, 50), _MOST_STEPS)),
+            _MOST_STEPS
+            if thorough
+            else int(min(_FIRST_STEPS * 1.3 ** min(self.rounds, 50), _MOST_STEPS / 2)),
             standing.enough(gap if self.complete else 0.0),
-            patience=0.01,
+            patience=0.0 if thorough else 0.01,
             control=standing.control,
         )
         self.rounds += 1

@@ -87,6 +87,10 @@ class Costs(ABC):
         """The same sites, and only these distinct clients."""
         return _SomeClients(self, clients)
 
+    def turned(self) -> "Costs | None":
+        """The same costs with the clients as sites, where that needs no search."""
+        return None
+
     def reach_groups(self) -> tuple[Indices, Indices, Mask]:
         """Each client's group, each site's group, and whether ``[client group, site group]`` is finite."""
         return group_by_reach(np.isfinite(self.dense(np.arange(self.shape[1], dtype=np.int32))))

@@ -1,5 +1,6 @@
 """Travel costs held as a full matrix."""
 
+import time
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ Matrix = NDArray[Any]
 _ENTRIES_WORTH_A_THREAD = 1_000_000
 _ENTRIES_WORTH_KEEPING = 32_000_000
 _ENTRIES_BETWEEN_CHECKS = 100_000_000
+_FIRST_COLUMNS, _SECONDS_BETWEEN_CHECKS = 16, 0.25
 
 
 class MatrixCosts(Costs):
@@ -110,12 +112,26 @@ class MatrixCosts(Costs):
         return group_by_reach(np.isfinite(self.matrix))
 
 
-def kept(costs: Costs, memory: float) -> Costs:
-    """The same costs as a matrix, where one is small enough to be quicker than searching again."""
+def kept(costs: Costs, control: Control) -> Costs:
+    """The same costs as a matrix, if one is small enough, and takes at most half of the time left."""
     entries = costs.shape[0] * costs.shape[1]
-    if isinstance(costs, MatrixCosts) or entries > min(_ENTRIES_WORTH_KEEPING, memory / 24):
+    if isinstance(costs, MatrixCosts) or entries > min(_ENTRIES_WORTH_KEEPING, control.memory / 24):
         return costs
-    return MatrixCosts(costs.dense(np.arange(costs.shape[1], dtype=np.int32)))
+    # One search fills a whole column, so it should start from whichever side has fewer.
+    turned = costs.turned() if 2 * costs.shape[0] < costs.shape[1] else None
+    source, matrix = turned or costs, np.empty(costs.shape)
+    filled = matrix if turned is None else matrix.T
+    done, size = 0, _FIRST_COLUMNS
+    while done < source.shape[1]:
+        began, sites = time.perf_counter(), np.arange(done, min(done + size, source.shape[1]), dtype=np.int32)
+        filled[:, done : done + size] = source.dense(sites)
+        each = (time.perf_counter() - began) / len(sites) + 1e-9
+        # The first piece says nothing of the rest, since it may have had to compile.
+        late = done > 0 and each * (source.shape[1] - done - size) > control.seconds_left / 2
+        done, size = done + size, max(_FIRST_COLUMNS, int(_SECONDS_BETWEEN_CHECKS / each))
+        if done < source.shape[1] and (late or control.expired):
+            return costs
+    return MatrixCosts(matrix)
 
 
 @kernel

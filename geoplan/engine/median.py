@@ -21,9 +21,9 @@ from geoplan.engine.seeding import Seeder
 from geoplan.engine.shortlist import Shortlist, in_total, pair_budget, per_unit
 
 # Work is counted in pairs read, about a billion a second. Unlike a clock, that repeats from run to run.
-_FREE_WORK = 3e7
+_FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
 _PATIENCE = 3e9
-_MOST_STAGES = 200
+_MIDDLING_STAGES, _MOST_STAGES = 40, 200
 _PAIRS_WORTH_BRANCHING = 1e7
 
 
@@ -49,6 +49,7 @@ class _Search:
     def __init__(self, problem: Problem, control: Control, start: Indices | None) -> None:
         self.problem, self.control = problem, control
         self.work, self.prices = 0.0, np.zeros(len(problem.weights))
+        self.vain_dives = 0
         self.sizes: dict[str, Any] = {}
         self.seconds: dict[str, float] = defaultdict(float)
         with self.timing("first_plan"):
@@ -78,37 +79,47 @@ class _Search:
         self.raise_bound(bounder)
         if not standing.within(self.gap):
             self.close_gap(bounder)
-        elif not standing.within(0.1 * self.gap):
-            # The proof is done, but a slow dive is cheap beside it and often finds the optimum.
-            self.polish(bounder, 60)
+        else:
+            self.finish(bounder)
+
+    def finish(self, bounder: Bounder) -> None:
+        """The proof is done, but slow dives are cheap beside it and often find the optimum."""
+        self.vain_dives, budget = 0, self.work + max(self.work / 2, _SLIGHT_WORK)
+        while self.work < budget and self.vain_dives < 2 and not self.standing.within(0.2 * self.gap):
+            self.control.check()
+            self.polish(bounder, 2 * _MIDDLING_STAGES)
 
     def polish(self, bounder: Bounder, stages: int) -> float:
+        cost = self.standing.cost
         with self.timing("search"):
             work = polish(self.standing, bounder.shortlist, bounder.ascent, stages, self.seeder.rng)
         self.work += work
+        self.vain_dives = self.vain_dives + 1 if self.standing.cost == cost else 0
         return work
 
     def raise_bound(self, bounder: Bounder) -> None:
         """Alternate between the shortlist and the whole problem until the gap is met or the bound stalls."""
         standing, stalls, best = self.standing, 0.0, -math.inf
         while not standing.within(self.gap) and stalls < 2:
-            self.round(bounder)
+            self.round(bounder, thorough=stalls >= 1)
             left = standing.cost - bounder.bound
             # While the shortlist flatters the bound, other sites may yet raise it.
             flattered = bounder.ascent.bound - bounder.bound > 0.2 * left
             stalls = 0.0 if bounder.bound - best > 0.03 * left else stalls + (0.4 if flattered else 1.0)
             best = max(best, bounder.bound)
 
-    def round(self, bounder: Bounder, *, every_site: bool = False) -> None:
+    def round(self, bounder: Bounder, *, thorough: bool = False, every_site: bool = False) -> None:
         self.control.check()
         with self.timing("bound"):
             if bounder.rounds:
                 bounder.renew(every_site=every_site)
-            bounder.climb(self.gap)
+            bounder.climb(self.gap, thorough=thorough)
         self.work += bounder.ascent.work
         self.prices = bounder.prices
         if bounder.ascent.bound < self.standing.enough(0.3 * self.gap):
-            self.polish(bounder, min(8 * bounder.rounds, 40))
+            # After three tries in vain the plan is probably right, and plain rounding keeps watch.
+            stages = min(12 * (bounder.rounds - 1), _MIDDLING_STAGES) if self.vain_dives < 3 else 0
+            self.polish(bounder, stages)
         with self.timing("pricing"):
             bounder.price()
             self.sizes |= {
@@ -121,7 +132,7 @@ class _Search:
     def close_gap(self, bounder: Bounder) -> None:
         """Dive and branch in turn. Short of a demand for proof, give up when neither gains any more."""
         standing, control = self.standing, self.control
-        tree, stages = self.plant(bounder), 40
+        tree, stages = self.plant(bounder), _MIDDLING_STAGES
         patience, idle, mark = max(_PATIENCE, self.work / 2), 0.0, standing.cost - standing.bound
         while not standing.within(self.gap) and (idle < patience or (control.gap == 0 and tree is not None)):
             control.check()
@@ -131,7 +142,7 @@ class _Search:
             if tree is not None:
                 with self.timing("branching"):
                     # The longer the dives have failed, the likelier it is that only the proof is missing.
-                    branched = tree.explore(control.gap, work + idle / 2)
+                    branched = tree.explore(control.gap, 2 * work + idle / 2)
                 work, self.work = work + branched, self.work + branched
                 self.sizes["branches"] = tree.visited
                 if tree.finished:
@@ -167,4 +178,4 @@ class _Search:
         else:
             objective, bound = np.inf, np.inf if standing.within(0.0) else standing.bound
         radii = per_unit(self.prices, self.problem.weights)
-        return Outcome(standing.sites, objective, bound, radii, self.sizes | self.seconds)
+        return Outcome(standing.sites, objective, bound, radii, {**self.sizes, **self.seconds})

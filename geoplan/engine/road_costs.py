@@ -165,6 +165,10 @@ class RoadCosts(Costs):
     def of_clients(self, clients: Indices) -> "RoadCosts":
         return RoadCosts(self.graph, self.client_nodes[clients], self.site_nodes, self.direction)
 
+    def turned(self) -> "RoadCosts":
+        direction = {"outbound": "inbound", "inbound": "outbound"}.get(self.direction, self.direction)
+        return RoadCosts(self.graph, self.site_nodes, self.client_nodes, direction)
+
     def reach_groups(self) -> tuple[Indices, Indices, Mask]:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components

@@ -53,7 +53,7 @@ class OnlyColumns(Costs):
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
-@pytest.mark.parametrize("form", [lambda costs: costs, lambda costs: kept(costs, 1e9), OnlyColumns])
+@pytest.mark.parametrize("form", [lambda costs: costs, lambda costs: kept(costs, Control()), OnlyColumns])
 def test_every_question_agrees_with_networkx(direction, form):
     for seed in range(25):
         roads, expected, _ = random_roads(seed, direction)
@@ -107,3 +107,17 @@ def test_a_forest_holds_the_paths_from_the_nearest_source():
 def test_a_matrix_knows_whether_it_is_whole():
     assert MatrixCosts(np.array([[1.0, np.inf]])).whole
     assert not MatrixCosts(np.array([[1.0, 2.5]])).whole
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_matrix_filled_from_the_clients_side_is_the_same(direction):
+    for seed in range(10):
+        roads, expected, _ = random_roads(seed, direction)
+        assert np.array_equal(kept(roads.of_clients(np.arange(4)), Control()).matrix, expected[:4])
+
+
+def test_no_matrix_is_filled_when_the_time_is_over():
+    nodes = np.arange(100)
+    roads = RoadCosts(Graph.from_arcs(100, nodes, np.roll(nodes, 1), np.ones(100)), nodes, nodes)
+    assert kept(roads, Control(deadline=0)) is roads
+    assert np.array_equal(kept(roads, Control()).matrix, (nodes[None, :] - nodes[:, None]) % 100)
