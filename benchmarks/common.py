@@ -1,14 +1,30 @@
 """What every benchmark needs: the real data, a stopwatch and a table."""
 
+import multiprocessing
 import os
+import resource
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 R = TypeVar("R")
 
 DATA = Path(os.environ.get("GEOPLAN_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+class Row(NamedTuple):
+    work: str
+    target: str
+    measured: str
+    met: bool
+
+
+def require(holds: bool, fault: str) -> None:
+    if not holds:
+        sys.exit(f"Wrong result: {fault}.")
 
 
 def timed(function: Callable[[], R]) -> tuple[R, float]:
@@ -22,3 +38,16 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     print("|" + "---|" * len(headings), flush=True)
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def in_new_process(function: Callable[..., R], *arguments: object) -> R:
+    """So that ``peak_gigabytes`` inside ``function`` counts nothing else."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_gigabytes() -> float:
+    # On Linux getrusage would include the parent's peak.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9

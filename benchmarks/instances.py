@@ -31,7 +31,13 @@ class Instance:
 def published(family: str) -> list[Instance]:
     with (DATA / "benchmarks" / "optima.csv").open() as file:
         return [
-            Instance(family, row["instance"], int(row["p"] or 0) or None, float(row["value"]), row["proven"] == "yes")
+            Instance(
+                family,
+                row["instance"],
+                int(row["p"] or 0) or None,
+                float(row["value"]),
+                row["proven"] == "yes",
+            )
             for row in csv.DictReader(file)
             if row["set"] == family
         ]

@@ -1,0 +1,26 @@
+"""Every benchmark in turn, each in a process of its own. Arguments, such as --smoke, are passed on."""
+
+import subprocess
+import sys
+
+NAMES = (
+    "targets",
+    "command",
+    "loading",
+    "snapping",
+    "goals",
+    "capacities",
+    "sweep",
+    "report",
+    "planar_speed",
+    "planar_quality",
+    "planar_stages",
+)
+
+failed = []
+for name in NAMES:
+    print(f"\n## {name}\n", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *sys.argv[1:]], check=False).returncode:
+        failed.append(name)
+if failed:
+    sys.exit(f"Failed: {', '.join(failed)}")
