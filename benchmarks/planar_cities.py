@@ -16,7 +16,7 @@ from geoplan.ingest.planarise_crossings import plane_streets
 FILES = {
     "Monaco": "monaco.osm.gz",
     "Porto Alegre": "porto_alegre.osm.pbf",
-    "Liechtenstein": "liechtenstein.osm.pbf",
+    "Baltimore": "baltimore.osm.pbf",
     "Porto": "porto_portugal.osm.pbf",
     "New York": "new_york_roads.parquet",
 }
@@ -37,7 +37,6 @@ def study_of(city: str, candidates: str) -> geoplan.Study:
     demand, weight = {
         "Sample city": (geoplan.sample_city().demand, "population"),
         "Porto Alegre": (DATA / "demand" / "porto_alegre_hexagons.csv", "population"),
-        "Liechtenstein": ("buildings", None),
     }.get(city, ("all", None))
     with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
         return geoplan.Study(roads_of(city), demand, candidates, weight=weight)

@@ -5,19 +5,19 @@ its own small piece of the roads. The roads need not be planar or undirected.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from geoplan.arrays import Indices, Mask
 from geoplan.engine.control import Control
 from geoplan.engine.costs import indices
-from geoplan.engine.median import improve
+from geoplan.engine.descent import descend, first_standing
 from geoplan.engine.planar.division import contracted_graph, divide, induced
 from geoplan.engine.planar.local_search import objective_of
 from geoplan.engine.problem import Problem
 from geoplan.engine.road_costs import RoadCosts
-from geoplan.engine.workers import as_finished
+from geoplan.engine.seeding import Seeder
 
 
 class _District(NamedTuple):
@@ -28,9 +28,7 @@ class _District(NamedTuple):
     candidates: Indices
 
 
-def improve_by_regions(
-    problem: Problem, sites: Indices, r: int, control: Control, executor: Any = None
-) -> Indices:
+def improve_by_regions(problem: Problem, sites: Indices, r: int, control: Control) -> Indices:
     """``sites`` after swaps within regions of at most ``r`` of them. The problem must have ``RoadCosts``.
 
     The boundary sites stay where they are, so call it again with another ``r`` to move those too.
@@ -50,9 +48,7 @@ def improve_by_regions(
         )
         for number, region in enumerate(division.regions)
     ]
-    plans = [district.start for district in districts]
-    for number, plan in as_finished(executor, _swap, control.for_step(), districts, control.interrupted):
-        plans[number] = plan
+    plans = [_swap(control, district) for district in districts]
     joined = np.unique(np.concatenate([d.candidates[plan] for d, plan in zip(districts, plans, strict=True)]))
     # Two regions may both count on winning the clients of one boundary cell.
     better = len(joined) == len(sites) and objective_of(problem, joined) < objective_of(problem, sites)
@@ -80,8 +76,8 @@ def _district(
 
 
 def _swap(control: Control, district: _District) -> Indices:
-    return (
-        improve(district.problem, district.start, control)
-        if district.problem.weights.any()
-        else district.start
-    )
+    """The default engine's own first descent, which swaps among sampled sites."""
+    seeder = Seeder(district.problem, np.random.default_rng(control.seed))
+    standing = first_standing(seeder, control, district.start)
+    descend(standing, seeder)
+    return standing.sites

@@ -141,22 +141,20 @@ class PlanarStages:
         ax.set_title(f"One diamond keeps {len(kept):,} of its {len(sites):,} candidates", size=10, loc="left")
 
     def _clear_diamond(self) -> int:
-        """Of those between two clients, with short spokes for its size, the one with the most to show."""
-        candidates = np.bincount(self.diamond[self.sites], minlength=len(self.corners))
+        """One between two clients, with many portals and replaced candidates, that fills its perimeter."""
+        replaced = np.bincount(self.diamond[self.sites], self.stand_in != self.sites, len(self.corners))
 
         def clarity(diamond: int) -> float:
             ends = self.corners[diamond].tolist()
             spokes = [self.spokes[end] for end in ends]
-            perimeter = self.place[np.concatenate(spokes)]
-            inside = self.place[self.diamond == diamond]
-            if spokes[0][0] == spokes[2][0] or not len(inside):
+            if spokes[0][0] == spokes[2][0] or not replaced[diamond]:
                 return 0.0
-            filled = (np.ptp(inside, axis=0).max() + 1) / (
-                np.ptp(np.vstack([inside, perimeter]), axis=0).max() + 1
-            )
-            enclosed = (np.ptp(perimeter, axis=0).max() + 1) / (np.ptp(inside, axis=0).max() + 1)
-            portals = sum(min(len(self.portals[end]) - 1, 3) for end in ends)
-            return float(np.sqrt(candidates[diamond]) * portals * min(filled, enclosed) ** 2)
+            parts = (np.concatenate(spokes), self.diamond == diamond)
+            narrow, wide = sorted(np.ptp(self.place[part], axis=0).max() + 1 for part in parts)
+            # A branching node in a large face is drawn with straight sides, across roads that it does not meet.
+            tidy = max(0.01, 1 - 2 * np.ptp(self.place[self.branching[diamond]], axis=1).max() / wide)
+            portals = sum(min(len(self.portals[end]) - 1, 2) for end in ends)
+            return float(replaced[diamond] * portals * (tidy * narrow / wide) ** 2)
 
         return max(range(len(self.corners)), key=clarity)
 

@@ -8,7 +8,7 @@ from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import reduce_instance
 
-# As good as exact, but a search for it may give up: on a grid full of ties the last 0.01% can take hours.
+# As good as exact, but a search for it may give up: on a grid full of ties the last fraction is out of reach.
 _ROUNDING_GAP = 1e-9
 
 
