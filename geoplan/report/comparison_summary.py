@@ -19,16 +19,10 @@ def baseline(record: ComparisonRecord) -> str:
 
 
 def challenger(record: ComparisonRecord) -> str:
-    """The cheapest of the plans after the first. Serving more comes first, unless not serving is priced."""
+    """The cheapest of the plans after the first, of those that serve the most or pay for what they do not."""
     others = record.table.iloc[1:]
-    if not _penalised(record):
-        others = others[others["served_weight"] >= others["served_weight"].max() * (1 - 1e-9)]
-    return str(others["saving"].idxmax())
-
-
-def _penalised(record: ComparisonRecord) -> bool:
-    """A penalty for unserved demand counts only if every plan has one."""
-    return all(plan.settings.get("unserved_penalty") is not None for plan in record.plans.values())
+    fullest = others["served_weight"] >= others["served_weight"].max() * (1 - 1e-9)
+    return str(others.loc[fullest | (others["unserved_cost"] > 0), "saving"].idxmax())
 
 
 def cautions(record: ComparisonRecord) -> list[str]:
@@ -56,9 +50,7 @@ def common_terms(record: ComparisonRecord) -> Terms:
 
 def _rounded(record: ComparisonRecord) -> dict[str, Totals]:
     decimals = max(Totals.of(plan).cost_decimals for plan in record.plans.values())
-    return {
-        name: Totals.of(plan, decimals, penalised=_penalised(record)) for name, plan in record.plans.items()
-    }
+    return {name: Totals.of(plan, decimals) for name, plan in record.plans.items()}
 
 
 def _saving(record: ComparisonRecord, name: str) -> tuple[float, float]:

@@ -116,7 +116,7 @@ def sweep_table(record: SweepRecord) -> Table:
     reach = "Served" if terms.limit is None else f"Within {terms.promise}"
     all_served = terms.limit is None and all(plan.unserved_weight <= 0 for plan in record.plans.values())
     gaps = [NONE if math.isnan(gap) else percent_at_most(gap) if gap else "optimal" for gap in table["gap"]]
-    notes = [f"No plan with {count(k, 'depot')}: {one_line(note)}" for k, note in _failures(record)]
+    notes = [f"With {count(k, 'depot')}: {one_line(note)}" for k, note in _failures(record)]
     return Table.of(
         [
             Column("Depots", [f"{k:,}" for k in table["k"]]),
@@ -131,7 +131,7 @@ def sweep_table(record: SweepRecord) -> Table:
             Column("Proven gap", gaps, minor=True),
         ],
         marked=list(table["k"]).index(best_k(record)) if is_choice(record) else None,
-        note=" ".join(notes),
+        note="\n".join(notes),
     )
 
 

@@ -11,7 +11,6 @@ from rich.text import Text
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report.comparison_summary import (
-    cautions,
     changes_table,
     comparison_answer,
     comparison_proof,
@@ -46,7 +45,7 @@ def sweep_view(record: SweepRecord) -> RenderableType:
 def comparison_view(record: ComparisonRecord) -> RenderableType:
     return _view(
         comparison_answer(record),
-        " ".join([comparison_proof(record), *cautions(record)]),
+        comparison_proof(record),
         comparison_table(record),
         changes_table(record).shortened(_MOST_ROWS),
     )
@@ -98,8 +97,8 @@ class _Fitted:
         yield self._grid(columns, widths)
         if dropped:
             yield plain(f"A wider terminal also shows: {', '.join(dropped)}.", "dim")
-        if self.table.note:
-            yield plain(self.table.note, "dim")
+        for line in self.table.note.splitlines():
+            yield plain(line, "dim")
 
     def _grid(self, columns: list[Column], widths: list[int]) -> Grid:
         grid = Grid(

@@ -9,9 +9,7 @@ from geoplan.report.numbers import adding_up, decimals_for, fixed
 
 def penalty(record: PlanRecord) -> float:
     """What the unserved demand adds to the cost."""
-    rest = record.objective - float(record.sites["total_cost"].sum())
-    priced = record.settings.get("unserved_penalty") is not None
-    return rest if priced and rest > 1e-12 * record.objective else 0.0
+    return float(record.settings.get("unserved_penalty") or 0) * record.unserved_weight
 
 
 def total_cost(record: PlanRecord) -> float:
@@ -31,14 +29,14 @@ class Totals:
     load_decimals: int
 
     @classmethod
-    def of(cls, record: PlanRecord, cost_decimals: int | None = None, *, penalised: bool = True) -> "Totals":
+    def of(cls, record: PlanRecord, cost_decimals: int | None = None) -> "Totals":
         opening, transport, load = (
             record.sites[name].to_numpy(dtype=float, na_value=0.0)
             for name in ("opening_cost", "transport_cost", "load")
         )
         if cost_decimals is None:
             cost_decimals = decimals_for([*opening, *transport, total_cost(record)], digits=4)
-        kinds = adding_up([opening.sum(), transport.sum(), penalty(record) * penalised], cost_decimals)
+        kinds = adding_up([opening.sum(), transport.sum(), penalty(record)], cost_decimals)
         weights = [load.sum(), record.unserved_weight]
         load_decimals = decimals_for([*load, *weights], digits=4)
         served, unserved = adding_up(weights, load_decimals)

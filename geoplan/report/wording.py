@@ -7,7 +7,7 @@ from geoplan.record import PlanRecord
 from geoplan.report.numbers import at_least, at_most, count, exact, percent, percent_at_most
 from geoplan.report.service import Service
 from geoplan.report.terms import Terms
-from geoplan.report.totals import Totals, penalty
+from geoplan.report.totals import Totals
 
 _ROAD_LOCATIONS = (
     "The candidate sites are road locations, not checked lots: "
@@ -196,9 +196,7 @@ def cost_basis(record: PlanRecord) -> str:
     else:
         basis = f"Cost is {product}; no money rate was given."
     if (price := setting("unserved_penalty")) is not None:
-        basis += f" Each unit of demand that is left unserved costs {exact(price)}"
-        charged = math.isclose(penalty(record), price * record.unserved_weight, rel_tol=1e-6)
-        basis += "." if charged else ", unless it is off the roads."
+        basis += f" Each unit of demand that is left unserved costs {exact(price)}."
     if terms.goal != "cost" and not terms.given:
         basis += f" The sites were chosen for {_AIMS[terms.goal]}, not for cost."
     return basis

@@ -7,12 +7,14 @@ at a time, because openpyxl takes over two seconds for every 20,000 rows.
 import io
 import math
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from openpyxl import Workbook
 from openpyxl.cell import Cell
 from openpyxl.styles import Alignment, Font, PatternFill
@@ -123,26 +125,28 @@ def _all_rows(table: pd.DataFrame, heading: list[int], body: list[int]) -> Itera
 
 
 def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> str:
-    numbers = [str(number) for number in range(first, first + len(table))]
-    columns = [[f'<row r="{number}">' for number in numbers]]
+    numbers = pa.array(np.arange(first, first + len(table))).cast(pa.string())
+    pieces = ['<row r="', numbers, '">']
     for at, ((_, values), style) in enumerate(zip(table.items(), styles, strict=True), start=1):
-        letter, contents = get_column_letter(at), _contents(values)
-        columns.append(
-            [
-                f'<c r="{letter}{number}" s="{style}"{content}'
-                for number, content in zip(numbers, contents, strict=True)
-            ]
-        )
-    return "</row>".join(map("".join, zip(*columns, strict=True))) + "</row>"
+        pieces += [f'<c r="{get_column_letter(at)}', numbers, f'" s="{style}"', _contents(values)]
+    return "".join(_joined(*pieces, "</row>").to_pylist())
 
 
-def _contents(values: pd.Series) -> list[str]:
-    """The end of each cell's element. A value that recurs is converted once."""
+def _joined(*pieces: object) -> pa.Array:
+    return pc.binary_join_element_wise(*pieces, "")
+
+
+def _contents(values: pd.Series) -> pa.Array:
+    """The end of each cell's element. Arrow formats plain numbers; any other value is converted once."""
     if values.dtype == object:
-        return [_content(value) for value in values]
+        return pa.array([_content(value) for value in values], pa.string())
+    if values.dtype.kind in "fi":
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
+        if not (np.abs(numbers) >= _LARGEST_EXACT).any():
+            digits = pa.array(numbers, from_pandas=True).cast(pa.string())
+            return _joined("><v>", digits, "</v></c>").fill_null("/>")
     codes, distinct = pd.factorize(values)
-    convert: Callable[[float], str] = _number if is_float_dtype(values) else _content
-    return list(np.array([*map(convert, distinct.tolist()), "/>"], dtype=object)[codes])
+    return pa.array([*map(_content, distinct.tolist()), "/>"]).take(codes % (len(distinct) + 1))
 
 
 def _number(value: float) -> str:

@@ -88,7 +88,7 @@ def plan(
     unserved = pd.concat([off_road, beyond], ignore_index=True)
     sites = points({"id": ids.tolist(), "name": names or [None] * len(ids)}, spots, corner)
     sites = _costed(sites, demand[served].assign(travel=travel[served]), existing, opening, capacity)
-    objective = _objective(settings, sites, beyond["weight"].sum())
+    objective = _objective(settings, sites, unserved["weight"].sum())
     spare = points({"id": ["spare 1", "spare 2"], "name": [None, None]}, [(0, 5), (side - 1, 7)], corner)
     candidates = pd.concat([sites[spare.columns].assign(chosen=True), spare.assign(chosen=False)])
     return PlanRecord(
@@ -125,9 +125,9 @@ def _costed(sites, served, existing, opening, capacity):
     )
 
 
-def _objective(settings, sites, beyond):
-    cost = sites["total_cost"].sum() + (settings["unserved_penalty"] or 0) * beyond
-    goals = {"cost": cost, "coverage": beyond, "fewest": len(sites), "minimax": sites["worst_travel"].max()}
+def _objective(settings, sites, unserved):
+    cost = sites["total_cost"].sum() + (settings["unserved_penalty"] or 0) * unserved
+    goals = {"cost": cost, "coverage": unserved, "fewest": len(sites), "minimax": sites["worst_travel"].max()}
     return float(goals[settings["goal"]])
 
 

@@ -164,7 +164,7 @@ def test_a_sweep_leads_with_its_chart(browser, tmp_path):
         assert f"cheapest: {best} depots" in page.locator("header .gp-chart").text_content()
         assert page.locator("tr.marked td").first.inner_text() == str(best)
         assert page.locator(".gp-depot").count() == best
-        assert page.get_by_text("No plan with 5 depots: <i>none</i>").is_visible()
+        assert page.get_by_text("With 5 depots: <i>none</i>").is_visible()
 
 
 def test_a_comparison_leads_with_the_saving_and_shows_both_maps(browser, tmp_path):

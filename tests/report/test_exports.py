@@ -89,6 +89,22 @@ def test_workbook_text_is_as_typed_and_never_a_formula(awkward):
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
 
 
+def test_numbers_of_every_kind_reach_the_workbook(tmp_path):
+    columns = {
+        "plain": [1 / 3, -2.5e-9, np.nan, 1e14],
+        "infinite": [1.5, np.inf, np.nan, 1e300],
+        "whole": pd.array([7, None, -1, 123456789012345], "Int64"),
+        "long": [1, 2, 3, 2**62 + 1],
+    }
+    xlsx.write_sheets([xlsx.Sheet("Numbers", pd.DataFrame(columns))], tmp_path / "numbers.xlsx")
+    assert list(openpyxl.load_workbook(tmp_path / "numbers.xlsx").active.values)[1:] == [
+        (1 / 3, 1.5, 7, 1),
+        (-2.5e-9, "inf", None, 2),
+        (None, None, -1, 3),
+        (1e14, 1e300, 123456789012345, str(2**62 + 1)),
+    ]
+
+
 def test_a_table_longer_than_a_sheet_goes_on_in_the_next(monkeypatch, tmp_path):
     monkeypatch.setattr(xlsx, "ROWS_PER_SHEET", 4)
     xlsx.write_sheets([xlsx.Sheet("Rows", pd.DataFrame({"n": range(10)}))], tmp_path / "long.xlsx")

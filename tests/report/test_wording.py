@@ -106,7 +106,6 @@ def test_the_cost_table_adds_up_down_and_across(rate):
         assert sum(map(figure, table[name].cells)) == pytest.approx(figure(table[name].total), rel=1e-12)
     assert (cells["Opening cost"] + cells["Transport cost"])[:-1] == pytest.approx(cells["Total cost"][:-1])
     assert figure(table["Total cost"].total) == pytest.approx(record.objective, rel=1e-3)
-    assert wording.cost_basis(record).endswith("unless it is off the roads.")
 
 
 def test_shares_are_of_all_demand_and_the_unserved_have_their_reasons():
@@ -152,7 +151,7 @@ def test_a_comparison_shows_kept_depots_as_existing():
 
 
 def test_a_saving_from_serving_less_says_so_and_equals_the_exported_one():
-    less = Plan(plan(max_travel=4, unserved_penalty=100))
+    less = Plan(plan(max_travel=4))
     with pytest.warns(geoplan.GeoplanWarning):
         comparison = geoplan.compare({"all": Plan(plan()), "less": less})
     saving = comparison.table.at["less", "saving"]
@@ -161,6 +160,12 @@ def test_a_saving_from_serving_less_says_so_and_equals_the_exported_one():
         f"but serves {SHARE} of demand rather than all demand."
     )
     assert "serve different amounts" in cautions(comparison._record)[0]
+
+
+def test_a_penalty_counts_against_the_saving():
+    less = Plan(plan(max_travel=4, unserved_penalty=100))
+    record = geoplan.compare({"all": Plan(plan()), "less": less})._record
+    assert comparison_answer(record).startswith(f"“less” costs {less.objective - 1521:,.0f} parcels × min")
 
 
 def test_a_plan_that_serves_nobody_can_still_be_saved(tmp_path):
