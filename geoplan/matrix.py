@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from geoplan.arrays import Floats, Indices
 from geoplan.engine.answer import UNREACHABLE, Answer
 from geoplan.engine.matrix_costs import MatrixCosts
-from geoplan.engine.request import ROUNDING, Names, Request, as_floats, counted, figure, number
+from geoplan.engine.request import LARGEST, ROUNDING, Names, Request, as_floats, counted, figure, number
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanWarning, InputError
 from geoplan.progress import stage
@@ -207,6 +207,13 @@ def _checked_matrix(cost: ArrayLike) -> NDArray[Any]:
             f"first at row {row}, column {column}. Costs must be 0 or more; "
             "use inf where a site cannot serve a row."
         )
+    if (
+        float(matrix.max()) > LARGEST
+        and (top := float(matrix.max(where=matrix < np.inf, initial=0))) > LARGEST
+    ):
+        raise InputError(
+            f"cost holds {top:g}, too large to compute with. If it means 'cannot serve', use inf."
+        )
     return matrix
 
 
@@ -220,10 +227,10 @@ def _checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
             f"its shape is {demand.shape}. cost is indexed [demand, site]: "
             "transpose it if it is the other way round."
         )
-    bad = np.flatnonzero(~(np.isfinite(demand) & (demand >= 0)))
+    bad = np.flatnonzero(~((demand <= LARGEST) & (demand >= 0)))
     if bad.size:
         raise InputError(
-            f"weights must be finite and not negative, but {Names().of_clients(bad)} "
+            f"weights must be 0 or more, and below {LARGEST:g}, but {Names().of_clients(bad)} "
             f"{'is' if bad.size == 1 else 'are'} not (the first is {demand[bad[0]]}). Correct or remove them."
         )
     return demand
@@ -234,7 +241,7 @@ def _warn_of_unreachable(answer: Answer, weights: Floats, request: Request) -> N
         return
     unserved = np.flatnonzero((answer.assignment < 0) & (weights > 0))
     rows = unserved[answer.reason[unserved] == UNREACHABLE]
-    if weights[rows].sum() > (1 - request.share) * weights.sum() * (1 + ROUNDING):
+    if rows.size and weights[rows].sum() > (1 - request.share) * weights.sum() * (1 + ROUNDING):
         message = (
             f"No open site can serve {request.names.of_clients(rows)}: a weight of "
             f"{figure(weights[rows].sum())} out of {figure(weights.sum())} is unserved (assignment -1) "

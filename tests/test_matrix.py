@@ -95,6 +95,8 @@ def test_demand_that_nothing_can_serve_is_announced():
         ({"gap": 5}, "0.01"),
         ({"time_limit": 0}, "time_limit"),
         ({"seed": -1}, "seed"),
+        ({"rate": 1e308}, "too large"),
+        ({"cost": [[1e308, np.inf]]}, "use inf"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

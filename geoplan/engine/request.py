@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoplan.arrays import Floats, Indices, Mask
 from geoplan.errors import InfeasibleError, InputError
@@ -15,6 +16,8 @@ GOALS = ("cost", "coverage", "fewest", "minimax")
 
 # Sums of the same numbers in another order differ by far less than this share.
 ROUNDING = 1e-9
+# Products of a few numbers below this cannot overflow.
+LARGEST = 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,11 @@ class Names:
 
     def of_clients(self, positions: Iterable[int]) -> str:
         return _listed(positions, self.clients, "row")
+
+    def points(self, positions: Sequence[int] | NDArray[Any]) -> str:
+        """How many demand points these are, and the first few."""
+        count = len(positions) if self.clients is None else len({self.clients[at] for at in positions})
+        return f"{counted(count, 'demand point')} ({self.of_clients(positions)})"
 
     def travel(self, amount: float) -> str:
         return f"{figure(amount)} {self.unit}".rstrip()
@@ -131,6 +139,8 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     """A finite number that is not negative."""
     if isinstance(value, Real) and not isinstance(value, bool):
         amount = float(value)
+        if LARGEST < amount < math.inf:
+            raise InputError(f"{name} is {value!r}, too large to compute with. Use a larger unit.")
         if math.isfinite(amount) and (amount > 0 if positive else amount >= 0):
             return amount
     raise InputError(
@@ -175,9 +185,9 @@ def _per_site(name: str, values: Any, site_count: int, names: Names) -> Floats:
             f"{name} must be one number, or one for each of the {site_count:,} sites; "
             f"its shape is {array.shape}."
         )
-    bad = np.flatnonzero(~(array >= 0) | (np.isinf(array) & (not may_be_infinite)))
+    bad = np.flatnonzero(~(array >= 0) | ((array > LARGEST) & (not may_be_infinite)))
     if bad.size:
-        remedy = "or inf for no limit" if may_be_infinite else "and finite"
+        remedy = "or inf for no limit" if may_be_infinite else f"and below {LARGEST:g}"
         raise InputError(
             f"{name} must be 0 or more, {remedy}, but is {array[bad[0]]} for {names.of_sites(bad)}."
         )

@@ -4,27 +4,54 @@ An auction raises the price of full sites until each is overloaded by less than 
 over the clients near the borders then removes the overloads. The last column of a table is "unserved".
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask
+from geoplan.engine.control import Control
 from geoplan.engine.kernels import kernel
 
 _BORDER_CLIENTS_PER_SITE = 24
 _LEAST_BORDER_CLIENTS = 240
 _SWAP_TARGETS = 3
+_ENTRIES_BETWEEN_CHECKS = 10_000_000
+# A growing least step ends the bidding between two full sites.
+_STEP_GROWTH = 1.04
+
+
+class Auction(NamedTuple):
+    """A column for each client, the columns' prices, and a lower bound on the cost."""
+
+    slot: Indices
+    prices: Floats
+    bound: float
+    rounds: int
 
 
 def price_sites(
-    table: Floats, weights: Floats, room: Floats, ceiling: float, step: float | None = None
-) -> tuple[Indices, Floats, float, int]:
-    """A nearly feasible column for each client, the columns' prices, a bound on the cost, and the rounds.
-
-    It ends early if the bound passes ``ceiling``. ``step`` is the least rise of a price.
-    """
+    table: Floats, weights: Floats, room: Floats, ceiling: float, step: float | None, control: Control
+) -> Auction:
+    """It ends early if the bound passes ``ceiling`` or the time is over. ``step`` is a price's least rise."""
     slot, prices = table.argmin(axis=1).astype(np.int32), np.zeros(len(room))
     step = step or 2e-3 * _typical_cost(table, slot)
-    bound, rounds = _auction(table, weights, room, slot, prices, step, ceiling)
-    return slot, prices, bound, rounds
+    rounds, at_once = 0, 4 if table.size < _ENTRIES_BETWEEN_CHECKS else 1
+    while True:
+        made = _bid(table, weights, room, slot, prices, step * _STEP_GROWTH**rounds, at_once)
+        bound, rounds = _dual_value(table, weights, room, prices), rounds + made
+        if made < at_once or bound > ceiling or control.expired:
+            return Auction(slot, prices, bound, rounds + 1)
+
+
+def shed_overloads(table: Floats, weights: Floats, room: Floats, slot: Indices) -> Indices:
+    """A feasible column for each client at once: the farthest make way, and go where they fit."""
+    order = np.lexsort((table[np.arange(len(slot)), slot], slot))
+    carried = np.cumsum(weights[order])
+    before = np.append(0.0, carried)[np.searchsorted(slot[order], slot[order])]
+    slot = slot.copy()
+    slot[order[carried - before > room[slot[order]]]] = len(room) - 1
+    _fill_room(table, weights, room - np.bincount(slot, weights, len(room)), slot)
+    return slot
 
 
 def remove_overloads(
@@ -105,38 +132,59 @@ def _dual_value(table: Floats, weights: Floats, room: Floats, prices: Floats) ->
 
 
 @kernel
-def _auction(
-    table: Floats, weights: Floats, room: Floats, slot: Indices, prices: Floats, step: float, ceiling: float
-) -> tuple[float, int]:
-    load, moved, rounds = _loads(weights, slot, len(room)), True, 0
-    member, target, regret = np.empty_like(slot), np.empty_like(slot), np.empty(len(slot))
-    while moved:
+def _sink(heap: Indices, size: int, top: int, key: Floats) -> None:
+    item, at = heap[top], top
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and key[heap[child + 1]] < key[heap[child]]:
+            child += 1
+        if key[heap[child]] >= key[item]:
+            break
+        heap[at] = heap[child]
+        at = child
+    heap[at] = item
+
+
+@kernel
+def _bid(
+    table: Floats, weights: Floats, room: Floats, slot: Indices, prices: Floats, step: float, rounds: int
+) -> int:
+    """Each overloaded column sheds the clients that lose least. Return the rounds in which any moved."""
+    load = _loads(weights, slot, len(room))
+    heap, target, regret = (
+        np.empty(len(slot) + 1, np.int32),
+        np.empty(len(slot), np.int32),
+        np.empty(len(slot)),
+    )
+    for done in range(rounds):
         moved = False
         for column in range(len(room)):
             if load[column] <= room[column]:
                 continue
             count = 0
             for client in range(len(slot)):
-                member[count] = client
+                heap[count] = client
                 count += slot[client] == column
-            for at in range(count):
-                target[at], regret[at] = _next_best(table[member[at]], prices, column)
+            for client in heap[:count]:
+                target[client], regret[client] = _next_best(table[client], prices, column)
+            for at in range(count // 2 - 1, -1, -1):
+                _sink(heap, count, at, regret)
             rise, shed = 0.0, False
-            while load[column] > room[column]:
-                at = int(regret[:count].argmin())
-                client, rise = member[at], max(rise, regret[at])
-                if load[column] - weights[client] < room[column] or regret[at] == np.inf:
+            while count > 0 and load[column] > room[column]:
+                client, rise = heap[0], max(rise, regret[heap[0]])
+                if load[column] - weights[client] < room[column]:
                     break
-                slot[client], regret[at], shed = target[at], np.inf, True
+                slot[client], shed, count = target[client], True, count - 1
                 load[column] -= weights[client]
-                load[target[at]] += weights[client]
-            # A growing least step ends the bidding between two full sites.
-            prices[column] += (rise if rise < np.inf else 0.0) + (step if shed else 0.0)
+                load[target[client]] += weights[client]
+                heap[0] = heap[count]
+                _sink(heap, count, 0, regret)
+            prices[column] += rise + step * shed
             moved |= shed
-        rounds, step = rounds + 1, step * 1.04
-        if rounds % 4 == 1 and _dual_value(table, weights, room, prices) > ceiling:
-            break
-    return _dual_value(table, weights, room, prices), rounds
+        if not moved:
+            return done
+        step *= _STEP_GROWTH
+    return rounds
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoplan.arrays import Floats, Indices
-from geoplan.engine.capacities.assignment import price_sites, remove_overloads
+from geoplan.engine.capacities.assignment import price_sites, remove_overloads, shed_overloads
 from geoplan.engine.control import Control
 from geoplan.engine.costs import Costs, indices
 from geoplan.engine.problem import Problem
@@ -99,12 +99,17 @@ class Ledger:
         table, room = self.table(sites), np.append(self.room[sites], np.inf)
         tie_breaks = 0.0 if self.decision is None else 1e-3 * float(weights.sum())
         step = None if self.decision is None else 0.3 / len(room)
-        slot, tolls, bound, rounds = price_sites(table, weights, room, ceiling - opening + tie_breaks, step)
+        slot, tolls, bound, rounds = price_sites(
+            table, weights, room, ceiling - opening + tie_breaks, step, self.control
+        )
         bound += opening - tie_breaks
         self.work += (2 * rounds + 8) * table.size + 1e5
         if bound > ceiling:
             return None, bound
-        slot = remove_overloads(table, weights, room, slot, tolls, passes, int(self.rng.integers(2**31)))
+        if self.control.expired:
+            slot = shed_overloads(table, weights, room, slot)
+        else:
+            slot = remove_overloads(table, weights, room, slot, tolls, passes, int(self.rng.integers(2**31)))
         self.work += passes * 3e3 * len(sites) + 4 * table.size
         return self.offer(sites, slot, tolls, table), bound
 

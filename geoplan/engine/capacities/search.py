@@ -75,7 +75,9 @@ class Search:
         ledger, until = self._ledger, self._ledger.work + work
         for _, _, placing in self._finalists * 3:
             if ledger.work < until and not ledger.done:
-                ledger.place(placing.sites, ledger.best.cost, 20 * QUICK_PASSES)
+                ledger.place(
+                    placing.sites, ledger.best.cost, QUICK_PASSES * min(20, 2 + 200 // len(placing.sites))
+                )
 
     def _moves(self, placing: Placing) -> Iterator[Indices]:
         """First every site at once to its best stand-in, then single moves, the most promising first."""

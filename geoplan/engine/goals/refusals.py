@@ -32,9 +32,8 @@ def check_limit(task: Task, allowance: float) -> None:
         share = _rounded(1 - (weight + task.cut_off) / total, ROUND_FLOOR)
         remedy = f"Or add candidates near them{f', or lower share to {share:g}' if share > 0 else ''}."
     raise InfeasibleError(
-        f"No plan exists: {counted(len(far), 'demand point')} ({names.of_clients(far)}), with a weight of "
-        f"{figure(weight)} out of {figure(total)}, {'is' if len(far) == 1 else 'are'} beyond "
-        f"max_travel={names.travel(request.max_travel)} from every candidate. "
+        f"No plan exists: no candidate is within max_travel={names.travel(request.max_travel)} of "
+        f"{names.points(far)}, with a weight of {figure(weight)} out of {figure(total)}. "
         f"{_limit_that_works(task, allowance)} {remedy}"
     )
 
@@ -59,9 +58,8 @@ def check_capacities(task: Task, allowance: float) -> None:
     if weights[heavy].sum() > allowance:
         heavy = heavy[np.argsort(-weights[heavy], kind="stable")]
         faults.append(
-            f"{counted(len(heavy), 'demand point')} ({names.of_clients(heavy)}) "
-            f"{'weighs' if len(heavy) == 1 else 'weigh up to'} {figure(weights.max())}, more than the "
-            f"largest capacity, {figure(largest)}. One site serves each point, so split such points into "
+            f"the largest capacity, {figure(largest)}, is too small for {names.points(heavy)}, with up to "
+            f"{figure(weights.max())} in one place. One site serves each point, so split such points into "
             "several rows, or raise a capacity."
         )
     if faults:
@@ -79,10 +77,7 @@ def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
     demand = "all the demand" if allowance == 0 else f"a weight of {figure(task.weights.sum() - allowance)}"
     wish = f"{demand} within {' and '.join(terms)}"
     sites = counted(len(cover.sites), "site")
-    attempt = (
-        f"The nearest attempt leaves out {counted(len(left), 'demand point')} ({names.of_clients(left)}), "
-        f"with a weight of {figure(cover.missed)}."
-    )
+    attempt = f"The nearest attempt leaves out {names.points(left)}, with a weight of {figure(cover.missed)}."
     if cover.bound <= allowance:
         longer = "a higher time_limit" if task.control.expired else "gap=0"
         return NoPlanFoundError(

@@ -24,7 +24,7 @@ WEIGHTS = np.array([10.0, 20.0, 30.0, 5.0])
             "2 sites can hold at most 60, but the demand to be served is 65. Raise k to 3",
         ),
         ({"opening_cost": 1, "capacity": [30, 20, 1]}, "3 sites can hold at most 51, .* Add candidates"),
-        ({"k": 3, "capacity": 25}, r"\(row 2\) weighs 30, more than the largest capacity, 25"),
+        ({"k": 3, "capacity": 25}, r"capacity, 25, is too small for 1 demand point \(row 2\), with up to 30"),
         ({"k": 2, "capacity": 33}, "2 sites cannot serve all the demand within the capacities"),
         (
             {"k": 3, "max_travel": 2},
@@ -36,7 +36,7 @@ WEIGHTS = np.array([10.0, 20.0, 30.0, 5.0])
             {"goal": "fewest", "max_travel": 2, "share": 0.9},
             r"would work is 3\. .* lower share to 0.461538\.",
         ),
-        ({"goal": "fewest", "max_travel": 9, "capacity": 25}, "more than the largest capacity"),
+        ({"goal": "fewest", "max_travel": 9, "capacity": 25}, "largest capacity, 25, is too small"),
         ({"k": 1, "required": [0, 2]}, r"2 sites are required \(columns 0, 2\), but k is 1"),
     ],
 )
@@ -47,7 +47,7 @@ def test_an_impossible_request_is_explained_with_numbers(terms, message):
 
 def test_messages_use_the_users_ids_and_unit():
     request = Request.checked(3, k=3, max_travel=3, names=Names(list("ABC"), list("wxyz"), "minutes"))
-    with pytest.raises(InfeasibleError, match=r"\('z'\).*max_travel=3 minutes.* is 4 minutes"):
+    with pytest.raises(InfeasibleError, match=r"max_travel=3 minutes.*\('z'\).* is 4 minutes"):
         solve(MatrixCosts(COST), WEIGHTS, request, Control())
 
 
