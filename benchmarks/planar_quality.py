@@ -42,16 +42,13 @@ def questions(study: geoplan.Study) -> dict[str, tuple[dict[str, object], float]
     }
 
 
-def ratios(study: geoplan.Study, question: tuple[dict, float], epsilon: float, seeds: int) -> np.ndarray:
-    (arguments, optimum), found = question, []
-    for seed in range(seeds):
-        with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
-            details = study.solve(**arguments, epsilon=epsilon, seed=seed, gap=NO_PROOF).details
-        allowed = arguments.get("k", np.inf) * (1 + epsilon * (arguments["method"] == "bicriteria"))
-        if details["scheme_sites"] > allowed:
-            raise SystemExit(f"{arguments} opened {details['scheme_sites']} sites.")
-        found.append(details["planar_objective"] / optimum)
-    return np.array(found)
+def ratio(study: geoplan.Study, arguments: dict, optimum: float, epsilon: float, seed: int) -> float:
+    with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
+        details = study.solve(**arguments, epsilon=epsilon, seed=seed, gap=NO_PROOF).details
+    allowed = arguments.get("k", np.inf) * (1 + epsilon * (arguments["method"] == "bicriteria"))
+    if details["scheme_sites"] > allowed:
+        raise SystemExit(f"{arguments} opened {details['scheme_sites']} sites.")
+    return details["planar_objective"] / optimum
 
 
 def main() -> None:
@@ -71,7 +68,7 @@ def main() -> None:
             for epsilon in epsilons:
                 row = [city, epsilon]
                 for name, question in asked.items():
-                    found = ratios(study, question, epsilon, seeds)
+                    found = np.array([ratio(study, *question, epsilon, seed) for seed in range(seeds)])
                     within = int((found <= 1 + epsilon).sum())
                     failures.extend([f"{name} on {city}, ε = {epsilon}"] * (within < 0.9 * seeds))
                     row.append(f"{np.median(found):.3f}, {found.max():.3f} ({within})")

@@ -38,7 +38,8 @@ def eptas(
             reduction = reduce_instance(plane, instance, highest, epsilon, rng, control)
             reduction = replace(reduction, instance=reduction.instance.held(control))
             bounding = control.for_step(gap=_BOUND_GAP, share_of_time=0.5)
-            fewest, most = likely_counts(reduction.instance.problem(None, opening=opening), bounding)
+            small = reduction.instance.problem(None, opening=opening)
+            fewest, most = (highest, highest) if control.expired else likely_counts(small, bounding)
             if most <= highest or control.expired:
                 break
             highest = math.ceil(_HEADROOM * most)

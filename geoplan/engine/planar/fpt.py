@@ -7,6 +7,7 @@ from geoplan.engine.median import solve_median
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import reduce_instance
+from geoplan.engine.seeding import Seeder
 
 # As good as exact, but a search for it may give up: on a grid full of ties the last fraction is out of reach.
 _ROUNDING_GAP = 1e-9
@@ -18,7 +19,10 @@ def fpt(plane: Plane, instance: Instance, k: int, epsilon: float, control: Contr
 
     def attempt(rng: np.random.Generator) -> Selection:
         reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
-        outcome = solve_median(reduction.instance.held(control).problem(k), search)
+        problem = reduction.instance.held(control).problem(k)
+        if control.expired:
+            return Selection(reduction.kept[Seeder(problem, rng).first_plan(None)], reduction.details)
+        outcome = solve_median(problem, search)
         gap = 1 - outcome.lower_bound / outcome.objective if outcome.objective > 0 else 0.0
         return Selection(reduction.kept[outcome.sites], {**reduction.details, "coreset_search_gap": gap})
 

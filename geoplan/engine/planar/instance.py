@@ -69,11 +69,13 @@ class Instance:
 
     def held(self, control: Control) -> "Instance":
         """The same with its costs as a matrix, if there is the memory and the time to make one."""
-        entries = len(self.clients) * len(self.sites)
-        if self.matrix is not None or entries > min(_MOST_ENTRIES_HELD, control.memory / 24):
+        clients, sites = len(self.clients), len(self.sites)
+        # Without a matrix every search starts from a site, which is slow where clients are far fewer.
+        most = np.inf if 4 * clients < sites else _MOST_ENTRIES_HELD
+        if self.matrix is not None or clients * sites > min(most, control.memory / 24):
             return self
         # Distances are the same both ways, so the searches start from the side that has fewer.
-        turned = len(self.clients) < len(self.sites)
+        turned = clients < sites
         costs = RoadCosts(self.graph, self.sites, self.clients) if turned else self.costs
         matrix, sources = np.empty(self.costs.shape), np.arange(costs.shape[1], dtype=np.int32)
         for run in spans(len(sources), 1 + len(sources) * self.graph.node_count // _NODES_BETWEEN_CHECKS):

@@ -70,7 +70,7 @@ def descend(problem: Problem, start: Indices, size: int, control: Control) -> Lo
     """Swap up to ``size`` sites at a time for as long as that lowers the cost, smaller swaps first."""
     control = control.for_step(gap=0.0)
     sites, resume = start, 0
-    while True:
+    while not control.expired:
         sites = swapped = improve(problem, sites, control)
         cost = objective_of(problem, sites)
         if size > 0 and 0 < cost < math.inf and not control.expired:
@@ -80,6 +80,7 @@ def descend(problem: Problem, start: Indices, size: int, control: Control) -> Lo
         if swapped is sites:
             return LocalOptimum(sites, cost, 0 if control.expired or cost == math.inf else size)
         sites = swapped
+    return LocalOptimum(sites, objective_of(problem, sites), 0)
 
 
 def _large_swap(problem: Problem, sites: Indices, cost: float, size: int, control: Control) -> Indices:
