@@ -4,11 +4,8 @@ python -m benchmarks.snapping [--smoke]
 """
 
 import argparse
-import resource
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +13,7 @@ import pandas as pd
 import shapely
 
 import geoplan
-from benchmarks.common import DATA, print_table, timed
+from benchmarks.common import DATA, in_new_process, peak_gigabytes, print_table, timed
 from geoplan.ingest.placement import place
 from geoplan.ingest.snapping.ground import Ground
 from geoplan.sample import sample_city
@@ -52,23 +49,13 @@ def nearest_is_right(roads, placed):
     return bool((at_junction | np.isclose(rows["snap_m"], metres, atol=1e-6)).all())
 
 
-def peak_mb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-
-
 def measure(network, loading, arguments, weight):
     roads = geoplan.load_network(network, **loading)
     placement, seconds = timed(lambda: place(roads, **arguments))
-    memory, placed = peak_mb(), placement.demand.frame
+    memory, placed = 1000 * peak_gigabytes(), placement.demand.frame
     found = placed["weight"].sum() + placement.off_road["weight"].sum()
     right = np.isclose(found, weight or len(roads._streets.junction_id)) and nearest_is_right(roads, placed)
     return len(placed), placement.graph.node_count, seconds, memory, right
-
-
-def in_new_process(function, *arguments):
-    """So that the peak memory is that of one case."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def orders_on(network, path, count):

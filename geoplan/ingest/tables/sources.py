@@ -71,12 +71,12 @@ def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(path, part, options)
     if start.startswith(b"SQLite format 3"):
-        return read_layer(path, str(path.resolve()), part, None)
+        return read_layer(path, _address(path), part, None)
     if start.startswith(_SHAPEFILE):
         beside = (file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower())
         sizes = {file.name: file.stat().st_size for file in beside}
         check_whole(path.name, sizes, lambda name: path.with_name(name).open("rb"))
-        return read_layer(path, str(path.resolve()), part, options.encoding)
+        return read_layer(path, _address(path), part, options.encoding)
     if start.startswith(_OLD_OFFICE):
         raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
     if part is not None:
@@ -90,6 +90,12 @@ def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
     return read_text(
         path.name, _unzipped(path) if start.startswith(b"\x1f\x8b") else path.read_bytes(), options
     )
+
+
+def _address(path: Path) -> str:
+    """pyogrio takes a "!" for the end of an archive's name, except in GDAL's own kinds of path."""
+    address = str(path.resolve())
+    return f"/vsisubfile/0,{address}" if "!" in address else address
 
 
 def _unzipped(path: Path) -> bytes:
@@ -118,4 +124,4 @@ def _read_archive(path: Path, part: str | None, options: TableOptions) -> Table:
     with zipfile.ZipFile(path) as archive:
         sizes = {name: archive.getinfo(name).file_size for name in members}
         check_whole(member, sizes, archive.open)
-    return read_layer(path, f"/vsizip/{{{path.resolve()}}}/{member}", None, options.encoding)
+    return read_layer(path, f"/vsizip/{{{_address(path)}}}/{member}", None, options.encoding)

@@ -141,17 +141,20 @@ def test_other_code_pages_must_be_named(read, tmp_path, encoding, name):
 @pytest.mark.parametrize("crs", [4326, 32632, 31467])
 @pytest.mark.parametrize("ending", [".gpkg", ".shp", ".geojson", ".parquet", ".zip"])
 def test_layers_in_any_system(read, tmp_path, role, ending, crs):
-    table, path = layer(AMOUNT_OF[role]).to_crs(crs), tmp_path / f"table{ending}"
+    (folder := tmp_path / "new").mkdir()
+    table, path = layer(AMOUNT_OF[role]).to_crs(crs), folder / f"table{ending}"
     if ending == ".parquet":
         table.to_parquet(path)
     elif ending in (".shp", ".zip"):
         table.rename(columns=lambda heading: heading[:10]).to_file(path.with_suffix(".shp"))
-        parts = list(tmp_path.iterdir())
+        parts = list(folder.iterdir())
         with zipfile.ZipFile(path.with_suffix(".zip"), "w") as archive:
             for part in parts:
                 archive.write(part, f"export/{part.name}")
     else:
         table.to_file(path)
+    if role == "candidates":
+        path = folder.rename(tmp_path / "!new lots") / path.name
     assert_clean(read(path, role).frame, AMOUNT_OF[role])
 
 
