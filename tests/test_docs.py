@@ -15,7 +15,9 @@ DOCS = Path(__file__).parent.parent / "docs"
 
 
 @pytest.mark.filterwarnings("ignore::geoplan.GeoplanWarning")
-@pytest.mark.parametrize("page", ["library.md", "command.md", "planning.md", "saved-plans.md"])
+@pytest.mark.parametrize(
+    "page", ["library.md", "command.md", "planning.md", "saved-plans.md", "planar.md", "report.md"]
+)
 def test_the_examples_run(page, gridtown, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(gridtown, tmp_path / "town"))
     blocks = re.findall(r"^```(python|sh)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.M | re.S)

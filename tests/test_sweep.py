@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geoplan
-from geoplan import GeoplanWarning, InfeasibleError, InputError
+from geoplan import GeoplanWarning, InfeasibleError, InputError, NoPlanFoundError
 from geoplan.engine import sweep as engine
 from tests.gridtown import best_by_brute_force, minutes
 
@@ -61,6 +61,7 @@ def test_a_k_without_a_plan_keeps_its_row_and_says_why(grid_study):
         (range(1, 10**12), {}, InputError, "only 8 candidate"),
         ([1, 2], {"goal": "fewest", "max_travel": 5}, InputError, "use solve"),
         ([1, 2], {"max_travel": 0.01}, InfeasibleError, "No plan exists"),
+        ([1, 5], {"capacity": 100, "time_limit": 1e-9}, NoPlanFoundError, "time limit before k = 5"),
         ([1], {"required": ["Port", "East"]}, InfeasibleError, "required"),
     ],
 )
@@ -85,6 +86,13 @@ def test_an_interrupted_sweep_keeps_the_plans_so_far(grid_study, monkeypatch, in
     assert curve.table["note"].str.contains("interrupted").sum() == 5
     with pytest.raises(KeyError, match="interrupted before this k"):
         curve[3]
+
+
+def test_a_sweep_out_of_time_has_its_first_plan_and_says_why_it_has_no_more(grid_study):
+    with pytest.warns(GeoplanWarning, match="time limit before k = 3"):
+        curve = grid_study.sweep(range(2, 8), time_limit=1e-9)
+    assert list(curve) == [2]
+    assert curve.table["note"].str.contains("time limit").sum() == 5
 
 
 def test_threads_give_the_serial_plans(grid_study):

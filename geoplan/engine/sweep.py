@@ -1,9 +1,9 @@
 """Answers for several numbers of sites, each warm-started from the one before."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from geoplan.arrays import Floats
 from geoplan.engine.answer import Answer
@@ -21,6 +21,14 @@ _CHAIN = 4
 Reply = Answer | GeoplanError
 
 
+class Watcher(Protocol):
+    """Hears of the work done in this process, so that what it does with an answer is on the sweep's clock."""
+
+    def announce(self, heading: str) -> None: ...
+
+    def receive(self, request: Request, answer: Answer) -> object: ...
+
+
 @dataclass(eq=False, kw_only=True)
 class _Job:
     """What every chain needs. Another process gets the roads alone, and finds the travel costs itself."""
@@ -30,28 +38,31 @@ class _Job:
     requests: Sequence[Request]
     control: Control
     costs: Costs | None
-    announce: Callable[[str], None] | None
+    watcher: Watcher | None
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("roads", "weights", "requests", "control")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, costs=None, announce=None, lock=threading.Lock())
+        vars(self).update(state, costs=None, watcher=None, lock=threading.Lock())
 
     def reply(self, position: int, start: Answer | None) -> Reply:
         with self.lock:
             self.costs = self.costs or kept(self.roads, self.control)
         request = self.requests[position]
-        if self.announce is not None:
-            self.announce(f"k = {request.k}")
+        if self.watcher is not None:
+            self.watcher.announce(f"k = {request.k}")
         step = self.control.for_step(share_of_time=1 / (len(self.requests) - position))
         try:
-            return solve(
+            answer = solve(
                 self.costs, self.weights, request, replace(step, report=self.control.report), start=start
             )
         except (InfeasibleError, NoPlanFoundError) as refusal:
             return refusal
+        if self.watcher is not None:
+            self.watcher.receive(request, answer)
+        return answer
 
 
 def sweep(
@@ -61,23 +72,20 @@ def sweep(
     requests: Sequence[Request],
     control: Control,
     *,
-    executor: Any = None,
-    announce: Callable[[str], None] | None = None,
+    executor: Any,
+    watcher: Watcher,
 ) -> list[Reply | None]:
-    """For each request, in order of rising k, its answer or why it has none; ``None`` after an interruption.
+    """For each request, in order of rising k, its answer or why it has none; ``None`` if it was not reached.
 
     ``costs`` is ``roads`` as kept on this machine. The time limit is shared among the requests.
     """
-    job = _Job(
-        roads=roads, costs=costs, weights=weights, requests=requests, control=control, announce=announce
-    )
+    job = _Job(roads=roads, costs=costs, weights=weights, requests=requests, control=control, watcher=watcher)
     chains = [range(first, min(first + _CHAIN, len(requests))) for first in range(0, len(requests), _CHAIN)]
     replies: list[Reply | None] = [None] * len(requests)
     for chain, found in as_finished(executor, _follow, job, chains, control.interrupted):
         for position, reply in zip(chains[chain], found, strict=False):
             replies[position] = reply
-        if announce is not None:
-            announce(f"{sum(reply is not None for reply in replies)} of {len(replies)} done")
+        watcher.announce(f"{sum(reply is not None for reply in replies)} of {len(replies)} done")
     _mend_joins(job, replies)
     return replies
 
@@ -86,7 +94,8 @@ def _follow(job: _Job, chain: range) -> list[Reply]:
     replies: list[Reply] = []
     start = None
     for position in chain:
-        if job.control.interrupted.is_set():
+        # The first k is solved in any case, so that there is a best plan so far.
+        if position and job.control.expired:
             break
         replies.append(reply := job.reply(position, start))
         start = reply if isinstance(reply, Answer) else start

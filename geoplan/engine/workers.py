@@ -45,8 +45,9 @@ def as_finished(
     numbered = list(enumerate(items))
     if executor is None:
         for pair in numbered:
-            if not stop.is_set():
-                yield from _run([pair], work)
+            yield from _run([pair], work)
+            if stop.is_set():
+                break
     elif _is_dask(executor):
         yield from _on_cluster(executor, work, dict(numbered), stop)
     else:

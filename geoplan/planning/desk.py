@@ -3,9 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ import pandas as pd
 from geoplan.arrays import Indices
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.request import Request, whole_number
+from geoplan.engine.request import Request
 from geoplan.engine.solve import evaluate, solve
-from geoplan.engine.sweep import Reply, sweep
+from geoplan.engine.sweep import Reply, Watcher, sweep
 from geoplan.engine.workers import check_executor
-from geoplan.errors import GeoplanError, GeoplanWarning, InfeasibleError, InputError
+from geoplan.errors import GeoplanWarning, InputError
 from geoplan.files import input_files
 from geoplan.ingest.placement import with_sites
 from geoplan.plan import Plan
@@ -26,10 +26,10 @@ from geoplan.planning.costing import plan_record
 from geoplan.planning.lookup import SiteLookup
 from geoplan.planning.model import Model
 from geoplan.planning.question import Posed, Question
-from geoplan.progress import Update, stage
+from geoplan.planning.sweeping import SweepPlans
+from geoplan.progress import stage
 from geoplan.sweep import Sweep
 
-_INTERRUPTED = "The sweep was interrupted before this k."
 _BEST_SO_FAR = "The search was interrupted. This is the best that it had found, and the bound still holds."
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
@@ -56,8 +56,6 @@ class Desk:
             request = posed.request(k)
             with control.catching_interrupt():
                 answer = self._search(question, request, control, executor)
-                if control.interrupted.is_set():
-                    posed.notes.append(_BEST_SO_FAR)
                 plan = self._plan(posed, request, answer, task="solve")
         warn(self._news([plan]))
         return plan
@@ -86,23 +84,14 @@ class Desk:
                 "goal='fewest' chooses the number of sites itself: use solve, or goal='coverage'."
             )
         with stage("Sweeping") as update:
-            headed = _Headed(update)
-            control, posed = question.control(headed), Posed(self.model, question)
-            requests, refusals = _requests(posed, _counts(ks, len(self.model.placement.candidates.frame)))
+            posed = Posed(self.model, question)
+            gathered = SweepPlans(update, partial(self._plan, posed, task="sweep"))
+            control = question.control(gathered.show)
+            requests = gathered.requests(posed, ks)
             with control.catching_interrupt():
-                replies = self._replies(question, list(requests.values()), control, executor, headed.start)
-            if control.interrupted.is_set():
-                posed.notes.append(_BEST_SO_FAR)
-            plans, notes = {}, {k: str(refusal) for k, refusal in refusals.items()}
-            for (k, request), reply in zip(requests.items(), replies, strict=True):
-                if isinstance(reply, Answer):
-                    update(f"costing the plan for k = {k}")
-                    plans[k] = self._plan(posed, request, reply, task="sweep")
-                else:
-                    notes[k] = str(reply or _INTERRUPTED)
-            if not plans:
-                raise _last_refusal([*refusals.values(), *replies])
-        warn(self._news(plans.values()))
+                replies = self._replies(question, requests, control, executor, gathered)
+            plans, notes = gathered.outcome(replies, interrupted=control.interrupted.is_set())
+        warn([*self._news(plans.values()), *gathered.cut_short])
         return Sweep(plans, notes)
 
     def _search(self, question: Question, request: Request, control: Control, executor: Any) -> Answer:
@@ -129,37 +118,22 @@ class Desk:
         )
 
     def _replies(
-        self,
-        question: Question,
-        requests: list[Request],
-        control: Control,
-        executor: Any,
-        announce: Callable[[str], None],
+        self, question: Question, requests: list[Request], control: Control, executor: Any, watcher: Watcher
     ) -> list[Reply | None]:
         model = self.model
-        if not requests:
-            return []
         if question.method == "auto":
-            costs = model.costs(control)
-            return sweep(
-                model.road_costs,
-                costs,
-                model.weights,
-                requests,
-                control,
-                executor=executor,
-                announce=announce,
-            )
+            roads, costs = model.road_costs, model.costs(control)
+            return sweep(roads, costs, model.weights, requests, control, executor=executor, watcher=watcher)
         # A scheme takes no warm start, and spreads its own regions over the executor.
         replies: list[Reply | None] = [None] * len(requests)
         for position, request in enumerate(requests):
-            if position and control.interrupted.is_set():
+            if position and control.expired:
                 break
-            announce(f"k = {request.k}")
-            step = replace(
-                control.for_step(share_of_time=1 / (len(requests) - position)), report=control.report
-            )
-            replies[position] = self._search(question, request, step, executor)
+            watcher.announce(f"k = {request.k}")
+            step = control.for_step(share_of_time=1 / (len(requests) - position))
+            answer = self._search(question, request, replace(step, report=control.report), executor)
+            watcher.receive(request, answer)
+            replies[position] = answer
         return replies
 
     def _is_table(self, sites: Any) -> bool:
@@ -194,6 +168,8 @@ class Desk:
     def _plan(self, posed: Posed, request: Request, answer: Answer, *, task: str, **more: Any) -> Plan:
         settings = {"task": task, **self.settings, "k": request.k, **posed.settings(), **more}
         notes = (*self.model.roads._notes, *self.model.placement.notes, *posed.notes)
+        if answer.details.get("stopped") == "interrupted":
+            notes += (_BEST_SO_FAR,)
         return Plan(plan_record(self.model, request, answer, settings, notes), self.inputs)
 
     def _news(self, plans: Iterable[Plan]) -> list[str]:
@@ -203,20 +179,6 @@ class Desk:
         return list(dict.fromkeys(notes))
 
 
-class _Headed:
-    """Progress of a sweep: which k, then how its search is going."""
-
-    def __init__(self, update: Update) -> None:
-        self._update, self._heading = update, ""
-
-    def start(self, heading: str) -> None:
-        self._heading = heading
-        self._update(heading)
-
-    def __call__(self, detail: str) -> None:
-        self._update(f"{self._heading}, {detail}")
-
-
 def warn(notes: Iterable[str]) -> None:
     """Warn in the name of the user's own line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
@@ -224,31 +186,3 @@ def warn(notes: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for note in notes:
         warnings.warn(note, GeoplanWarning, stacklevel=level)
-
-
-def _counts(ks: Any, site_count: int) -> list[int]:
-    if isinstance(ks, str) or not isinstance(ks, Iterable):
-        raise InputError(f"sweep needs the numbers of sites to try, such as range(1, 13), not {ks!r}.")
-    # More distinct numbers than candidates are refused anyway, so an endless range need not be read.
-    counts = sorted({whole_number("k", k, least=1) for k in islice(ks, 10 * site_count + 1000)})
-    if not counts:
-        raise InputError("sweep needs at least one number of sites to try, such as range(1, 13).")
-    return counts
-
-
-def _requests(posed: Posed, counts: list[int]) -> tuple[dict[int, Request], dict[int, GeoplanError]]:
-    """A k below the number of required sites gets a note in its row, and does not end the sweep."""
-    requests, refusals = {}, dict[int, GeoplanError]()
-    # The largest first, so that a range that is too long is refused before any work.
-    for k in reversed(counts):
-        try:
-            requests[k] = posed.request(k)
-        except InfeasibleError as refusal:
-            refusals[k] = refusal
-    return dict(sorted(requests.items())), dict(sorted(refusals.items()))
-
-
-def _last_refusal(replies: list[Reply | None]) -> BaseException:
-    """Why the largest k has no plan; an interruption if none got that far."""
-    refusals = [reply for reply in replies if isinstance(reply, GeoplanError)]
-    return refusals[-1] if refusals and replies[-1] is not None else KeyboardInterrupt()
