@@ -80,9 +80,9 @@ def _joined(cells: np.ndarray) -> shapely.Geometry:
 
 
 def _frame(record: PlanRecord, areas: np.ndarray, plane: Plane) -> gpd.GeoDataFrame:
-    areas = shapely.make_valid(
-        shapely.transform(areas, plane.unproject), method="structure", keep_collapsed=False
-    )
+    areas = shapely.transform(areas, plane.unproject)
+    broken = ~shapely.is_valid(areas)
+    areas[broken] = shapely.make_valid(areas[broken], method="structure", keep_collapsed=False)
     shapes = [shapely.MultiPolygon(list(shapely.get_parts(area))) for area in areas]
     columns = ["id", "name", "status", "load", "total_cost", "mean_travel", "worst_travel"]
     return gpd.GeoDataFrame(pd.DataFrame(record.sites[columns]), geometry=shapes, crs=4326)

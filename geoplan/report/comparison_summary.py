@@ -85,7 +85,10 @@ def comparison_answer(record: ComparisonRecord) -> str:
 
 def comparison_proof(record: ComparisonRecord) -> str:
     name = challenger(record)
-    return f"“{in_sentence(name)}”: {proof(record.plans[name])}"
+    claim = proof(record.plans[name])
+    if claim.startswith("Proven optimal"):
+        return f"“{in_sentence(name)}” is p{claim[1:]}"
+    return f"As for “{in_sentence(name)}”, {claim[0].lower()}{claim[1:]}"
 
 
 def comparison_figures(record: ComparisonRecord) -> list[KeyFigure]:

@@ -56,17 +56,9 @@ def plan_figure(record: PlanRecord, *, ax: Axes | None = None, colour_by: str = 
         _title(ax, answer(record))
     _frame(ax, scene)
     _streets(ax, scene, colour_by)
-    if len(scene.unserved):
-        size = 14 if len(scene.unserved) <= 300 else 4
-        ax.scatter(
-            scene.unserved["x"],
-            scene.unserved["y"],
-            size,
-            "white",
-            edgecolors=ALERT,
-            linewidths=size / 14,
-            zorder=3,
-        )
+    size = 14 if len(scene.unserved) <= 300 else 2.5
+    x, y = scene.unserved["x"], scene.unserved["y"]
+    ax.scatter(x, y, size, "white", edgecolors=ALERT, linewidths=max(0.3, size / 14), zorder=3)
     _depots(ax, scene)
     furniture = [_legend(ax, scene, colour_by), *_scale_and_credit(ax, scene)]
     if len(scene.depots) <= _MOST_NAMED:
@@ -204,7 +196,7 @@ def _names(ax: Axes, scene: Scene, furniture: list[Artist]) -> None:
         name = textwrap.fill(names[row], _NAME_WIDTH, max_lines=3, placeholder="…")
         note = ax.annotate(**_as_typed(name, "text"), **anchor, xytext=(0, 0), size=8.5, bbox=plate, zorder=6)
         note.set(color=INK, ha="center", va="center")
-        spot = labeller.place(markers[row], note.get_window_extent().size * scale + 5)
+        spot = labeller.place(markers[row], np.array(note.get_window_extent().size) * scale + 5)
         if spot is None:
             note.remove()
             continue

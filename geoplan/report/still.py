@@ -49,7 +49,7 @@ def _strokes(scene: Scene, xy: np.ndarray) -> pd.DataFrame:
     """The steps between pixels that show, each once. Of too many, the main roads and the longest."""
     lines = scene.lines
     street = np.repeat(np.arange(len(lines.rank)), np.diff(lines.start))
-    inside = ((xy >= 0) & (xy <= _SIDE)).all(axis=1)
+    inside = np.asarray(((xy >= 0) & (xy <= _SIDE)).all(axis=1))
     step = np.diff(xy, axis=0)
     at = np.flatnonzero((np.diff(street) == 0) & step.any(axis=1) & (inside[1:] | inside[:-1]))
     strokes = pd.DataFrame(np.column_stack([xy[at], step[at]]), columns=["x", "y", "dx", "dy"])

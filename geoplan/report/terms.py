@@ -1,5 +1,6 @@
 """What a plan was asked for, and the units in which it is told."""
 
+import unicodedata
 from dataclasses import dataclass
 
 from geoplan.record import PlanRecord
@@ -67,4 +68,7 @@ class Terms:
         return figure if figure == NONE else f"{figure} {self.travel_unit}"
 
     def cost(self, figure: str) -> str:
+        currency, _, period = self.cost_unit.partition(" ")
+        if self.money and len(currency) == 1 and unicodedata.category(currency) == "Sc":
+            return f"{currency}{figure} {period}".strip()
         return f"{figure} {self.cost_unit}".strip()

@@ -36,6 +36,9 @@ class Totals:
         )
         if cost_decimals is None:
             cost_decimals = decimals_for([*opening, *transport, total_cost(record)], digits=4)
+            # Money has cents or none.
+            if cost_decimals == 1 and record.settings.get("currency"):
+                cost_decimals = 2
         kinds = adding_up([opening.sum(), transport.sum(), penalty(record)], cost_decimals)
         weights = [load.sum(), record.unserved_weight]
         load_decimals = decimals_for([*load, *weights], digits=4)

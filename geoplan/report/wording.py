@@ -89,9 +89,13 @@ def early_stop(record: PlanRecord) -> str:
 def _rivals(record: PlanRecord, terms: Terms) -> str:
     """The plans that the bound speaks of."""
     setting = record.settings.get
-    sites = f"these {len(record.candidates):,} sites" if len(record.candidates) > 1 else "this site"
+    sites = f"these {len(record.candidates):,} sites"
     counted = setting("k") is not None and terms.goal != "fewest"
     choice = f"choice of {len(record.sites):,} of {sites}" if counted else f"choice from {sites}"
+    if len(record.candidates) == (len(record.sites) if counted else 1):
+        choice = "other plan"
+    elif counted and len(record.sites) == 1:
+        choice = f"single one of {sites}"
     return choice + conditions(record)
 
 

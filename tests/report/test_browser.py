@@ -112,7 +112,8 @@ def test_layers_switch_and_the_legend_follows(browser, saved, name):
             assert (after != before).any(), layer
             assert (entry in legend.inner_text()) != listed
             before = after
-        assert len(pixels_of(before, BAND_COLOURS[2])) < 100
+        page.get_by_label("Demand by weight").uncheck()
+        assert len(pixels_of(picture(page), BAND_COLOURS[2])) < 100
         page.get_by_role("radio", name="Travel time").click()
         assert len(pixels_of(picture(page), BAND_COLOURS[2])) > 100
         assert "up to 2 min" in legend.inner_text()
@@ -174,6 +175,12 @@ def test_a_comparison_leads_with_the_saving_and_shows_both_maps(browser, tmp_pat
         saving = f"“{AWKWARD[2]}” saves {today.objective - new.objective:,.0f} parcels × min"
         assert page.locator("h1").inner_text().startswith(saving)
         assert [each.locator(".gp-depot").count() for each in page.locator(".atlas").all()] == [2, 3]
+
+
+def test_a_single_depot_opens_on_its_travel_bands(browser, tmp_path):
+    Plan(records.plan([(5, 5)], metric="distance")).map().save(tmp_path / "map.html")
+    with opened(browser, tmp_path / "map.html") as page:
+        assert page.get_by_role("radio", name="Road distance").is_checked()
 
 
 def test_names_cover_neither_each_other_nor_a_depot(browser, awkward):

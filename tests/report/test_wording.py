@@ -92,6 +92,12 @@ def test_the_answer_and_its_proof_suit_the_question(options, answer, proof):
     assert (wording.answer(record), wording.proof(record)) == (answer, proof)
 
 
+def test_a_currency_sign_goes_before_an_amount_with_cents():
+    assert "the total cost is £507.00 per day and" in wording.answer(
+        plan(rate=1 / 3 + 1e-9, currency="£", period="day")
+    )
+
+
 def test_only_road_locations_get_the_caveat():
     assert "road locations, not checked lots" in wording.caveat(plan(candidates="auto"))
     assert wording.caveat(plan()) == ""

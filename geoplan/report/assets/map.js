@@ -42,7 +42,10 @@ function geoplanMap(map, data, legendHost) {
       L.circleMarker(geoplanPlace(row), styleOf(row)).bindTooltip(() => tipOf(row), { direction: "top" })));
   }
   const tip = (row) => make("div", "gp-tip", make("bdi", "gp-name", row[2]), make("div", "", row[3]));
-  const largest = data.demand.length > 400 ? 7 : 14;
+  // Among many circles, a few giants must not shrink the rest to specks.
+  const outsize = data.demand.length > 400 && data.demand[0][2] / data.demand[Math.floor(data.demand.length / 10)][2];
+  const largest = outsize ? Math.round(Math.min(16, 3.2 * Math.sqrt(outsize))) : 14;
+  const crowded = data.unserved.length > 300;
   map.getContainer().parentNode.style.setProperty("--gp-largest", `${2 * largest}px`);
   const layers = {
     catchments: geoplanStreets(streets, (depot) => data.depots[depot] ?? { colour: none }, renderer),
@@ -53,12 +56,13 @@ function geoplanMap(map, data, legendHost) {
     }), (row) => make("bdi", "", row[3])),
     candidates: circles(data.candidates, () => ({ radius: 3, color: ink, weight: 1, fillColor: "#fff", fillOpacity: 1 }), tip),
     unserved: circles(data.unserved, () => ({
-      radius: data.unserved.length > 300 ? 2.2 : 4, color: alert, weight: data.unserved.length > 300 ? 1.2 : 2,
-      fillColor: "#fff", fillOpacity: 1,
+      radius: crowded ? 1.8 : 4, color: alert, weight: crowded ? 0.9 : 2, fillColor: "#fff", fillOpacity: 1,
     }), tip),
   };
-  layers.catchments.addTo(map);
-  layers.unserved?.addTo(map);
+  // One catchment says nothing, and grey streets show a wide unserved area better than a swarm of rings.
+  (data.depots.length > 1 ? layers.catchments : layers.travel).addTo(map);
+  if (!(crowded && data.grey.depot && data.depots.length > 1)) layers.unserved?.addTo(map);
+  layers.demand?.on("add remove", ({ type }) => (map.getPane("streets").style.opacity = type === "add" ? 0.4 : 1));
 
   const overlays = [
     ["Demand by weight", layers.demand],
