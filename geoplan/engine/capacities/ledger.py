@@ -14,7 +14,7 @@ from geoplan.engine.problem import Problem
 from geoplan.engine.request import ROUNDING, counted
 from geoplan.errors import LimitError
 
-QUICK_PASSES = 30
+QUICK_PASSES = 100
 _NO_GAP = 1e-10
 _TABLES_HELD = 6
 _TINY_PAIRS = 20_000

@@ -12,7 +12,7 @@ from geoplan.engine.columns import Columns
 from geoplan.engine.costs import indices
 from geoplan.engine.kernels import kernel
 
-_NEAR_MOVES = 3
+_NEAR_MOVES = 4
 _FAR_MOVES = 4
 _MOST_MOVES = 40
 _MOST_WAITING = 200
@@ -76,7 +76,7 @@ class Search:
         for _, _, placing in self._finalists * 3:
             if ledger.work < until and not ledger.done:
                 ledger.place(
-                    placing.sites, ledger.best.cost, QUICK_PASSES * min(20, 2 + 200 // len(placing.sites))
+                    placing.sites, ledger.best.cost, QUICK_PASSES * min(6, 1 + 60 // len(placing.sites))
                 )
 
     def _moves(self, placing: Placing) -> Iterator[Indices]:

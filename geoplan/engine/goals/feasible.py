@@ -10,6 +10,9 @@ from geoplan.engine.goals.refusals import check_capacities, check_limit, no_plan
 from geoplan.engine.goals.task import Task
 from geoplan.engine.median import improve
 
+# A first plan is far easier to find with a little room to spare.
+_ROOMY = 1.05
+
 
 def first_feasible(task: Task) -> Cover:
     """It misses demand only on islands for which k is too small, or if the task is lenient."""
@@ -40,6 +43,11 @@ def _of_any_size(task: Task) -> Cover:
     if stranded.any():
         sites = indices(np.union1d(sites, task.costs.nearest(request.allowed)[0][stranded]))
     count = len(sites)
-    while (cover := task.coverer.cover(count, request.limit, sites, 0.0)).missed > 0 and count < most:
-        count = min(most, math.ceil(1.2 * count))
-    return cover
+    if request.capacity is not None:
+        room = np.cumsum(np.sort(request.capacity[request.allowed])[::-1])
+        count = max(count, min(most, 1 + int(np.searchsorted(room, _ROOMY * task.weights.sum()))))
+    while True:
+        cover = task.coverer.cover(count, request.limit, sites, 0.0, rough=count < most)
+        if cover.missed == 0 or count == most:
+            return cover
+        sites, count = cover.sites, min(most, math.ceil(1.2 * count))
