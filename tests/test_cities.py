@@ -29,7 +29,7 @@ def junctions(porto_alegre):
 
 @pytest.mark.parametrize(
     ("metric", "direction"),
-    [("time", "outbound"), ("time", "inbound"), ("time", "round-trip"), ("distance", "round-trip")],
+    [("time", "outbound"), ("time", "inbound"), ("time", "round-trip"), ("distance", "inbound")],
 )
 def test_every_trip_is_networkxs_shortest_path_from_the_best_open_site(
     porto_alegre, graph, junctions, metric, direction

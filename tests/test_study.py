@@ -199,6 +199,15 @@ def test_travel_costs_are_found_once(gridtown, monkeypatch):
     assert study.solve(k=3).objective < first.objective
 
 
+def test_a_plan_does_not_depend_on_the_questions_before_it(grid_roads, table, monkeypatch):
+    monkeypatch.setattr("geoplan.planning.model._QUICKLY_SEARCHED", 0)
+    study = Study(grid_roads, demand=orders(), candidates=lots())
+    first = study.solve(k=3, gap=0)
+    study.sweep([1, 2])
+    assert study.solve(k=3, gap=0).summary() == first.summary()
+    assert first.objective == pytest.approx(best_by_brute_force(table, [3]))
+
+
 def test_evaluate_costs_exactly_the_given_sites(grid_study, table):
     expected = orders()["weight"] @ table[["North", "Port"]].min(axis=1)
     elsewhere = lots().iloc[:2].assign(id=["a", "b"])

@@ -69,7 +69,7 @@ class Model:
         does not use a matrix that happens to be there, lest its plan depend on the questions before it.
         """
         self.check_memory(control.memory)
-        if one_search and self.road_costs.shape[1] * self.placement.graph.node_count > _QUICKLY_SEARCHED:
+        if one_search and self._quicker_on_the_graph:
             return self.road_costs
         if self._matrix is None:
             with stage("Finding travel costs"):
@@ -78,6 +78,13 @@ class Model:
                 return costs
             self._matrix = costs
         return self._matrix
+
+    @property
+    def _quicker_on_the_graph(self) -> bool:
+        """Not for round trips, whose searches prune poorly, nor where few clients fill a matrix quickly."""
+        clients, sites = self.road_costs.shape
+        large = sites * self.placement.graph.node_count > _QUICKLY_SEARCHED
+        return large and self.direction != "round-trip" and 2 * clients >= sites
 
     def check_memory(self, memory: float) -> None:
         clients, sites = len(self.weights), len(self.placement.candidates.frame)
