@@ -16,7 +16,7 @@ from geoplan.engine.solve import evaluate
 
 _SHOWN = 3
 # With capacities each option needs an assignment of its own. All may span this many client-site pairs.
-_PAIRS_ASSIGNED = 8e6
+_PAIRS_ASSIGNED = 4e6
 _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST = 4e4
 
 
@@ -39,7 +39,7 @@ def alternatives(
     count = _SHOWN
     if request.capacity is not None:
         each = max(len(weights) * len(answer.sites), _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST)
-        count = max(_SHOWN, int(_PAIRS_ASSIGNED / each / len(answer.sites)))
+        count = max(1, int(_PAIRS_ASSIGNED / each / len(answer.sites)))
     rows = []
     for site, options in zip(
         answer.sites, best_replacements(costs, weights, request, answer, count), strict=True

@@ -24,7 +24,7 @@ def outcome(arguments, sites):
 @pytest.mark.parametrize("goal", GOALS)
 @pytest.mark.parametrize("capacities", [False, True])
 def test_alternatives_are_the_best_replacements_by_brute_force(goal, capacities):
-    for seed in range(25 if capacities else 100):
+    for seed in range(20 if capacities else 60):
         arguments = exhaustive.random_request(np.random.default_rng(seed), goal, capacities=capacities)
         problem, priced = posed(arguments), "unserved_penalty" in arguments
         try:

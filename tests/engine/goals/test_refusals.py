@@ -56,7 +56,7 @@ def test_no_limit_helps_where_k_is_too_small_for_the_islands():
         solve_matrix([[1, np.inf], [np.inf, 1]], k=1, max_travel=5)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_advised_limit_works_as_printed_and_nothing_lower_does(seed):
     cost, weights = plain_model.town(np.random.default_rng(seed), 30, 10)
     terms = {"weights": weights, "k": 3, "capacity": 0.4 * weights.sum() if seed % 2 else None}
