@@ -1,5 +1,6 @@
 """How a study answers each kind of question: pose it, run the engine, and cost the answer as a plan."""
 
+import math
 import os
 import sys
 import warnings
@@ -147,6 +148,11 @@ class Desk:
         """A desk with the table's sites among its candidates, the question for it, and their positions."""
         model, lookup = self.model, SiteLookup(self.model.placement)
         placement, positions = with_sites(model.placement, model.roads, table)
+        lots = placement.candidates
+        if lookup.frame["opening_cost"].isna().all() and not lots.frame["opening_cost"].any():
+            # A plan without opening costs lists them as 0, which is no reason to ask for the others'.
+            unpriced = replace(lots, frame=lots.frame.assign(opening_cost=math.nan))
+            placement = replace(placement, candidates=unpriced)
         warn(placement.notes[len(model.placement.notes) :])
         files = input_files(table)
         settings = {**self.settings, setting: Path(table).name} if files else self.settings

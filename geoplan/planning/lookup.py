@@ -11,6 +11,7 @@ from geoplan.arrays import Floats, Indices
 from geoplan.engine.request import Names, as_floats
 from geoplan.errors import InputError
 from geoplan.ingest.placement import Placement
+from geoplan.result import Result
 
 
 class SiteLookup:
@@ -40,6 +41,8 @@ class SiteLookup:
         elif isinstance(sites, str) or not isinstance(sites, Iterable):
             sites = [sites]
         sites = list(sites)
+        if any(isinstance(site, Result) for site in sites):
+            raise InputError(f"{argument} must list sites, not plans. Give a plan's table: plan.sites.")
         if any(isinstance(site, bool | np.bool_) for site in sites):
             raise InputError(f"{argument} must list site ids, not True and False.")
         if unknown := [site for site in sites if self.find(site) is None]:
@@ -131,6 +134,8 @@ class SiteLookup:
             remedy = f"Did you mean '{close[0]}'?"
         else:
             remedy = f"Their ids are {Names(self._ids).of_sites(range(len(self._ids)))}."
+            if argument in ("sites", "required"):
+                remedy += " For other places, give a table with coordinates."
         listed = Names(unknown).of_sites(range(len(unknown)))
         return f"{argument} names {listed}, not among the candidates. {remedy}"
 
