@@ -105,8 +105,9 @@ def _first_plans(ledger: Ledger, problem: Problem, start: Cover | None) -> None:
         seeds.insert(0, outcome.sites)
     by_size = allowed[np.lexsort((-ledger.room[allowed], ~problem.required[allowed]))]
     seeds.append(np.sort(by_size[: len(seeds[0])]))
-    for sites in seeds:
-        if ledger.best.cost == math.inf or not ledger.done:
+    ledger.place(seeds[0], ledger.best.cost)
+    for sites in seeds[1:]:
+        if not ledger.done:
             ledger.place(sites, ledger.best.cost)
 
 
