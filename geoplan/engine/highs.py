@@ -13,6 +13,11 @@ from geoplan.engine.control import Control
 # HiGHS's tolerances are absolute, so objectives are brought to about this size.
 _OBJECTIVE_SIZE = 1e6
 _MARGIN = 1e-4
+_SEARCHES_FOR_PLANS = (
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+)
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.3
 
@@ -63,6 +68,9 @@ def solve_program(
     options["mip_rel_gap"] = control.gap if enough is None else 0.0
     if control.gap > 0:
         options["mip_max_nodes"] = nodes
+    if control.gap > 0 and enough is None:
+        # The caller has a good plan already, and these searches for one take most of a short run.
+        options |= dict.fromkeys(_SEARCHES_FOR_PLANS, False)
     if enough is not None:
         options["objective_target"] = enough * scale
     _run(_loaded(program, scale, options), control, result)

@@ -12,7 +12,7 @@ from geoplan.engine.capacities.ledger import Ledger
 from geoplan.engine.costs import indices
 from geoplan.engine.highs import Program, Rows, solve_program
 
-_NODES = 300
+_NODES = 100
 _BYTES_PER_VARIABLE = 4000
 
 
