@@ -151,7 +151,7 @@ class PlanarStages:
                 return 0.0
             parts = (np.concatenate(spokes), self.diamond == diamond)
             narrow, wide = sorted(np.ptp(self.place[part], axis=0).max() + 1 for part in parts)
-            # A branching node in a large face is drawn with straight sides, across roads that it does not meet.
+            # A branching node in a large face is drawn with straight sides, across roads it never meets.
             tidy = max(0.01, 1 - 2 * np.ptp(self.place[self.branching[diamond]], axis=1).max() / wide)
             portals = sum(min(len(self.portals[end]) - 1, 2) for end in ends)
             return float(replaced[diamond] * portals * (tidy * narrow / wide) ** 2)
