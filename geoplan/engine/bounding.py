@@ -13,6 +13,9 @@ from geoplan.engine.shortlist import Shortlist, pair_budget, per_unit
 from geoplan.engine.standing import Standing
 
 _FIRST_STEPS, _MOST_STEPS = 32, 480
+_BRISK_PACE = 0.05
+_WIDENING = 1.4
+_IN_USE = 0.003
 
 
 class Bounder:
@@ -39,11 +42,11 @@ class Bounder:
         self.prices = (
             first_prices(standing, shortlist) if prices is None else np.minimum(prices, standing.ceiling)
         )
-        least_reach = 0.25 * np.minimum(standing.horizon, 4 * self.prices.mean())
-        self._reach = np.minimum(np.maximum(1.25 * self.prices, least_reach), standing.ceiling)
+        self._reach = self._reach_of_at_least(0.0)
         self._sites, self._width, self._pace = shortlist.sites, len(shortlist.sites), FIRST_PACE
         self.usage = np.zeros(len(self.live))
         self.usage[self._sites] = len(standing.sites) / len(self._sites)
+        self._stretch = np.full(len(self.prices), 0.5)
         self._profit = np.zeros(len(self.live))
 
     @property
@@ -55,7 +58,7 @@ class Bounder:
         """Raise the shortlist's bound. A ``thorough`` climb takes long steps again, to get unstuck."""
         standing, sites = self.standing, self._sites
         self._load(sites)
-        pace = 0.05 if thorough else self._pace
+        pace = _BRISK_PACE if thorough else self._pace
         newcomer = 0.1 * len(standing.sites) / len(sites) * pace / FIRST_PACE
         near = self.shortlist.narrowed(np.ones(len(sites), bool), self._reach)
         self.ascent = Ascent(near, self.prices, np.maximum(self.usage[sites], newcomer), pace)
@@ -100,23 +103,36 @@ class Bounder:
         self.live[standing.sites] = True
 
     def renew(self, *, every_site: bool) -> None:
-        """Choose the sites, the reach and the pace of the next climb."""
+        """Choose the pace, the reach and the sites of the next climb."""
         standing = self.standing
-        overfit = max(0.0, self.ascent.bound - self.bound)
-        self._pace = min(FIRST_PACE, max(1.5 * self.ascent.pace, 0.5 * math.sqrt(overfit / standing.cost)))
-        pressed = self.prices >= 0.98 * self._reach
-        if self.prices[pressed & (self._reach < standing.ceiling)].sum() > 0.1 * self.prices.sum():
-            self._pace = FIRST_PACE
-        reach = np.where(pressed, 2 * self._reach, np.maximum(1.25 * self.prices, 0.7 * self._reach))
-        self._reach = np.minimum(reach, standing.ceiling)
-
-        if overfit > 0.1 * (standing.cost - self.bound):
-            self._width = math.ceil(1.4 * self._width)
+        overfit, left = max(0.0, self.ascent.bound - self.bound), max(0.0, standing.cost - self.bound)
+        # The bound is quadratic near its top, so prices are off by about the root of what it lacks.
+        error = math.sqrt(max(overfit / 4, left / 100) / standing.cost)
+        self._pace = min(FIRST_PACE, max(1.5 * self.ascent.pace, error))
+        self._follow_prices()
+        if overfit > 0.1 * left:
+            self._width = math.ceil(_WIDENING * self._width)
         self._width = min(self._width, self.sites_within(pair_budget(standing.control)))
-        kept = (self.usage > 0.003) & self.live | standing.problem.required
+        kept = (self.usage > _IN_USE) & self.live | standing.problem.required
         kept[standing.sites] = True
         count = len(kept) if every_site else max(self._width, int(kept.sum()) + len(standing.sites))
         self._sites = self._most_promising(kept, count)
+
+    def _follow_prices(self) -> None:
+        """A price that presses on its reach gets more room, and faster each time.
+
+        A light client that needs a site of its own must come to offer far more than any trip costs.
+        """
+        pressed = (self.prices > 0.98 * self._reach) & (self._reach < self.standing.ceiling)
+        self._stretch = np.where(pressed, 4 * self._stretch, 0.5)
+        if self._stretch.max() > 2:
+            self._pace = max(self._pace, _BRISK_PACE)
+        self._reach = self._reach_of_at_least(np.where(pressed, self._stretch, 0.7) * self._reach)
+
+    def _reach_of_at_least(self, least: Floats | float) -> Floats:
+        standing = self.standing
+        room = np.maximum(1.25 * self.prices, np.minimum(standing.horizon / 4, self.prices.mean()))
+        return np.clip(room, least, standing.ceiling)
 
     def sites_within(self, pairs: float) -> int:
         """How many sites like those of the shortlist have this many pairs."""

@@ -1,5 +1,6 @@
 """Travel costs between clients and sites, asked for piece by piece so that no full matrix is needed."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -10,7 +11,7 @@ from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.columns import Columns, TwoNearest
 from geoplan.engine.control import Control
 
-_PAIRS_AT_ONCE = 8_000_000
+_PAIRS_AT_ONCE, _SECONDS_AT_ONCE = 8_000_000, 0.3
 
 
 def indices(values: ArrayLike) -> Indices:
@@ -32,19 +33,25 @@ class Costs(ABC):
         """True only if every finite cost is known to be a whole number."""
         return False
 
+    @property
+    def column_work(self) -> int:
+        """The most entries or nodes that finding one column may visit."""
+        return self.shape[0]
+
     def in_pieces(
         self, sites: Indices, caps: Floats, control: Control | None = None
     ) -> Iterator[tuple[slice, Columns]]:
         """``columns`` for one run of ``sites`` after another, each small enough to hold and to wait for."""
-        done, size = 0, max(2, _PAIRS_AT_ONCE // max(1, self.shape[0]))
+        done, size = 0, max(2, _PAIRS_AT_ONCE // max(1, self.column_work))
         while done < len(sites):
             if control is not None and done > 0:
                 control.check()
-            run = slice(done, done + size)
+            run, began = slice(done, done + size), time.perf_counter()
             piece = self.columns(sites[run], caps)
+            in_time = _SECONDS_AT_ONCE / (time.perf_counter() - began + 1e-9)
             yield run, piece
             done += size
-            size = max(2, min(16 * size, size * _PAIRS_AT_ONCE // (len(piece.client) + 1)))
+            size = max(2, int(size * min(16, _PAIRS_AT_ONCE / (len(piece.client) + 1), max(in_time, 1))))
 
     def two_nearest(self, sites: Indices) -> TwoNearest:
         nearest = TwoNearest.within(np.full(self.shape[0], np.inf))
@@ -120,6 +127,10 @@ class _SomeClients(Costs):
     @property
     def whole(self) -> bool:
         return self._costs.whole
+
+    @property
+    def column_work(self) -> int:
+        return self._costs.column_work
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
         all_caps = np.zeros(self._costs.shape[0])

@@ -32,6 +32,7 @@ def first_standing(seeder: Seeder, control: Control, start: Indices | None) -> S
 
 
 def sampled_shortlist(standing: Standing, seeder: Seeder) -> Shortlist:
+    standing.control.check()
     clients = len(standing.problem.weights)
     depth = min(
         max(_SITES_PER_OPEN_SITE, _SMALL_SHORTLIST / clients),

@@ -25,6 +25,10 @@ class LimitedCosts(Costs):
     def whole(self) -> bool:
         return self._flat or self._costs.whole
 
+    @property
+    def column_work(self) -> int:
+        return self._costs.column_work
+
     def columns(self, sites: Indices, caps: Floats) -> Columns:
         above = math.nextafter(self._limit, math.inf)
         if not self._flat:

@@ -17,6 +17,7 @@ from geoplan.engine.costs import indices
 from geoplan.engine.descent import descend, descend_on_coreset, exhaust_swaps, first_standing
 from geoplan.engine.polishing import polish
 from geoplan.engine.problem import Outcome, Problem
+from geoplan.engine.reduced import solve_reduced, worth_trying
 from geoplan.engine.seeding import Seeder
 from geoplan.engine.shortlist import Shortlist, in_total, pair_budget, per_unit
 
@@ -24,6 +25,7 @@ from geoplan.engine.shortlist import Shortlist, in_total, pair_budget, per_unit
 _FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
 _PATIENCE = 3e9
 _MIDDLING_STAGES, _MOST_STAGES = 40, 200
+_FIRST_NODES = 100
 _PAIRS_WORTH_BRANCHING = 1e7
 
 
@@ -73,6 +75,7 @@ class _Search:
         standing = self.standing
         if standing.within(0.0) or math.isinf(standing.bound):
             return
+        self.control.check()
         with self.timing("first_plan"):
             self.sizes["coreset_clients"] = descend_on_coreset(standing, self.seeder)
             bounder = Bounder(standing, self.seeder, descend(standing, self.seeder), prices)
@@ -89,13 +92,12 @@ class _Search:
             self.control.check()
             self.polish(bounder, 2 * _MIDDLING_STAGES)
 
-    def polish(self, bounder: Bounder, stages: int) -> float:
+    def polish(self, bounder: Bounder, stages: int) -> None:
         cost = self.standing.cost
         with self.timing("search"):
             work = polish(self.standing, bounder.shortlist, bounder.ascent, stages, self.seeder.rng)
         self.work += work
         self.vain_dives = self.vain_dives + 1 if self.standing.cost == cost else 0
-        return work
 
     def raise_bound(self, bounder: Bounder) -> None:
         """Alternate between the shortlist and the whole problem until the gap is met or the bound stalls."""
@@ -132,24 +134,31 @@ class _Search:
     def close_gap(self, bounder: Bounder) -> None:
         """Dive and branch in turn. Short of a demand for proof, give up when neither gains any more."""
         standing, control = self.standing, self.control
-        tree, stages = self.plant(bounder), _MIDDLING_STAGES
-        patience, idle, mark = max(_PATIENCE, self.work / 2), 0.0, standing.cost - standing.bound
-        while not standing.within(self.gap) and (idle < patience or (control.gap == 0 and tree is not None)):
+        tree, stages, nodes = self.plant(bounder), _MIDDLING_STAGES, _FIRST_NODES
+        patience = math.inf if control.gap == 0 and tree is not None else max(_PATIENCE, self.work / 2)
+        idle, mark = 0.0, standing.cost - standing.bound
+        while not standing.within(self.gap) and idle < patience:
             control.check()
-            cost = standing.cost
-            work = self.polish(bounder, stages)
+            cost, before = standing.cost, self.work
+            self.polish(bounder, stages)
             stages = min(_MOST_STAGES, 2 * stages)
             if tree is not None:
-                with self.timing("branching"):
-                    # The longer the dives have failed, the likelier it is that only the proof is missing.
-                    branched = tree.explore(control.gap, 2 * work + idle / 2)
-                work, self.work = work + branched, self.work + branched
-                self.sizes["branches"] = tree.visited
+                # The longer the dives have failed, the likelier it is that only the proof is missing.
+                self.branch(tree, 1.5 * (self.work - before) + (idle / 2 if control.gap == 0 else 0))
                 if tree.finished:
                     return
-            idle += work
+                if worth_trying(standing, tree.shortlist, idle * _FIRST_NODES / nodes):
+                    with self.timing("highs"):
+                        solve_reduced(standing, tree.shortlist, nodes)
+                    nodes *= 8
+            idle += self.work - before
             if standing.cost < cost or standing.cost - standing.bound < 0.8 * mark:
                 idle, mark = 0.0, standing.cost - standing.bound
+
+    def branch(self, tree: Tree, work: float) -> None:
+        with self.timing("branching"):
+            self.work += tree.explore(self.control.gap, work)
+        self.sizes["branches"] = tree.visited
 
     def plant(self, bounder: Bounder) -> Tree | None:
         """A tree over the sites not ruled out, unless they are too many for branching to help."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask, Offsets
-from geoplan.engine.columns import Columns
+from geoplan.engine.columns import Columns, TwoNearest
 from geoplan.engine.control import Control
 from geoplan.engine.convoy import BYTES_PER_NODE, Convoy, add_savings, gather
 from geoplan.engine.costs import Costs, group_by_reach, indices
@@ -32,6 +32,7 @@ class RoadCosts(Costs):
         self.shape = (len(client_nodes), len(site_nodes))
         self._band = band_width(graph)
         self._homes = Homes.at(self.client_nodes, graph.node_count)
+        self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
     @cached_property
     def _legs(self) -> list[tuple[Graph, Graph]]:
@@ -39,14 +40,24 @@ class RoadCosts(Costs):
         out = (self.graph, self.graph.reversed())
         return {"outbound": [out], "inbound": [out[::-1]], "round-trip": [out, out[::-1]]}[self.direction]
 
+    @property
+    def column_work(self) -> int:
+        return max(self.shape[0], self.graph.node_count)
+
     def _limits(self, caps: Floats) -> list[Floats]:
         """For each leg and node, the cost past which no path through the node reaches a client in time."""
         if np.isinf(caps).all():
             return [np.full(self.graph.node_count, np.inf) for _ in self._legs]
-        # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
-        wanted = np.flatnonzero(caps > 0)
-        head_start = -np.minimum(caps[wanted] * (1 + 1e-9), np.finfo(float).max / 2)
-        return [-shortest_forest(back, self.client_nodes[wanted], head_start).cost for _, back in self._legs]
+        known_caps, limits = self._latest_limits
+        if not np.array_equal(caps, known_caps):
+            # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
+            wanted = np.flatnonzero(caps > 0)
+            head_start = -np.minimum(caps[wanted] * (1 + 1e-9), np.finfo(float).max / 2)
+            limits = [
+                -shortest_forest(back, self.client_nodes[wanted], head_start).cost for _, back in self._legs
+            ]
+            self._latest_limits = caps.copy(), limits
+        return limits
 
     def _floods(self, limits: list[Floats]) -> list[Flood]:
         return [
@@ -123,6 +134,24 @@ class RoadCosts(Costs):
             return super().nearest(sites)
         forest = shortest_forest(self._legs[0][0], self.site_nodes[sites])
         return indices(np.append(sites, -1)[forest.source[self.client_nodes]]), forest.cost[self.client_nodes]
+
+    def two_nearest(self, sites: Indices) -> TwoNearest:
+        if len(self._legs) > 1:
+            return super().two_nearest(sites)
+        graph, nodes = self._legs[0][0], self.site_nodes[sites]
+        first, tail = shortest_forest(graph, nodes), graph.tail
+        # The second-nearest site's path last enters the catchment at its border, or begins inside it.
+        border = first.source[tail] != first.source[graph.head]
+        guests = nodes[first.source[nodes] != np.arange(len(nodes))]
+        second = shortest_forest(
+            graph._replace(cost=np.where(border, np.inf, graph.cost)),
+            np.append(graph.head[border], guests),
+            np.append(first.cost[tail[border]] + graph.cost[border], np.zeros(len(guests))),
+        )
+        homes = self.client_nodes
+        return TwoNearest(
+            indices(np.append(sites, -1)[first.source[homes]]), first.cost[homes], second.cost[homes]
+        )
 
     def trips(self, site_of_client: Indices, arc_values: Floats) -> tuple[Floats, Floats]:
         """Each client's trip to its given site, and ``arc_values`` summed on that path; ``inf`` for -1."""

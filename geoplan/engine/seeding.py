@@ -64,8 +64,8 @@ class Seeder:
                 return indices(np.flatnonzero(earlier))
             earlier, earlier_cost = chosen, cost
             stranded = np.isinf(paid) & np.isfinite(self.least)
-            if stranded.any():  # one at a time, or two might land on the same island
-                chosen = self.draw(chosen, problem.weights * stranded, 1)
+            if stranded.any():  # few at a time, or two might land on the same island
+                chosen = self.draw(chosen, problem.weights * stranded, min(most - count, 1 + count // 16))
             else:
                 regret = np.subtract(paid, self.least, out=np.zeros(len(paid)), where=np.isfinite(paid))
                 chosen = self.draw(chosen, regret, min(most - count, count))

@@ -1,0 +1,42 @@
+"""Each way of closing a gap alone, from a poor plan and poor prices that leave all the work to it."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from geoplan.engine.branching import Tree
+from geoplan.engine.control import Control
+from geoplan.engine.descent import first_standing
+from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.reduced import solve_reduced
+from geoplan.engine.seeding import Seeder
+from geoplan.engine.shortlist import Shortlist
+from tests.engine.test_median import brute_force, random_problem
+
+
+def by_tree(standing, shortlist):
+    tree = Tree(standing, shortlist, shortlist.caps / 50, np.full(len(shortlist.sites), 0.5))
+    tree.explore(0.0, math.inf)
+
+
+def by_highs(standing, shortlist):
+    solve_reduced(standing, shortlist, nodes=10**6)
+
+
+@pytest.mark.parametrize("close", [by_tree, by_highs])
+def test_against_brute_force_on_sites_with_near_twins(close, monkeypatch):
+    # The tree would otherwise be handed the optimum by swaps, and a branch wrongly cut would not show.
+    monkeypatch.setattr("geoplan.engine.branching.swap_search", lambda _, plan, __: plan)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        sites = np.repeat(rng.random((4, 6)), 3, axis=0) + rng.normal(0, 0.03, (12, 6))
+        matrix = 10 * cdist(rng.random((30, 6)), sites)
+        problem = random_problem(rng, MatrixCosts(matrix))
+        standing = first_standing(Seeder(problem, rng), Control(gap=0), None)
+        allowed = np.flatnonzero(~problem.excluded).astype(np.int32)
+        close(standing, Shortlist.of(problem, allowed, standing.ceiling, Control()))
+        optimum = brute_force(problem, matrix)
+        assert standing.cost == pytest.approx(optimum, rel=1e-9)
+        assert optimum * (1 - 1e-8) <= standing.bound <= optimum * (1 + 1e-14)
