@@ -25,6 +25,8 @@ class Run(NamedTuple):
 def run(*words: object, **environment: str) -> Run:
     """One process, from start to exit, with its own peak memory."""
     command = [sys.executable, "-m", "geoplan", *map(str, words)]
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    environment["PYTHONDONTWRITEBYTECODE"] = ""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, stderr=errors, env=os.environ | environment)
