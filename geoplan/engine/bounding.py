@@ -132,7 +132,8 @@ class Bounder:
     def _reach_of_at_least(self, least: Floats | float) -> Floats:
         standing = self.standing
         room = np.maximum(1.25 * self.prices, np.minimum(standing.horizon / 4, self.prices.mean()))
-        return np.clip(room, least, standing.ceiling)
+        reach: Floats = np.minimum(np.maximum(room, least), standing.ceiling)
+        return reach
 
     def sites_within(self, pairs: float) -> int:
         """How many sites like those of the shortlist have this many pairs."""
