@@ -18,7 +18,7 @@ from geoplan.engine.control import Control
 from geoplan.engine.median import solve_median
 from geoplan.planning.schemes import PlanarStudy
 
-CANDIDATES = {"Sample city": "auto", "Porto Alegre": "auto", "Baltimore": "all"}
+CANDIDATES = {"Sample city": "auto", "Porto Alegre": "auto", "Monaco": "all", "Baltimore": "all"}
 EPSILONS = (0.1, 0.25, 0.5)
 K, MANY = 10, 100
 # The figure under test is taken before the repair, which may therefore stop at once.
@@ -63,7 +63,7 @@ def main() -> None:
 
     def rows():
         for city in cities:
-            study = study_of(city, CANDIDATES.get(city, "all"))
+            study = study_of(city, CANDIDATES[city])
             asked = questions(study)
             for epsilon in epsilons:
                 row = [city, epsilon]
