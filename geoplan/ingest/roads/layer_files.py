@@ -1,8 +1,8 @@
 """Opening the layer of road lines in a vector file."""
 
-import glob
 import warnings
 import zipfile
+import zlib
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,13 +12,19 @@ import pyogrio
 import shapely
 
 from geoplan.errors import GeoplanError, InputError
+from geoplan.ingest.gdal_files import (
+    SHAPEFILE_START,
+    gdal_address,
+    shapefile_address,
+    zipped_address,
+    zipped_shapefiles,
+)
 from geoplan.ingest.roads import limits
 
 FORMATS = "OSM PBF or XML, GraphML, GeoPackage, Shapefile, GeoJSON, FlatGeobuf or GeoParquet"
 _PARQUET_ENDINGS = {".parquet", ".geoparquet", ".pq"}
 _GDAL_ENDINGS = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".gdb"}
-_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb"}
-_SHORTEST_SIDECAR = 33
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": SHAPEFILE_START, ".fgb": b"fgb"}
 _REMEDY = "Clip the layer to the city."
 
 
@@ -43,6 +49,8 @@ def read_lines(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFr
         OSError,
         pa.ArrowException,
         zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
         shapely.errors.ShapelyError,
     ) as error:
         raise InputError(
@@ -65,39 +73,16 @@ def _addresses(path: Path) -> list[str]:
     """What GDAL should open. It judges a file by its content, and would follow one that points to others."""
     ending = path.suffix.lower()
     if ending == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            sizes = {member.filename: member.file_size for member in archive.infolist()}
-        found = [name for name in sizes if name.lower().endswith(".shp") and not name.startswith("__MACOSX/")]
-        if not found:
+        if not (found := zipped_shapefiles(path)):
             raise InputError(f"{path} holds no Shapefile. Unpack it, and give the file of roads.")
-        for name in found:
-            _check_sidecars(name, sizes)
-        return [f"/vsizip/{{{path}}}/{name}" for name in found]
+        return [zipped_address(path, name) for name in found]
     if ending in (".geojson", ".json"):
         return [f"GeoJSON:{path}"]
     if path.is_file():
         with path.open("rb") as file:
-            head = file.read(28)
-        if not head.startswith(_SIGNATURES.get(ending, ())):
-            raise ValueError(f"it does not start as a {ending} file does")
-        if ending == ".shp":
-            # GDAL reads the lines past the end of a cut-off Shapefile as blanks.
-            if path.stat().st_size < (declared := 2 * int.from_bytes(head[24:], "big")):
-                raise ValueError(f"it should have {declared:,} bytes")
-            beside = path.parent.glob(f"{glob.escape(path.stem)}.*")
-            _check_sidecars(path.name, {other.name: other.stat().st_size for other in beside})
-    # pyogrio takes "!" for the end of an archive's name, except in one of GDAL's virtual paths.
-    return [f"/vsisubfile/0,{path}" if "!" in str(path) else str(path)]
-
-
-def _check_sidecars(shapefile: str, sizes: dict[str, int]) -> None:
-    """Without its table GDAL reads a Shapefile all the same, and every one-way street would be lost."""
-    sizes = {name.lower(): size for name, size in sizes.items()}
-    for sidecar in (shapefile[:-3] + ending for ending in ("shx", "dbf")):
-        if sizes.get(sidecar.lower(), 0) < _SHORTEST_SIDECAR:
-            raise InputError(
-                f"{sidecar} is missing or cut off. Keep it beside {shapefile}, or export both again."
-            )
+            if not file.read(16).startswith(_SIGNATURES.get(ending, ())):
+                raise ValueError(f"it does not start as a {ending} file does")
+    return [shapefile_address(path) if ending == ".shp" else gdal_address(path)]
 
 
 def _chosen_layer(path: Path, kinds: dict[str, str], layer: str | None) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from geoplan.errors import InputError
+from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.tables.table import listed, quoted
 
 _LISTED_PARTS = 30
@@ -13,9 +14,9 @@ def split_part(text: str) -> tuple[Path, str | None]:
     """The file and the part of it that a path names. Either may have a # of its own."""
     cuts = [len(text), *(at for at, letter in enumerate(text) if letter == "#")]
     for cut in cuts:
-        if (path := Path(text[:cut]).expanduser()).is_file():
+        if (path := user_path(text[:cut])).is_file():
             return path, text[cut + 1 :] or None
-    return Path(text).expanduser(), None
+    return user_path(text), None
 
 
 def choose_part(

@@ -10,19 +10,24 @@ import geopandas as gpd
 import pandas as pd
 
 from geoplan.errors import InputError
+from geoplan.ingest.gdal_files import (
+    SHAPEFILE_START,
+    gdal_address,
+    shapefile_address,
+    zipped_address,
+    zipped_shapefiles,
+)
 from geoplan.ingest.tables.frames import table_from_frame
 from geoplan.ingest.tables.geojson import is_json, read_geojson
 from geoplan.ingest.tables.layers import read_layer, read_parquet
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.parts import choose_part, split_part
-from geoplan.ingest.tables.shapefile import check_whole
 from geoplan.ingest.tables.size import check_size
 from geoplan.ingest.tables.table import Table
 from geoplan.ingest.tables.text import read_text
 from geoplan.ingest.tables.workbook import read_workbook
 
 _FORMATS = "CSV, TSV, xlsx, Parquet, GeoJSON, GeoPackage or Shapefile"
-_SHAPEFILE = b"\x00\x00\x27\x0a"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _NEVER_TEXT = (".xlsx", ".xlsm", ".parquet", ".gpkg", ".shp", ".zip", ".geojson")
 _ENCRYPTED = 1
@@ -71,12 +76,9 @@ def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(path, part, options)
     if start.startswith(b"SQLite format 3"):
-        return read_layer(path, _address(path), part, None)
-    if start.startswith(_SHAPEFILE):
-        beside = (file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower())
-        sizes = {file.name: file.stat().st_size for file in beside}
-        check_whole(path.name, sizes, lambda name: path.with_name(name).open("rb"))
-        return read_layer(path, _address(path), part, options.encoding)
+        return read_layer(path, gdal_address(path), part, None)
+    if start.startswith(SHAPEFILE_START):
+        return read_layer(path, shapefile_address(path), part, options.encoding)
     if start.startswith(_OLD_OFFICE):
         raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
     if part is not None:
@@ -90,12 +92,6 @@ def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
     return read_text(
         path.name, _unzipped(path) if start.startswith(b"\x1f\x8b") else path.read_bytes(), options
     )
-
-
-def _address(path: Path) -> str:
-    """pyogrio takes a "!" for the end of an archive's name, except in GDAL's own kinds of path."""
-    address = str(path.resolve())
-    return f"/vsisubfile/0,{address}" if "!" in address else address
 
 
 def _unzipped(path: Path) -> bytes:
@@ -112,16 +108,13 @@ def _read_archive(path: Path, part: str | None, options: TableOptions) -> Table:
         check_size(path.name, size=sum(member.file_size for member in archive.infolist()))
         if any(member.flag_bits & _ENCRYPTED for member in archive.infolist()):
             raise InputError(f"{path.name} has a password. Unpack it, and give the file that is inside.")
-        members = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
-    if "xl/workbook.xml" in members:
+        is_workbook = "xl/workbook.xml" in archive.namelist()
+    if is_workbook:
         return read_workbook(path, part, options)
-    shapefiles = [name for name in members if name.lower().endswith(".shp")]
+    shapefiles = zipped_shapefiles(path)
     if not shapefiles:
         raise InputError(f"{path.name} is neither xlsx nor a zipped Shapefile. Save the table as {_FORMATS}.")
     stems = [Path(name).stem for name in shapefiles]
     layers = stems if len(set(stems)) == len(stems) else shapefiles
     member = shapefiles[layers.index(choose_part(path, "layer", layers, part, layers))]
-    with zipfile.ZipFile(path) as archive:
-        sizes = {name: archive.getinfo(name).file_size for name in members}
-        check_whole(member, sizes, archive.open)
-    return read_layer(path, f"/vsizip/{{{_address(path)}}}/{member}", None, options.encoding)
+    return read_layer(path, zipped_address(path, member), None, options.encoding)

@@ -1,0 +1,67 @@
+"""Handing files to GDAL, for roads and tables alike.
+
+GDAL reads a cut-off Shapefile as features without shapes or without columns, so each is checked first.
+"""
+
+import struct
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import IO
+from zipfile import ZipFile
+
+from geoplan.errors import InputError
+
+SHAPEFILE_START = b"\x00\x00\x27\x0a"
+_HEADER_BYTES = 100
+_INDEX_ENTRY_BYTES = 8
+
+
+def gdal_address(path: Path) -> str:
+    """pyogrio takes a "!" for the end of an archive's name, except in GDAL's own kinds of path."""
+    address = str(path.absolute())
+    return f"/vsisubfile/0,{address}" if "!" in address else address
+
+
+def shapefile_address(path: Path) -> str:
+    """The address of a Shapefile, if it is whole."""
+    beside = (file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower())
+    sizes = {file.name: file.stat().st_size for file in beside}
+    _check_whole(path.name, sizes, lambda name: path.with_name(name).open("rb"))
+    return gdal_address(path)
+
+
+def zipped_shapefiles(path: Path) -> list[str]:
+    """The names of the Shapefiles in an archive."""
+    with ZipFile(path) as archive:
+        names = archive.namelist()
+    return [name for name in names if name.lower().endswith(".shp") and not name.startswith("__MACOSX/")]
+
+
+def zipped_address(path: Path, shapefile: str) -> str:
+    """The address of a Shapefile in an archive, if it is whole."""
+    with ZipFile(path) as archive:
+        _check_whole(shapefile, {each.filename: each.file_size for each in archive.infolist()}, archive.open)
+    return f"/vsizip/{{{gdal_address(path)}}}/{shapefile}"
+
+
+def _check_whole(shapefile: str, sizes: Mapping[str, int], open_file: Callable[[str], IO[bytes]]) -> None:
+    """``sizes`` has the bytes of each file beside it, by the names that ``open_file`` takes."""
+    names = {name.lower(): name for name in sizes}
+    for suffix in (".shx", ".dbf", ".shp"):
+        wanted = shapefile[:-4] + suffix
+        name = shapefile if suffix == ".shp" else wanted if wanted in sizes else names.get(wanted.lower())
+        if name is None:
+            raise InputError(
+                f"{shapefile} cannot be read without {wanted}. Keep a Shapefile's files together."
+            )
+        with open_file(name) as file:
+            header = file.read(32).ljust(32, b"\xff")
+        if suffix == ".shx":
+            shapes = (sizes[name] - _HEADER_BYTES) // _INDEX_ENTRY_BYTES
+        if suffix == ".dbf":
+            rows, start, width = struct.unpack_from("<IHH", header, 4)
+            whole = rows == shapes and start + rows * width <= sizes[name]
+        else:
+            whole = 2 * struct.unpack_from(">I", header, 24)[0] <= sizes[name]
+        if not whole:
+            raise InputError(f"{name} is damaged or cut off. Save or copy the Shapefile's files again.")
