@@ -32,7 +32,7 @@ def without_asides(table: Table, layout: Layout, id_heading: str | None) -> Tabl
     totals, remarks = np.zeros((2, len(unplaced)), dtype=bool)
     for row in sorted({*np.flatnonzero(unplaced).tolist(), last_placed}):
         cells = as_text(table.cells.iloc[row].astype(object)).dropna()
-        labelled = any(_LABEL.fullmatch(cell) for cell in cells)
+        labelled = any(map(_LABEL.fullmatch, cells)) and not _has_own_id(cells, id_heading, sums, row)
         if not unplaced[row]:
             # A sum dragged across every column gives the totals row coordinates too.
             totals[row] = labelled and row > 1 and bool(sums.added_up(row, cells))
@@ -50,6 +50,12 @@ def without_asides(table: Table, layout: Layout, id_heading: str | None) -> Tabl
     return table.without(totals | remarks)
 
 
+def _has_own_id(cells: pd.Series, id_heading: str | None, sums: "_Sums", row: int) -> bool:
+    """Then "Total" in another cell is a name, as of a filling station."""
+    own = cells[cells.index == id_heading]
+    return any(not MENTIONS_TOTAL.search(cell) for cell in own) and not sums.added_up(row, own)
+
+
 def _unplaced(table: Table, layout: Layout) -> Mask:
     """Rows with no digit where their place should be."""
     if table.geometry is not None:
@@ -59,6 +65,8 @@ def _unplaced(table: Table, layout: Layout) -> Mask:
         column = table.cells[heading]
         if isinstance(column.dtype, pd.StringDtype):
             unplaced &= ~matches(as_text(column), "(?s:.*[0-9０-９].*)")
+        elif pd.api.types.is_numeric_dtype(column):
+            unplaced &= column.isna().to_numpy()
         else:
             unplaced &= np.array([_is_wordy(cell) for cell in column]) | column.isna().to_numpy()
     return unplaced
@@ -70,7 +78,7 @@ def _is_wordy(cell: object) -> bool:
 
 def _is_remark(table: Table, cells: pd.Series, row: int, last_placed: int, totals: Mask) -> bool:
     if len(cells) != 1 or not table.in_file:
-        return cells.empty
+        return not len(cells)
     text = cells.iloc[0]
     set_apart = totals[last_placed:row].any() or table.rows[row] - table.rows[last_placed] > row - last_placed
     return bool(_REMARK.match(text) or (row > last_placed and set_apart and " " in text))

@@ -58,6 +58,11 @@ class Locations:
         return (np.abs(self.x) <= 180) & (np.abs(self.y) <= 180)
 
 
+def shapes_where(chosen: Mask, shapes: NDArray[Any]) -> NDArray[Any]:
+    """A copy with None for the shapes that are not chosen."""
+    return np.where(chosen, shapes, np.array(None))
+
+
 def find_layout(table: Table, options: TableOptions) -> Layout | None:
     """What the user named, else a layer's own shapes, else what headings and cells show."""
     if table.geometry is not None:
@@ -71,10 +76,10 @@ def find_layout(table: Table, options: TableOptions) -> Layout | None:
         only(table, _differing(table, x), "lon")
         only(table, _differing(table, y), "lat")
         return Layout("xy", (x[0], y[0]))
-    forms = {h: form for h in table.headings if h not in named and (form := _form_of(table, h, options))}
+    forms = {h: seen for h in table.headings if h not in named and (seen := _form_of(table, h, options))}
     titled = [heading for heading in forms if one_column_role(heading)] or list(forms)
-    heading = only(table, titled, forms[titled[0]]) if titled else None
-    return Layout(forms[heading], (heading,)) if heading else None
+    found = only(table, titled, forms[titled[0]]) if titled else None
+    return Layout(forms[found], (found,)) if found else None
 
 
 def _differing(table: Table, headings: list[str]) -> list[str]:
@@ -170,7 +175,7 @@ def _split_pairs(column: pd.Series, faults: Faults) -> tuple[pd.Series, pd.Serie
 def _from_wkt(column: pd.Series, faults: Faults) -> Locations:
     cells = column.to_numpy(dtype=object, na_value=None)
     is_text, is_binary = (np.array([isinstance(cell, kind) for cell in cells]) for kind in (str, bytes))
-    shapes = np.where(shapely.is_geometry(cells), cells, None)
+    shapes = shapes_where(shapely.is_geometry(cells), cells)
     shapes[is_binary] = shapely.from_wkb(cells[is_binary], on_invalid="ignore")
     text = as_text(column.where(is_text))
     stated = text[matches(text, "(?s:SRID=[0-9]{1,6};.*)")].str.extract("([0-9]+)")[0]
@@ -206,7 +211,7 @@ def _from_shapes(shapes: NDArray[Any], crs: pyproj.CRS | None, faults: Faults) -
     points[is_point] = coordinates[is_point[owner]]
     if not is_area.any():
         return Locations(x=points[:, 0], y=points[:, 1], crs=crs)
-    polygons = np.where(is_area, shapely.force_2d(shapes), None)
+    polygons = shapes_where(is_area, shapely.force_2d(shapes))
     tangled = is_area & ~shapely.is_valid(polygons)
     polygons[tangled] = shapely.make_valid(polygons[tangled], method="structure")
     points[is_area] = shapely.get_coordinates(shapely.point_on_surface(polygons[is_area]))

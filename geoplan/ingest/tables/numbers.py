@@ -33,7 +33,8 @@ class Readings:
 
     @property
     def ambiguous(self) -> Mask:
-        return ~np.isnan(self.point) & ~np.isnan(self.comma) & (self.point != self.comma)
+        differing: Mask = self.point != self.comma
+        return ~np.isnan(self.point) & ~np.isnan(self.comma) & differing
 
     def needing(self, mark: str) -> Mask:
         """The cells that are numbers only if this is the decimal mark."""

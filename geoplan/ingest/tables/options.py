@@ -39,7 +39,7 @@ class TableOptions:
         cls, *, weight: object, crs: object, columns: object, encoding: object, decimal: object
     ) -> "TableOptions":
         if weight is not None and not isinstance(weight, str):
-            raise InputError(f"weight must be the heading of a column, not a {type(weight).__name__}.")
+            raise InputError(f"weight must be the heading of a column, as text, not {type(weight).__name__}.")
         if decimal is not None and not (isinstance(decimal, str) and decimal in (".", ",")):
             raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
         return cls(

@@ -150,6 +150,8 @@ def demand_records(table: Table, options: TableOptions, near: Near) -> Records:
     heading = _weight_heading(table, options)
     if heading:
         remedy = "Enter the weight (0 if there is none), or delete the row."
+        if table.may_hold_formulas:
+            remedy += " A formula has no value until the file is saved in a spreadsheet."
         reader.faults.add(is_blank(table.cells[heading]), f"{quoted(heading)} is blank", remedy)
         weight = reader.numbers.amounts(table.cells[heading])
     else:

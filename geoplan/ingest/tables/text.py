@@ -78,7 +78,8 @@ def _refusing_cut_off(
     if ended:
         yield from rows
         return
-    count, width, short, last = 0, 0, [], [""]
+    count, width, last = 0, 0, [""]
+    short: list[int] = []
     for count, last in enumerate(rows, start=1):
         if count == header.position + 1:
             width = len(last)

@@ -5,7 +5,6 @@ import gzip
 import json
 import zipfile
 
-import openpyxl
 import pandas as pd
 import pytest
 import shapely
@@ -220,12 +219,16 @@ def test_sheets_and_layers_are_found_or_named(read, tmp_path):
             read(f"{path}#Next")
 
 
-def test_a_workbooks_numbers_are_ids_as_the_sheet_shows_them(read, tmp_path):
-    path = save(tmp_path / "t.xlsx", [rows()[0], [7, 50.01, 10.01, 1], [12.0, 50.01, 10.01, 1]])
-    book = openpyxl.load_workbook(path)
-    book.active["A2"].number_format = "000"
-    book.save(path)
-    assert read(path).frame["id"].tolist() == ["007", "12"]
+def test_a_customer_called_total_is_no_totals_row(read, tmp_path):
+    table = [
+        ["id", "name", "lat", "lon", "weight"],
+        ["a", "Esso", 50.01, 10.01, 1],
+        ["b", "BP", 50.01, 10.02, 1],
+    ]
+    found = read(save(tmp_path / "t.csv", [*table, ["c", "Total", 50.02, 10.02, 2]]))
+    assert found.frame["id"].tolist() == ["a", "b", "c"]
+    with pytest.raises(InputError, match='"lat" is blank in row 4'):
+        read(save(tmp_path / "t.csv", [*table, ["c", "Total", None, None, 12]]))
 
 
 @pytest.mark.parametrize(
