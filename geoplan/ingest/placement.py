@@ -6,6 +6,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+from numpy.typing import NDArray
 
 from geoplan.arrays import Floats, Indices
 from geoplan.engine.request import figure, number
@@ -36,6 +37,8 @@ from geoplan.progress import stage
 
 OFF_ROAD = "farther than max_snap from a usable road"
 _REMEDY = "Check the coordinates and their crs, load roads for a wider area, or raise max_snap (--max-snap)."
+# A row so near a cut-off street, and yet so far from the street that it joined, may have crossed water.
+_BESIDE_M, _LEAP_M = 50.0, 200.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -170,6 +173,7 @@ def _sites(
 
 def _clients(snapper: Snapper, orders: Records, notes: list[str]) -> Joined:
     clients, row = join_spreading(snapper, orders)
+    notes += _leap_note(snapper, orders, clients, row)
     if clients.on_road.all():
         return clients
     weights, name = clients.frame["weight"].to_numpy(), orders.table.name
@@ -188,6 +192,7 @@ def _clients(snapper: Snapper, orders: Records, notes: list[str]) -> Joined:
 
 def _check_sites(snapper: Snapper, lots: Records, sites: Joined, notes: list[str]) -> None:
     far, name, status = ~sites.on_road, lots.table.name, sites.frame["status"].to_numpy()
+    notes += _leap_note(snapper, lots, sites, np.arange(len(far)))
     if far.all():
         where = cite_far(snapper, lots, far)
         raise InputError(
@@ -202,6 +207,21 @@ def _check_sites(snapper: Snapper, lots: Records, sites: Joined, notes: list[str
             f"Left out {counted(int(dropped.sum()), 'candidate')} of {name} ({ids}) for being "
             f"{_too_far(snapper)}, in {cite_far(snapper, lots, dropped)}. {_REMEDY}"
         )
+
+
+def _leap_note(snapper: Snapper, records: Records, rows: Joined, row: NDArray[Any]) -> list[str]:
+    """``row`` says which of the records each of ``rows`` comes from."""
+    ground, places = snapper.ground, records.locations
+    far = row[rows.on_road & (rows.frame["snap_m"].to_numpy() > _LEAP_M)]
+    leapt = np.zeros(len(places.x), bool)
+    leapt[far] = ground.by_cut_off_street(ground.project(places.x[far], places.y[far]), _BESIDE_M)
+    if not leapt.any():
+        return []
+    return [
+        f"In {records.table.name}, the street beside {cite_far(snapper, records, leapt)} has no way to the "
+        "other roads and back, so the nearest usable street was joined instead. That stretch is not costed. "
+        "To leave such places out, lower max_snap (--max-snap)."
+    ]
 
 
 def _too_far(snapper: Snapper) -> str:
@@ -219,7 +239,7 @@ def _district_note(ground: Ground, clients: Joined, sites: Joined) -> list[str]:
         f"The demand lies on {count:,} road networks with no way there and back between them, such as "
         f"islands; a weight of {figure(weights.sum() - weights.max())} is off the main one. Serving more "
         "demand comes before cost, so each may take a site of its own. To weigh that against its cost, set "
-        "unserved_penalty (--unserved-penalty)."
+        "unserved_penalty (--unserved-penalty). If a road does link them, load a wider area."
     ]
 
 

@@ -17,6 +17,7 @@ from geoplan.ingest.roads.chains import Chains, offsets, streets_of
 from geoplan.ingest.roads.columns import distinct_rows, plain_columns, stated_kmh, tag_table, with_other_tags
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import DIRECTIONS, Travel, travel_on
+from geoplan.ingest.roads.tees import with_tee_points
 
 JOINS = ("vertices", "ends")
 
@@ -38,10 +39,17 @@ def streets_of_lines(
 ) -> Streets | None:
     """The streets that the profile can use; None if there are none."""
     xy, start, row = _line_points(frame, source, notes)
-    lonlat = to_lonlat(xy, crs or frame.crs, source, notes)
     table = with_other_tags(plain_columns(frame.drop(columns=frame.geometry.name)))
     travel = _travel(table, profile, source, notes).take(row)
     level = travel.bridge.astype(np.int64) - travel.tunnel
+    if join == "vertices":
+        xy, start, added = with_tee_points(xy, start, level)
+        if added:
+            notes.append(
+                f"Joined {added:,} of the lines of {source} where they end on another, between its vertices. "
+                'To join lines only end to end, pass join="ends" (--join ends).'
+            )
+    lonlat = to_lonlat(xy, crs or frame.crs, source, notes)
     chains = _chained(lonlat, start, level, join)
     if area is not None:
         inside = np.flatnonzero(chains.touching(area))

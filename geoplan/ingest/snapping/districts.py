@@ -20,6 +20,8 @@ from geoplan.ingest.network import Streets
 _TOWN_KM = 10.0
 # A smaller part must keep a distance from every larger one; a shorter one if it is at least a hamlet.
 _HAMLET_KM, _HAMLET_JUNCTIONS = 1.0, 4
+# Beside a network that is small itself, any part with this share of its length is one.
+_HAMLET_SHARE = 0.02
 _HAMLET_GAP_M, _LANE_GAP_M = 200.0, 1000.0
 
 
@@ -31,13 +33,13 @@ def find_districts(streets: Streets, shape_xy: Floats) -> Indices:
     links = coo_array((np.ones(len(tail)), (tail, head)), (len(streets.junction_id),) * 2).tocsr()
     count, part = connected_components(links, connection="strong")
     part_of_street = np.where(part[streets.tail] == part[streets.head], part[streets.tail], -1)
-    km = np.bincount(part_of_street + 1, streets.km, count + 1)[1:]
+    km = np.bincount(part_of_street + 1, streets.km, count + 1)[1:].astype(np.float64)
     kept = (km > 0) & (km >= min(_TOWN_KM, km.max() / 2))
     small = np.flatnonzero(~kept & (km > 0) & _leading(links, part, km))
     if small.size:
         lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, shape_xy, (streets.shape_start,))
         hamlet = (km >= _HAMLET_KM) & (np.bincount(part) >= _HAMLET_JUNCTIONS)
-        gap = np.where(hamlet, _HAMLET_GAP_M, _LANE_GAP_M)
+        gap = np.where(hamlet | (km >= _HAMLET_SHARE * km.max()), _HAMLET_GAP_M, _LANE_GAP_M)
         kept[_apart(small, lines, part_of_street, km, gap)] = True
     return np.where(kept[part], part, -1).astype(np.int32)
 

@@ -12,6 +12,7 @@ from geoplan.ingest.network import Streets
 from geoplan.ingest.snapping.districts import find_districts
 from geoplan.ingest.snapping.spots import Spots
 from geoplan.ingest.tables.geography import transformed
+from geoplan.ingest.tables.locations import shapes_where
 
 
 class Ground:
@@ -58,6 +59,15 @@ class Ground:
         """The same for longitudes and latitudes, which may be wild."""
         return self.surrounds(self.project(lon, lat), margin) & (np.abs(lon) <= 180)
 
+    def by_cut_off_street(self, xy: Floats, margin: float) -> Mask:
+        """Which points are within ``margin`` metres of a street that is unusable only for being cut off."""
+        found = np.zeros(len(xy), bool)
+        if len(xy) and (cut_off := self.streets.snappable & ~self.usable).any():
+            starts = (self.streets.shape_start,)
+            lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, self.shape_xy, starts)
+            found[shapely.STRtree(lines[cut_off]).query(shapely.points(xy), "dwithin", margin)[0]] = True
+        return found
+
     def junction_spots(self, junctions: NDArray[Any]) -> Spots:
         streets, count = self.streets, len(self.metres)
         end = np.empty(len(streets.junction_id), np.int64)
@@ -83,4 +93,4 @@ class Ground:
     @cached_property
     def lines(self) -> Any:
         """A spatial index of the usable streets in longitude and latitude, by their numbers."""
-        return shapely.STRtree(np.where(self.usable, self.streets.lines(), None))
+        return shapely.STRtree(shapes_where(self.usable, self.streets.lines()))

@@ -14,6 +14,7 @@ from geoplan.ingest.snapping.nearest import Snapper
 from geoplan.ingest.snapping.spots import Spots
 from geoplan.ingest.snapping.spreading import spread
 from geoplan.ingest.tables.geography import LONLAT
+from geoplan.ingest.tables.locations import shapes_where
 from geoplan.ingest.tables.records import Records
 from geoplan.ingest.tables.table import SHOWN
 
@@ -53,7 +54,7 @@ def join_spreading(snapper: Snapper, records: Records) -> tuple[Joined, NDArray[
     if places.polygons is None:
         return join_whole(snapper, records), np.arange(count)
     weighty = records.frame["weight"].to_numpy() > 0
-    pieces = spread(snapper.ground, np.where(weighty, places.polygons, None))
+    pieces = spread(snapper.ground, shapes_where(weighty, places.polygons))
     street_metres = np.bincount(pieces.polygon, pieces.metres, count)
     whole = np.flatnonzero(street_metres == 0)
     spots, metres = _snap(snapper, records, whole)

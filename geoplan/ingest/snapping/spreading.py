@@ -61,7 +61,8 @@ def spread(ground: Ground, polygons: NDArray[Any]) -> Pieces:
     node = nodes_at(ground.streets, pieces.spots)[0]
     keys = pieces.polygon * (int(node.max(initial=0)) + 1) + node
     _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
-    return Pieces(pieces.polygon[first], pieces.spots.take(first), np.bincount(merged, pieces.metres))
+    metres = np.bincount(merged, pieces.metres).astype(np.float64)
+    return Pieces(pieces.polygon[first], pieces.spots.take(first), metres)
 
 
 def _pieces(ground: Ground, polygons: NDArray[Any], polygon: NDArray[Any], street: NDArray[Any]) -> Pieces:

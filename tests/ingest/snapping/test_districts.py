@@ -19,7 +19,16 @@ CITY = block(-4000, side=4000)
 )
 def test_a_point_on_a_scrap_of_road_joins_the_city(tmp_path, scrap):
     customer = (scrap[-1][0][0][0], 200)
-    assert metres_between(network(tmp_path, CITY + scrap), (0, 0), customer) == pytest.approx(200, rel=0.01)
+    placement = place(network(tmp_path, CITY + scrap), demand=points(customer), candidates=points((0, 0)))
+    assert trips(placement)[0, 0] == pytest.approx(0.2, rel=0.01)
+    leaps = [note for note in placement.notes if "beside row 0" in note]
+    assert len(leaps) == (customer[0] > 200)
+
+
+def test_a_lane_is_an_island_beside_a_village_but_not_beside_a_city(tmp_path):
+    lane = [way((400, 100), (400, 300))]
+    assert metres_between(network(tmp_path, block(-400) + lane), (0, 0), (400, 200)) == np.inf
+    assert metres_between(network(tmp_path, CITY + lane), (0, 0), (400, 200)) < 210
 
 
 @pytest.mark.parametrize(
