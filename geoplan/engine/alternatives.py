@@ -10,7 +10,9 @@ from geoplan.arrays import Floats, Indices
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs import Costs, indices
+from geoplan.engine.goals.conclusion import objective_of
 from geoplan.engine.goals.replacements import Option, best_replacements
+from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.request import ROUNDING, Request
 from geoplan.engine.solve import evaluate
 
@@ -18,6 +20,11 @@ _SHOWN = 3
 # With capacities each option needs an assignment of its own. All may span this many client-site pairs.
 _PAIRS_ASSIGNED = 4e6
 _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST = 4e4
+# Past this many pairs for one assignment per open site, the other sites keep their clients.
+_PAIRS_REASSIGNED = 1e7
+_CLIENTS_OF_OVERHEAD = 3000
+_PAIRS_ASSIGNED_EXACTLY = 500
+_ROUGH_GAP = 0.005
 
 
 class Alternatives(NamedTuple):
@@ -36,17 +43,8 @@ def alternatives(
     costs: Costs, weights: Floats, request: Request, answer: Answer, control: Control
 ) -> Alternatives:
     unserved = float(weights[answer.assignment < 0].sum())
-    count = _SHOWN
-    if request.capacity is not None:
-        each = max(len(weights) * len(answer.sites), _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST)
-        count = max(1, int(_PAIRS_ASSIGNED / each / len(answer.sites)))
     rows = []
-    for site, options in zip(
-        answer.sites, best_replacements(costs, weights, request, answer, count), strict=True
-    ):
-        if request.capacity is not None:
-            others = answer.sites[answer.sites != site]
-            options = _with_capacities(costs, weights, request, others, options, control)
+    for site, options in zip(answer.sites, _options(costs, weights, request, answer, control), strict=True):
         for option in options:
             more = option.unserved - unserved
             more = 0.0 if abs(more) <= 1e-3 * ROUNDING * weights.sum() else more
@@ -58,28 +56,76 @@ def alternatives(
     return Alternatives(indices(sites), indices(replacements), np.array(added_cost), np.array(added_unserved))
 
 
+def _options(
+    costs: Costs, weights: Floats, request: Request, answer: Answer, control: Control
+) -> list[list[Option]]:
+    if request.capacity is None:
+        return best_replacements(costs, weights, request, answer, _SHOWN)
+    each = max(len(weights) * len(answer.sites), _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST)
+    count = max(1, int(_PAIRS_ASSIGNED / each / len(answer.sites)))
+    hopes = best_replacements(costs, weights, request, answer, count)
+    arriving = [option.replacement for options in hopes for option in options[:-1]]
+    reassigner = _Reassigner(
+        costs, weights, request, answer, indices(np.union1d(answer.sites, arriving)), control
+    )
+    return [
+        reassigner.best(site, options) for site, options in zip(answer.sites.tolist(), hopes, strict=True)
+    ]
+
+
 def _breaks_promise(request: Request, share_unserved: float) -> bool:
     if request.goal == "fewest":
         return request.share == 1 or share_unserved > 1 - request.share + ROUNDING
     return request.goal != "coverage" and request.unserved_penalty is None
 
 
-def _with_capacities(
-    costs: Costs, weights: Floats, request: Request, others: Indices, options: list[Option], control: Control
-) -> list[Option]:
-    """Capacities only make an option worse, so they are tried in order until none can be among the best."""
-    control = replace(control, gap=max(control.gap, 0.001), report=None)
+class _Reassigner:
+    """Shares out the demand again after an exchange: all of it, or in a large plan just the displaced."""
 
-    def assigned(option: Option) -> Option:
-        sites = others if option.replacement < 0 else indices([*others, option.replacement])
+    def __init__(
+        self,
+        costs: Costs,
+        weights: Floats,
+        request: Request,
+        answer: Answer,
+        sites: Indices,
+        control: Control,
+    ) -> None:
+        self._weights, self._request, self._answer = weights, request, answer
+        self._unserved = float(weights[answer.assignment < 0].sum())
+        self._sites, self._matrix = sites, costs.dense(sites)
+        self._rough = len(weights) * len(answer.sites) > _PAIRS_ASSIGNED_EXACTLY
+        self._control = replace(control, gap=_ROUGH_GAP if self._rough else 0.001, report=None)
+        self._everyone = (len(weights) + _CLIENTS_OF_OVERHEAD) * len(answer.sites) ** 2 <= _PAIRS_REASSIGNED
+
+    def best(self, leaving: int, options: list[Option]) -> list[Option]:
+        """Capacities only make an option worse, so try them in order until none can be among the best."""
+        request, best = self._request, list[Option]()
+        for option in options[:-1]:
+            if len(best) == _SHOWN and option.rank(request) >= best[-1].rank(request):
+                break
+            best = sorted([*best, self._priced(leaving, option)], key=lambda it: it.rank(request))[:_SHOWN]
+        return [*best, self._priced(leaving, options[-1])]
+
+    def _priced(self, leaving: int, option: Option) -> Option:
+        weights, request, answer = self._weights, self._request, self._answer
+        assert request.capacity is not None
+        sites = indices(np.setdiff1d(np.append(answer.sites, option.replacement), [leaving, -1]))
         if len(sites) == 0:
             return option
-        answer = evaluate(costs, weights, request, sites, control)
-        return Option(option.replacement, answer.objective, float(weights[answer.assignment < 0].sum()))
-
-    best: list[Option] = []
-    for option in options[:-1]:
-        if len(best) == _SHOWN and option.rank(request) >= best[-1].rank(request):
-            break
-        best = sorted([*best, assigned(option)], key=lambda each: each.rank(request))[:_SHOWN]
-    return [*best, assigned(options[-1])]
+        moving, travel = np.isin(answer.assignment, [leaving, -1]) | self._everyone, answer.travel.copy()
+        if moving.any():
+            kept = np.bincount(answer.assignment[~moving], weights[~moving], len(request.capacity))
+            room = np.maximum(request.capacity - kept, 0.0)
+            part = replace(request, opening=request.opening[sites], capacity=room[sites])
+            short = weights[moving].sum() - room[sites].sum()
+            if self._rough and short > self._unserved * (1 + ROUNDING) and _breaks_promise(request, 1.0):
+                # The option has no price, so only the weight that it leaves out is of interest.
+                part = replace(part, goal="coverage")
+            costs = MatrixCosts(self._matrix[np.ix_(moving, np.searchsorted(self._sites, sites))])
+            every_site = indices(range(len(sites)))
+            travel[moving] = evaluate(
+                costs, weights[moving], part, every_site, self._control, rough=self._rough
+            ).travel
+        objective = objective_of(weights, request, sites, travel)
+        return Option(option.replacement, objective, float(weights[np.isinf(travel)].sum()))

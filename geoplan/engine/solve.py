@@ -41,12 +41,14 @@ def solve(
     return _answer(task, _SOLVERS[request.goal](task), began)
 
 
-def evaluate(costs: Costs, weights: Floats, request: Request, sites: Indices, control: Control) -> Answer:
+def evaluate(
+    costs: Costs, weights: Floats, request: Request, sites: Indices, control: Control, *, rough: bool = False
+) -> Answer:
     """Exactly these sites. Demand that the limit or the capacities leave out is unserved, not refused."""
     began, sites = time.perf_counter(), indices(np.unique(sites))
     given = np.isin(np.arange(costs.shape[1]), sites)
     request = replace(request, k=len(sites), required=given, excluded=~given)
-    task = Task(costs, weights, request, control, sites, lenient=True)
+    task = Task(costs, weights, request, control, sites, lenient=True, rough=rough)
     if request.capacity is None:
         choice = Choice(sites, math.inf)
     elif request.goal == "fewest":

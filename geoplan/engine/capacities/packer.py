@@ -17,8 +17,11 @@ from geoplan.engine.request import ROUNDING
 class Packer:
     """Answers as a ``Coverer`` does, whose answer without capacities is its start and its first bound."""
 
-    def __init__(self, coverer: Coverer, problem: Problem, capacity: Floats, control: Control) -> None:
+    def __init__(
+        self, coverer: Coverer, problem: Problem, capacity: Floats, control: Control, *, rough: bool
+    ) -> None:
         self._coverer, self._problem, self._capacity, self._control = coverer, problem, capacity, control
+        self._rough = rough
 
     def cover(
         self, k: int, limit: float, start: Indices, enough: float | None = None, *, rough: bool = False
@@ -33,7 +36,7 @@ class Packer:
             penalty=np.ones(len(problem.weights)),
         )
         # Where no sites were found even without capacities, looking for them with capacities is in vain.
-        rough = rough or (enough is not None and loose.missed > enough)
+        rough = rough or self._rough or (enough is not None and loose.missed > enough)
         decision = Decision(within(problem.costs, limit), enough)
         bound = max(loose.bound, self._without_room(k))
         choice = solve_sized(

@@ -64,7 +64,7 @@ def solve_sized(
     ledger.prove(bound)
     _first_plans(ledger, problem, start)
     details = {}
-    if not ledger.done:
+    if not (ledger.done or (rough and problem.k == (~problem.excluded).sum())):
         with suppress(OutOfTimeError):
             details = _improve_and_prove(ledger, rough)
     assignment[clients] = np.append(ledger.best.sites, -1)[ledger.best.slot]

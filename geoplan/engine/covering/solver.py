@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
+from geoplan.arrays import Floats, Indices, Mask, Offsets
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import Costs, indices
 from geoplan.engine.covering.partial import PartialCover
@@ -68,7 +69,7 @@ class Coverer:
                 chosen, bound = self._reach_most(self._table(weights, limit), spare, chosen, enough, rough)
         except OutOfTimeError:
             pass
-        sites = self._completed(chosen, spare)
+        sites = self._completed(self._extended(chosen, spare, limit), spare)
         missed = float(self._weights[self._costs.nearest(sites)[1] > limit].sum())
         return Cover(sites, missed, min(bound, missed))
 
@@ -76,6 +77,23 @@ class Coverer:
         if self._last_table is None or self._last_table[0] != limit:
             self._last_table = limit, Table.of(self._costs, weights, self._free, limit, self._control)
         return self._last_table[1]
+
+    @cached_property
+    def _closest_free(self) -> Indices:
+        return self._costs.nearest(self._free)[0]
+
+    def _extended(self, chosen: Indices, spare: int, limit: float) -> Indices:
+        """Spend spare sites on the clients left farthest out, as when the time ends before a search can."""
+        while len(chosen) < spare < len(self._free):
+            sites = indices(np.union1d(self._required, chosen if len(chosen) else self._free[:1]))
+            site, travel = self._costs.nearest(sites)
+            missed = _farthest(np.flatnonzero((travel > limit) & (self._weights > 0)), site, travel)
+            wanted = self._closest_free[missed] if len(missed) else missed
+            wanted = wanted[(wanted >= 0) & ~np.isin(wanted, chosen)]
+            if len(wanted) == 0:
+                break
+            chosen = indices(np.append(chosen, wanted[_firsts(wanted)][: spare - len(chosen)]))
+        return chosen
 
     def _completed(self, chosen: Indices, spare: int) -> Indices:
         padded = np.concatenate([chosen, self._free[~np.isin(self._free, chosen)]])
@@ -90,8 +108,7 @@ class Coverer:
             missed = np.flatnonzero((travel > limit) & (weights > 0))
             if len(missed) == 0:
                 break
-            farthest = missed[np.argsort(-travel[missed], kind="stable")]
-            self._hard[farthest[np.unique(site[farthest], return_index=True)[1]]] = True
+            self._hard[_farthest(missed, site, travel)] = True
             self._hard[self._rng.choice(missed, 2 + int(self._hard.sum()) // 50)] = True
             rows = indices(np.flatnonzero(self._hard & (weights > 0)))
             table = Table.of(self._costs.of_clients(rows), weights[rows], self._free, limit, self._control)
@@ -126,3 +143,14 @@ class Coverer:
         if not rough:
             partial.prove()
         return table.sites[partial.columns], partial.bound
+
+
+def _farthest(clients: Offsets, site: Indices, travel: Floats) -> Indices:
+    """Of ``clients``, the farthest from each site, with the longest trip first."""
+    ordered = clients[np.argsort(-travel[clients], kind="stable")]
+    return indices(ordered[_firsts(site[ordered])])
+
+
+def _firsts(values: Indices) -> Offsets:
+    """Where each value first occurs, in ascending order."""
+    return np.sort(np.unique(values, return_index=True)[1])

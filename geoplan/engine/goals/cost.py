@@ -69,7 +69,7 @@ def made_cheaper(task: Task, cover: Cover, limit: float, bound: float) -> Choice
     """Many plans meet a goal equally well. Move to a cheaper one that still serves the same clients."""
     served = trips(task.costs, cover.sites, cover.assignment, limit)[0] >= 0
     problem = replace(task.problem(limit, weights=task.weights * served), k=len(cover.sites))
-    if task.control.expired or not problem.weights.any():
+    if task.control.expired or task.rough or not problem.weights.any():
         return Choice(cover.sites, bound, cover.assignment)
     if cover.assignment is None:
         return Choice(improve(problem, cover.sites, task.control.for_step()), bound)

@@ -78,6 +78,7 @@ def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
     wish = f"{demand} within {' and '.join(terms)}"
     sites = counted(len(cover.sites), "site")
     attempt = f"The nearest attempt leaves out {names.points(left)}, with a weight of {figure(cover.missed)}."
+    attempt += _islands(task)
     if cover.bound <= allowance:
         longer = "a higher time_limit" if task.control.expired else "gap=0"
         return NoPlanFoundError(
@@ -87,6 +88,17 @@ def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
     advice = "" if request.max_travel is None else f"{_limit_that_works(task, allowance)} "
     return InfeasibleError(
         f"No plan exists: {sites} cannot serve {wish}. {attempt} {advice}{_other_remedies(task)}"
+    )
+
+
+def _islands(task: Task) -> str:
+    """Without this, a refusal is baffling where the sites seem to have room and reach enough."""
+    if not len(outlying := task.outlying):
+        return ""
+    return (
+        f" A weight of {figure(task.weights[outlying].sum())}, at {task.request.names.points(outlying)}, is "
+        "cut off from the rest, as on an island, and takes a site of its own unless the candidates there "
+        "are excluded."
     )
 
 

@@ -38,6 +38,6 @@ def fewest_sites(task: Task) -> Choice:
         if count == most:
             raise no_plan(task, cover, allowance)
         low = count + 1 if cover.bound > allowance else low
-        sites, count = cover.sites, min(most, math.ceil((4 if task.control.expired else 1.5) * count))
+        sites, count = cover.sites, min(most, math.ceil((2 if task.control.expired else 1.5) * count))
     bracket = least_count(task, low, cover, allowance)
     return made_cheaper(task, bracket.best, request.limit, bracket.low)

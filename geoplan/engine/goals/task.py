@@ -1,6 +1,7 @@
 """A request together with its costs and demand, and the two questions from which every goal is built."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,16 +11,19 @@ from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.answer import Choice
 from geoplan.engine.capacities.packer import Packer
 from geoplan.engine.capacities.solver import solve_sized
-from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs
+from geoplan.engine.control import Control, OutOfTimeError
+from geoplan.engine.costs import Costs, indices
 from geoplan.engine.covering.solver import Cover, Coverer
+from geoplan.engine.descent import descend, descend_on_coreset, first_standing
 from geoplan.engine.limited import within
 from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.median import solve_median
 from geoplan.engine.problem import Problem
 from geoplan.engine.request import ROUNDING, Request
+from geoplan.engine.seeding import Seeder
 
 NO_SITES: Indices = np.zeros(0, np.int32)
+_SHARE_FOR_FIRST_SITES = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Task:
     """``demand`` is the weight of each client, and ``start`` a plan for a similar request.
 
     With ``lenient``, demand that a limit or a capacity leaves out goes unserved instead of being refused.
+    With ``rough``, sites of limited capacity are filled once, and no time goes into proofs or ties.
     """
 
     costs: Costs
@@ -35,6 +40,7 @@ class Task:
     control: Control
     start: Indices | None = None
     lenient: bool = False
+    rough: bool = False
 
     @cached_property
     def closest(self) -> Floats:
@@ -68,6 +74,14 @@ class Task:
         """The demand that no candidate can get to."""
         return float(self.demand[self.weights == 0].sum())
 
+    @property
+    def outlying(self) -> Indices:
+        """The clients beyond the reach of the site that reaches the most demand, such as those on islands."""
+        client_group, site_group, table = self._reach
+        reaches = table[:, np.unique(site_group[self.request.allowed])]
+        main = reaches[:, (np.bincount(client_group, self.weights, len(table)) @ reaches).argmax()]
+        return indices(np.flatnonzero(~main[client_group] & (self.weights > 0)))
+
     def most_reach(self, k: int) -> Cover:
         """The k sites that leave the least demand on islands without a site, whatever the trips and loads."""
         client_group, site_group, table = self._reach
@@ -81,9 +95,17 @@ class Task:
         """``missed`` with room for the rounding of a sum of weights."""
         return missed + 1e-3 * ROUNDING * float(self.weights.sum()) if missed > 0 else 0.0
 
-    @property
+    @cached_property
     def first_sites(self) -> Indices:
-        return NO_SITES if self.start is None else self.start
+        """Sites that keep trips short: a fair answer to any goal, should the time end before a better one."""
+        if self.start is not None or self.request.k is None or not self.weights.any():
+            return NO_SITES if self.start is None else self.start
+        seeder = Seeder(self.problem(math.inf), np.random.default_rng(self.control.seed))
+        standing = first_standing(seeder, self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES), None)
+        with suppress(OutOfTimeError):
+            if not descend_on_coreset(standing, seeder):
+                descend(standing, seeder)
+        return standing.sites
 
     @cached_property
     def coverer(self) -> Coverer | Packer:
@@ -92,7 +114,7 @@ class Task:
         coverer = Coverer(self.costs, self.weights, request.required, request.excluded, self.control)
         if request.capacity is None:
             return coverer
-        return Packer(coverer, self.problem(math.inf), request.capacity, self.control)
+        return Packer(coverer, self.problem(math.inf), request.capacity, self.control, rough=self.rough)
 
     def problem(self, limit: float, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
         """The request's costs as the core sees them, where weight is still in the unit of the capacities."""
@@ -118,5 +140,5 @@ class Task:
             outcome = solve_median(problem, control, start=self.start if start is None else start.sites)
             choice = Choice(outcome.sites, outcome.lower_bound, details=outcome.details)
         else:
-            choice = solve_sized(problem, self.request.capacity, control, start, rough=rough)
+            choice = solve_sized(problem, self.request.capacity, control, start, rough=rough or self.rough)
         return replace(choice, lower_bound=rate * choice.lower_bound)

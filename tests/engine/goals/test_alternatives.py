@@ -2,6 +2,8 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
+from scipy.sparse import eye, kron
 
 from geoplan import InfeasibleError
 from geoplan.engine.alternatives import alternatives
@@ -70,3 +72,31 @@ def test_with_too_many_candidates_those_nearby_are_priced_exactly(monkeypatch):
         sites = [s for s in [*answer.sites, new] if s not in (site, -1)]
         assert added == pytest.approx(weights @ cost[:, sites].min(axis=1) - answer.objective)
         assert new < 0 or added < 0.05 * answer.objective
+
+
+@pytest.mark.parametrize("spare", [1.1, 1.6])
+def test_in_a_larger_plan_with_capacities_the_prices_are_near_the_best(spare):
+    cost, weights = plain_model.town(np.random.default_rng(0), 400, 8)
+    capacity = spare * weights.sum() / 4
+    problem = posed({"cost": cost, "weights": weights, "k": 4, "capacity": capacity})
+    answer = solve(*problem, Control(gap=0.01))
+    found = alternatives(*problem, answer, Control())
+    for site, new, added, unserved in list(zip(*found, strict=True))[:4]:
+        sites = [s for s in [*answer.sites, new] if s not in (site, -1)]
+        if (short := weights.sum() - len(sites) * capacity) > 0:
+            assert added == math.inf and short <= unserved <= 1.02 * short
+            continue
+        each, load = kron(eye(400), np.ones(len(sites))), kron(weights[None], eye(len(sites)))
+        split = linprog(
+            (weights[:, None] * cost[:, sites]).ravel(), load, [capacity] * len(sites), each, [1] * 400
+        )
+        assert split.fun * (1 - 1e-9) <= answer.objective + added <= 1.005 * split.fun
+
+
+def test_in_a_very_large_plan_only_the_displaced_demand_moves(monkeypatch):
+    """Going without site 0 would add only 2 if the second row made way for the first."""
+    monkeypatch.setattr("geoplan.engine.alternatives._PAIRS_REASSIGNED", 0)
+    cost = np.array([[0.0, 1, 7, 3], [9, 0, 1, 9], [9, 9, 0, 9]])
+    problem = posed({"cost": cost, "weights": np.ones(3), "k": 3, "capacity": [1, 1, 2, 1]})
+    found = alternatives(*problem, solve(*problem, Control()), Control())
+    assert list(zip(*found, strict=True))[:2] == [(0, 3, 3, 0), (0, -1, 7, 0)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geoplan import GeoplanError, InfeasibleError, NoPlanFoundError, solve_matrix
+from geoplan import GeoplanError, GeoplanWarning, InfeasibleError, NoPlanFoundError, solve_matrix
 from geoplan.engine.control import Control
 from geoplan.engine.goals.check import check
 from geoplan.engine.matrix_costs import MatrixCosts
@@ -69,10 +69,12 @@ def test_the_advised_limit_works_as_printed_and_nothing_lower_does(seed):
 
 
 def test_none_found_in_the_time_is_not_none_exists():
-    request = Request.checked(3, k=2, max_travel=6)
+    cost, weights = plain_model.town(np.random.default_rng(0), 60, 30)
+    tightest = solve_matrix(cost, k=4, goal="minimax", gap=0).objective
+    request = Request.checked(30, k=4, max_travel=tightest)
     with pytest.raises(NoPlanFoundError, match="in the time, though one may exist"):
-        solve(MatrixCosts(COST), WEIGHTS, request, Control(deadline=0.0))
-    assert solve(MatrixCosts(COST), WEIGHTS, request, Control()).objective == 215
+        solve(MatrixCosts(cost), weights, request, Control(deadline=0.0))
+    assert solve(MatrixCosts(cost), weights, request, Control()).travel.max() == tightest
 
 
 @pytest.mark.parametrize(
@@ -103,3 +105,11 @@ def test_the_check_withholds_a_faulty_plan(fault, terms, changes):
             replace(answer, **changes),
             lenient=False,
         )
+
+
+def test_a_refusal_says_when_an_island_takes_one_of_the_sites():
+    cost = [[1, 2, np.inf], [2, 1, np.inf], [np.inf, np.inf, 1]]
+    with pytest.raises(InfeasibleError, match=r"weight of 1, at 1 demand point \(row 2\), is cut off"):
+        solve_matrix(cost, weights=[10, 10, 1], k=2, capacity=15)
+    with pytest.warns(GeoplanWarning, match="row 2"):
+        assert solve_matrix(cost, weights=[10, 10, 1], k=2, capacity=15, excluded=[2]).objective == 20

@@ -21,7 +21,8 @@ class Fuse:
 
 
 def question(goal, capacities):
-    cost, weights = plain_model.town(np.random.default_rng(1), 40, 12)
+    # In town 1 a single remote point settles minimax at once.
+    cost, weights = plain_model.town(np.random.default_rng(4 if goal == "minimax" else 1), 40, 12)
     terms = {"cost": {"k": 4}, "coverage": {"k": 4, "max_travel": 15}, "minimax": {"k": 4}}
     terms = terms.get(goal, {"max_travel": 22, "share": 0.8}) | {
         "cost": cost,
@@ -52,3 +53,20 @@ def test_an_interruption_at_any_point_leaves_a_plan_with_a_valid_bound(goal, cap
 def test_the_same_seed_gives_the_same_plan(goal, capacities):
     one, other = (solve_matrix(**question(goal, capacities), seed=7, gap=0.01) for _ in range(2))
     assert (list(one.assignment), one.lower_bound) == (list(other.assignment), other.lower_bound)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"goal": "coverage", "k": 8, "max_travel": 5},
+        {"goal": "minimax", "k": 8},
+        {"goal": "fewest", "max_travel": 5},
+        {"k": 8, "capacity": 12},
+    ],
+)
+def test_with_no_time_at_all_the_sites_still_follow_the_demand(terms):
+    """Eight villages far apart, whose candidates are listed village by village."""
+    places = np.repeat(np.arange(8) * 1000.0, 10) + np.tile(np.arange(10) / 10, 8)
+    problem = posed({"cost": abs(places[:, None] - places), "weights": np.ones(80), **terms})
+    answer = solve(*problem, Control(interrupted=Fuse(0)))
+    assert len(set(answer.sites // 10)) >= 6 and len(answer.sites) <= 16
