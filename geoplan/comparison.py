@@ -156,8 +156,11 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
             )
     causes = [differing[key] for key in ("rate", "direction") if key in differing]
     wholes = [record.served_weight + record.unserved_weight for record in (base, plan)]
-    if None not in (prices := (_penalty(base), _penalty(plan))) and prices[0] != prices[1]:
-        causes.append(f"{both} differ in unserved_penalty ({prices[0]} and {prices[1]})")
+    prices = _penalty(base), _penalty(plan)
+    both_pay_or_should = None not in prices or (base.unserved_weight > 0 and plan.unserved_weight > 0)
+    if prices[0] != prices[1] and both_pay_or_should:
+        first, second = ("none" if price is None else figure(price) for price in prices)
+        causes.append(f"{both} differ in unserved_penalty ({first} and {second})")
     serving_less = min(base, plan, key=lambda record: record.served_weight)
     if not math.isclose(*wholes):
         causes.append(

@@ -72,6 +72,12 @@ def test_a_plan_that_serves_everyone_is_a_fair_baseline_for_one_with_a_penalty(g
         geoplan.compare([new, grid_study.solve(k=2, unserved_penalty=3)])
 
 
+def test_the_same_unserved_demand_priced_in_only_one_plan_is_no_saving(grid_study):
+    priced = grid_study.evaluate(["Port"], max_travel=3, unserved_penalty=40)
+    with pytest.warns(GeoplanWarning, match=r"differ in unserved_penalty \(40 and none\)"):
+        geoplan.compare([priced, grid_study.evaluate(["Port"], max_travel=3)])
+
+
 def test_what_cannot_be_compared_is_refused(grid_study, grid_roads):
     plan = grid_study.solve(k=1)
     by_distance = Study(grid_roads, demand=orders(), candidates=lots(), metric="distance").solve(k=1)
