@@ -50,6 +50,8 @@ class Tree:
         self._serial = itertools.count()
         self._waiting: list[tuple[float, float, int, _Branch]] = []
         self._settled = math.inf
+        # So that a price which has fallen to nothing can rise again.
+        self._least_reach = np.where(prices > 0, prices / 2, prices.mean() or np.inf)
         self._room = standing.control.memory / 4 / (8 * len(prices) + 10 * len(usage) + 1000)
         self._add(standing.bound, _Branch(np.ones(len(usage), bool), shortlist.required, (), prices, usage))
 
@@ -113,7 +115,7 @@ class Tree:
         """The branch as a shortlist. Each group becomes a client that only its own sites serve, for free."""
         whole, standing = self.shortlist, self.standing
         prices = branch.prices[: len(whole.caps)]
-        reach = np.where(prices > 0, 1.3 * prices, np.inf)
+        reach = np.maximum(1.3 * prices, self._least_reach)
         part = whole._replace(required=branch.required).narrowed(branch.allowed, reach)
         if not branch.groups:
             return part

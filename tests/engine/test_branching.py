@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 
 from geoplan.engine.branching import Tree
 from geoplan.engine.control import Control
@@ -17,7 +16,8 @@ from tests.engine.test_median import brute_force, random_problem
 
 
 def by_tree(standing, shortlist):
-    tree = Tree(standing, shortlist, shortlist.caps / 50, np.full(len(shortlist.sites), 0.5))
+    prices = np.minimum(standing.nearest.first, shortlist.caps)
+    tree = Tree(standing, shortlist, prices, np.full(len(shortlist.sites), 0.5))
     tree.explore(0.0, math.inf)
 
 
@@ -27,12 +27,12 @@ def by_highs(standing, shortlist):
 
 @pytest.mark.parametrize("close", [by_tree, by_highs])
 def test_against_brute_force_on_sites_with_near_twins(close, monkeypatch):
-    # The tree would otherwise be handed the optimum by swaps, and a branch wrongly cut would not show.
+    # Without these the tree finds plans only at its leaves, so that a branch wrongly cut shows.
     monkeypatch.setattr("geoplan.engine.branching.swap_search", lambda _, plan, __: plan)
+    monkeypatch.setattr("geoplan.engine.branching.favourites", lambda *_: standing.sites)
     for seed in range(40):
         rng = np.random.default_rng(seed)
-        sites = np.repeat(rng.random((4, 6)), 3, axis=0) + rng.normal(0, 0.03, (12, 6))
-        matrix = 10 * cdist(rng.random((30, 6)), sites)
+        matrix = 10 * np.repeat(rng.random((30, 4)), 3, axis=1) * rng.uniform(0.9, 1.1, (30, 12))
         problem = random_problem(rng, MatrixCosts(matrix))
         standing = first_standing(Seeder(problem, rng), Control(gap=0), None)
         allowed = np.flatnonzero(~problem.excluded).astype(np.int32)
