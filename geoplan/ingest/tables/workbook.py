@@ -8,7 +8,7 @@ from pathlib import Path
 from zipfile import BadZipFile
 
 import pandas as pd
-from python_calamine import CalamineError
+from fastexcel import FastExcelError
 
 from geoplan.errors import GeoplanError, InputError
 from geoplan.ingest.tables.grid import HEAD_ROWS, find_header, table_from_rows
@@ -28,8 +28,9 @@ def read_workbook(path: Path, sheet: str | None, options: TableOptions) -> Table
             return _read_sheet(path, sheets, sheet, options)
     except GeoplanError:
         raise
-    except (CalamineError, *_DAMAGE) as error:
-        raise InputError(f"{path.name} is damaged or cut off ({error}). Save or copy it again.") from error
+    except (FastExcelError, *_DAMAGE) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path.name} is damaged or cut off ({cause}). Save or copy it again.") from error
 
 
 def _read_sheet(path: Path, sheets: Mapping[str, Sheet], wanted: str | None, options: TableOptions) -> Table:

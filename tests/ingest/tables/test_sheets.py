@@ -1,6 +1,6 @@
 """A large workbook, which a quicker library reads, gives what a small one would."""
 
-from datetime import datetime
+from datetime import datetime, time
 
 import openpyxl
 import pytest
@@ -26,13 +26,25 @@ def edited(path, change):
 
 def test_cells_keep_their_place_and_type(size, tmp_path):
     cells = [" 007 ", 12, 2.5, True, datetime(2024, 5, 1), datetime(2024, 5, 1, 8, 30), None, "x"]
+    cells += [
+        "1.234",
+        1.234,
+        "12",
+        "NA",
+        "true",
+        0,
+        1e-12,
+        50.12345678901234,
+        time(8, 30),
+        "2024-05-01 00:00:00",
+    ]
     path = save_sheets(tmp_path / "t.xlsx", {"Empty": [], "Data": [[], [], [None, None, *cells]]})
     assert sheets._is_large_and_plain(path) == (size == "large")
     with sheets.open_sheets(path) as found:
         assert not any(map(any, found["Empty"].rows()))
         *above, row = found["Data"].rows()
     assert [any(each) for each in above] == [False, False]
-    assert repr(row) == repr([None, None, "007", *cells[1:]])
+    assert repr(list(row)) == repr([None, None, "007", *cells[1:]])
 
 
 def test_the_sheet_is_found_and_its_asides_skipped(size, read, tmp_path):
