@@ -247,6 +247,11 @@ def test_demand_off_the_roads_counts_in_the_penalty_the_coverage_and_the_share(g
     assert fewest.objective == grid_study.solve(share=0.75, **terms).objective
     with pytest.raises(InfeasibleError, match=f"only {WHOLE} lies within max_snap"):
         study.solve(share=0.81, **terms)
+    terms["max_travel"] = 1
+    with pytest.raises(InfeasibleError, match="lower share to") as refusal:
+        study.solve(**terms)
+    advice = float(str(refusal.value).split()[-1].rstrip("."))
+    assert study.solve(share=advice, **terms).served_weight == pytest.approx(advice * 1.25 * WHOLE, rel=1e-5)
 
 
 def test_an_impossible_promise_is_explained(grid_study):

@@ -7,11 +7,12 @@ import numpy as np
 from geoplan.arrays import Floats, Indices
 from geoplan.engine.columns import BYTES_PER_PAIR, Columns
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs
+from geoplan.engine.costs import Costs, indices
 from geoplan.errors import LimitError
 
 # The pieces, their joined copy, and one reordered form of it.
 _COPIES_HELD = 3
+_SITES_SAMPLED = 100
 
 
 class LimitedCosts(Costs):
@@ -63,16 +64,26 @@ def within(costs: Costs, limit: float) -> Costs:
 
 def gathered(costs: Costs, sites: Indices, caps: Floats, control: Control) -> Columns:
     """``costs.columns``, given up as soon as the time is over or the pairs are sure not to fit."""
+    fitting = control.memory / (BYTES_PER_PAIR * _COPIES_HELD)
+    if len(sites) > 10 * _SITES_SAMPLED and len(sites) * len(caps) > fitting:
+        sample = indices(np.random.default_rng(0).choice(sites, _SITES_SAMPLED, replace=False))
+        each = sum(len(piece.client) for _, piece in costs.in_pieces(sample, caps, control)) / len(sample)
+        # Twice the budget is beyond any error of the sample.
+        if each * len(sites) > 2 * fitting:
+            raise _too_many(len(sites), fitting / each, control)
     pieces, pairs = [], 0
     for run, piece in costs.in_pieces(sites, caps, control):
         pieces.append(piece)
         pairs += len(piece.client)
-        done, size = min(run.stop, len(sites)), pairs * BYTES_PER_PAIR * _COPIES_HELD
-        if size > control.memory:
-            fits = int(done * control.memory / size)
-            raise LimitError(
-                f"This request needs about {size * len(sites) / done / 1e9:.2g} GB for its trips, but the "
-                f"budget is {control.memory / 1e9:.2g} GB. About {fits:,} of the {len(sites):,} candidates "
-                "would fit: use fewer candidates or demand points or a lower max_travel, or raise memory."
-            )
+        if pairs > fitting:
+            raise _too_many(len(sites), min(run.stop, len(sites)) * fitting / pairs, control)
     return Columns.joined(pieces)
+
+
+def _too_many(count: int, fitting: float, control: Control) -> LimitError:
+    budget = control.memory / 1e9
+    return LimitError(
+        f"This request needs about {budget * count / fitting:.3g} GB for its trips, but the "
+        f"budget is {budget:.2g} GB. About {int(fitting):,} of the {count:,} candidates would fit: use fewer "
+        "candidates or demand points or a lower max_travel, or raise memory."
+    )

@@ -22,11 +22,15 @@ LARGEST = 1e60
 
 @dataclass(frozen=True, eq=False)
 class Names:
-    """How messages speak of sites, demand and travel. Without ids they give the matrix position."""
+    """How messages speak of sites, demand and travel. Without ids they give the matrix position.
+
+    ``unseen_weight`` is demand that never reaches the engine, but is part of the user's total.
+    """
 
     sites: Sequence[Any] | None = None
     clients: Sequence[Any] | None = None
     unit: str = ""
+    unseen_weight: float = 0.0
 
     def of_sites(self, positions: Iterable[int]) -> str:
         return _listed(positions, self.sites, "column")

@@ -70,4 +70,4 @@ def _why_stopped(answer: Answer, control: Control) -> str:
         return "gap reached"
     if control.interrupted.is_set():
         return "interrupted"
-    return "time limit" if control.expired else "no further progress"
+    return "time limit" if control.expired else str(answer.details.get("stopped", "no further progress"))

@@ -54,7 +54,7 @@ class Model:
     @cached_property
     def names(self) -> Names:
         sites, clients = self.placement.candidates.frame["id"], self.placement.demand.frame["id"]
-        return Names(sites.tolist(), clients.tolist(), UNITS[self.metric])
+        return Names(sites.tolist(), clients.tolist(), UNITS[self.metric], self.off_road_weight)
 
     @cached_property
     def road_costs(self) -> RoadCosts:

@@ -81,6 +81,8 @@ def early_stop(record: PlanRecord) -> str:
         return ""
     if "interrupt" in reason:
         return "The search was interrupted, so this is the best plan found until then."
+    if "memory" in reason:
+        return "The search did not fit in its memory budget, so this is only its first plan."
     if "time" in reason:
         return "The search reached its time limit, so this is the best plan found until then."
     return ""

@@ -1,8 +1,8 @@
 """The cheapest plan where sites have capacities and one site serves each client."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from geoplan.engine.limited import gathered
 from geoplan.engine.median import solve_median
 from geoplan.engine.problem import Problem
 from geoplan.engine.request import ROUNDING
+from geoplan.errors import LimitError
 
 # Work is counted in pairs read, of which a core manages some hundred million a second.
 _SEARCH_WORK = 2e9
@@ -63,10 +64,17 @@ def solve_sized(
     ledger = _opened(problem, capacity, control, decision, start, clients)
     ledger.prove(bound)
     _first_plans(ledger, problem, start)
-    details = {}
+    details: dict[str, Any] = {}
     if not (ledger.done or (rough and problem.k == (~problem.excluded).sum())):
-        with suppress(OutOfTimeError):
+        try:
             details = _improve_and_prove(ledger, rough)
+        except OutOfTimeError:
+            pass
+        except LimitError:
+            # A plan with a bound is worth more than a refusal, which may come after minutes of work.
+            if decision is not None or control.gap == 0:
+                raise
+            details = {"stopped": "memory budget"}
     assignment[clients] = np.append(ledger.best.sites, -1)[ledger.best.slot]
     return Choice(ledger.best.sites, ledger.bound, assignment, details)
 

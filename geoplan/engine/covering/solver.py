@@ -9,6 +9,7 @@ import numpy as np
 from geoplan.arrays import Floats, Indices, Mask, Offsets
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import Costs, indices
+from geoplan.engine.covering.hard import HardClients
 from geoplan.engine.covering.partial import PartialCover
 from geoplan.engine.covering.search import QUICK_STEPS, search_cover
 from geoplan.engine.covering.table import Table
@@ -41,7 +42,7 @@ class Coverer:
         self._costs, self._weights, self._control = costs, weights, control
         self._required = indices(np.flatnonzero(required))
         self._free = indices(np.flatnonzero(~required & ~excluded))
-        self._hard = np.zeros(len(weights), np.bool_)
+        self._hard = HardClients(costs, self._free, control)
         self._rng = np.random.default_rng(control.seed)
         self._last_table: tuple[float, Table] | None = None
         self._to_required = np.full(len(weights), np.inf)
@@ -108,10 +109,10 @@ class Coverer:
             missed = np.flatnonzero((travel > limit) & (weights > 0))
             if len(missed) == 0:
                 break
-            self._hard[_farthest(missed, site, travel)] = True
-            self._hard[self._rng.choice(missed, 2 + int(self._hard.sum()) // 50)] = True
-            rows = indices(np.flatnonzero(self._hard & (weights > 0)))
-            table = Table.of(self._costs.of_clients(rows), weights[rows], self._free, limit, self._control)
+            self._hard.correct(chosen[:spare], missed, travel)
+            self._hard.add(_farthest(missed, site, travel))
+            self._hard.add(self._rng.choice(missed, 2 + len(self._hard) // 50))
+            table = self._hard.table(weights, limit)
             if table.hopeless > 0:
                 return chosen, table.hopeless
             columns, impossible = self._cover_table(table, spare, table.mask(chosen), rough)

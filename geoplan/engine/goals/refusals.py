@@ -23,13 +23,13 @@ def check_limit(task: Task, allowance: float) -> None:
     if request.max_travel is None:
         return
     far = np.flatnonzero((task.closest > request.limit) & (task.weights > 0))
-    weight, total = float(task.weights[far].sum()), float(task.demand.sum())
+    weight, total = float(task.weights[far].sum()), float(task.demand.sum()) + names.unseen_weight
     if weight <= allowance:
         return
     far = far[np.argsort(-task.closest[far], kind="stable")]
     remedy = f"Or add candidates near them{', or set unserved_penalty' * (request.goal == 'cost')}."
     if request.goal == "fewest":
-        share = _rounded(1 - (weight + task.cut_off) / total, ROUND_FLOOR)
+        share = _rounded(1 - (weight + task.cut_off + names.unseen_weight) / total, ROUND_FLOOR)
         remedy = f"Or add candidates near them{f', or lower share to {share:g}' if share > 0 else ''}."
     raise InfeasibleError(
         f"No plan exists: no candidate is within max_travel={names.travel(request.max_travel)} of "

@@ -83,3 +83,11 @@ def test_a_job_beyond_the_memory_budget_says_what_would_fit():
     cost, weights = plain_model.town(np.random.default_rng(0), 3000, 80)
     with pytest.raises(LimitError, match=r"GB.*at most [\d,]+ points"):
         solve_matrix(cost, weights=weights, k=6, capacity=weights.sum() / 5, memory=5e-4)
+
+
+def test_where_the_search_does_not_fit_in_memory_the_first_plan_is_kept():
+    cost, weights = plain_model.town(np.random.default_rng(0), 600, 600)
+    terms = {"weights": weights, "k": 4, "capacity": 0.27 * weights.sum(), "gap": 0.01}
+    cramped, free = solve_matrix(cost, memory=0.002, **terms), solve_matrix(cost, **terms)
+    assert cramped.details["stopped"] == "memory budget"
+    assert cramped.lower_bound <= free.objective <= cramped.objective

@@ -4,9 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geoplan import GeoplanError, GeoplanWarning, InfeasibleError, NoPlanFoundError, solve_matrix
+from geoplan import GeoplanError, GeoplanWarning, InfeasibleError, LimitError, NoPlanFoundError, solve_matrix
+from geoplan.engine.columns import BYTES_PER_PAIR
 from geoplan.engine.control import Control
 from geoplan.engine.goals.check import check
+from geoplan.engine.limited import gathered
 from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.request import Names, Request
 from geoplan.engine.solve import solve
@@ -113,3 +115,17 @@ def test_a_refusal_says_when_an_island_takes_one_of_the_sites():
         solve_matrix(cost, weights=[10, 10, 1], k=2, capacity=15)
     with pytest.warns(GeoplanWarning, match="row 2"):
         assert solve_matrix(cost, weights=[10, 10, 1], k=2, capacity=15, excluded=[2]).objective == 20
+
+
+def test_far_too_many_pairs_are_refused_from_a_sample_of_the_sites():
+    class Counting(MatrixCosts):
+        asked = 0
+
+        def columns(self, sites, caps):
+            self.asked += len(sites)
+            return super().columns(sites, caps)
+
+    costs, sites = Counting(np.ones((50, 5000))), np.arange(5000, dtype=np.int32)
+    with pytest.raises(LimitError, match="About 1,000 of the 5,000 candidates would fit"):
+        gathered(costs, sites, np.full(50, 2.0), Control(memory=3 * BYTES_PER_PAIR * 50_000))
+    assert costs.asked == 100
