@@ -1,5 +1,6 @@
 """Each way of closing a gap alone, from a poor plan and poor prices that leave all the work to it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -12,7 +13,7 @@ from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.reduced import solve_reduced
 from geoplan.engine.seeding import Seeder
 from geoplan.engine.shortlist import Shortlist
-from tests.engine.test_median import brute_force, random_problem
+from tests.engine.test_median import brute_force, plain, random_problem
 
 
 def by_tree(standing, shortlist):
@@ -40,3 +41,18 @@ def test_against_brute_force_on_sites_with_near_twins(close, monkeypatch):
         optimum = brute_force(problem, matrix)
         assert standing.cost == pytest.approx(optimum, rel=1e-9)
         assert optimum * (1 - 1e-8) <= standing.bound <= optimum * (1 + 1e-14)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tree_that_can_cut_nothing_comes_to_every_plan(seed, monkeypatch):
+    monkeypatch.setattr("geoplan.engine.branching.swap_search", lambda _, plan, __: plan)
+    monkeypatch.setattr("geoplan.engine.branching.favourites", lambda *_: np.zeros(0, np.int32))
+    rng = np.random.default_rng(seed)
+    matrix = np.repeat(rng.random((30, 3)), 3, axis=1) * rng.uniform(0.99, 1.01, (30, 9))
+    problem = plain(MatrixCosts(matrix), 2)
+    standing = first_standing(Seeder(problem, rng), Control(gap=0), None)
+    shortlist, tried = Shortlist.of(problem, np.arange(9, dtype=np.int32), standing.ceiling, Control()), set()
+    standing.cost *= 1e6
+    standing.offer = lambda plan, _: tried.add(tuple(plan))
+    by_tree(standing, shortlist)
+    assert tried - {()} == set(itertools.combinations(range(9), 2))
