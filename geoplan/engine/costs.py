@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from geoplan.engine.columns import Columns, TwoNearest
 from geoplan.engine.control import Control
 
 _PAIRS_AT_ONCE, _SECONDS_AT_ONCE = 8_000_000, 0.3
+
+Visitor = Callable[[slice, Columns], None]
 
 
 def indices(values: ArrayLike) -> Indices:
@@ -42,16 +44,30 @@ class Costs(ABC):
         self, sites: Indices, caps: Floats, control: Control | None = None
     ) -> Iterator[tuple[slice, Columns]]:
         """``columns`` for one run of ``sites`` after another, each small enough to hold and to wait for."""
+        pairs: list[int] = []
+        for run in self._batches(len(sites), control, lambda: _PAIRS_AT_ONCE / (pairs[-1] + 1)):
+            piece = self.columns(sites[run], caps)
+            pairs.append(len(piece.client))
+            yield run, piece
+
+    def _batches(
+        self, count: int, control: Control | None, room: Callable[[], float] = lambda: np.inf
+    ) -> Iterator[slice]:
+        """Runs that grow while they are quick, each to at most ``room()`` times the last."""
         done, size = 0, max(2, _PAIRS_AT_ONCE // max(1, self.column_work))
-        while done < len(sites):
+        while done < count:
             if control is not None and done > 0:
                 control.check()
-            run, began = slice(done, done + size), time.perf_counter()
-            piece = self.columns(sites[run], caps)
+            began = time.perf_counter()
+            yield slice(done, min(done + size, count))
             in_time = _SECONDS_AT_ONCE / (time.perf_counter() - began + 1e-9)
-            yield run, piece
             done += size
-            size = max(2, int(size * min(16, _PAIRS_AT_ONCE / (len(piece.client) + 1), max(in_time, 1))))
+            size = max(2, int(size * min(16, room(), max(in_time, 1))))
+
+    def visit(self, sites: Indices, caps: Floats, visitor: Visitor, control: Control | None = None) -> None:
+        """Like ``in_pieces``, but spares the copies: pieces are only lent, in any order and on any thread."""
+        for run, piece in self.in_pieces(sites, caps, control):
+            visitor(run, piece)
 
     def two_nearest(self, sites: Indices) -> TwoNearest:
         nearest = TwoNearest.within(np.full(self.shape[0], np.inf))
@@ -79,10 +95,13 @@ class Costs(ABC):
 
     def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
         """For each of ``sites``, Σ weight · max(0, radius − cost) over the clients."""
-        saving = np.empty(len(sites))
-        for run, piece in self.in_pieces(sites, radii, control):
+        saving, prices = np.empty(len(sites)), radii * weights
+
+        def price(run: slice, piece: Columns) -> None:
             piece.weigh(weights)
-            saving[run] = piece.savings(radii * weights)
+            saving[run] = piece.savings(prices)
+
+        self.visit(sites, radii, price, control)
         return saving
 
     def longest(self) -> float:

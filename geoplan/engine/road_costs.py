@@ -1,6 +1,5 @@
 """Travel costs found on the road graph as they are asked for."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,7 @@ from geoplan.arrays import Floats, Indices, Mask, Offsets
 from geoplan.engine.columns import Columns, TwoNearest
 from geoplan.engine.control import Control
 from geoplan.engine.convoy import BYTES_PER_NODE, Convoy, add_savings, gather
-from geoplan.engine.costs import Costs, group_by_reach, indices
+from geoplan.engine.costs import Costs, Visitor, group_by_reach, indices
 from geoplan.engine.flood import Flood, Homes, band_width, fill_columns, trace
 from geoplan.engine.graph import Graph
 from geoplan.engine.kernels import in_threads, spans, thread_count
@@ -64,30 +63,40 @@ class RoadCosts(Costs):
             Flood.over(out, self._band, limit) for (out, _), limit in zip(self._legs, limits, strict=True)
         ]
 
-    def _pieces(self, sites: Indices, caps: Floats, limits: list[Floats]) -> Iterator[Columns]:
-        """Columns for ``sites`` in order, as views of one buffer that the next piece overwrites."""
-        floods, sources = self._floods(limits), self.site_nodes[sites]
-        room = min(len(caps) * len(sites), _BUFFER_PAIRS) + len(caps) + 1
-        buffer = Columns(np.zeros(len(sites) + 1, np.int64), np.empty(room, np.int32), np.empty(room))
-        while len(sources):
-            width = fill_columns(floods[0], floods[-1], len(floods) > 1, sources, self._homes, caps, buffer)
-            pairs = buffer.start[width]
-            yield Columns(buffer.start[: width + 1], buffer.client[:pairs], buffer.cost[:pairs])
-            sources = sources[width:]
+    def _visit_at_once(self, sites: Indices, batch: slice, caps: Floats, visitor: Visitor) -> None:
+        caps, count = np.array(caps, np.float64), batch.stop - batch.start
+        limits, runs = self._limits(caps), iter(spans(count, thread_count() * (1 if count < 64 else 4)))
+        room = min(len(caps) * count, _BUFFER_PAIRS) + len(caps) + 1
 
-    @staticmethod
-    def _runs(count: int) -> list[slice]:
-        return spans(count, thread_count() * (1 if count < 64 else 4))
+        def work(_: int) -> None:
+            floods = self._floods(limits)
+            buffer = Columns(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+            for run in runs:
+                done, end = batch.start + run.start, batch.start + run.stop
+                while done < end:
+                    sources = self.site_nodes[sites[done:end]]
+                    width = fill_columns(
+                        floods[0], floods[-1], len(floods) > 1, sources, self._homes, caps, buffer
+                    )
+                    pairs = buffer.start[width]
+                    piece = Columns(buffer.start[: width + 1], buffer.client[:pairs], buffer.cost[:pairs])
+                    visitor(slice(done, done + width), piece)
+                    done += width
+
+        in_threads(work, range(min(count, thread_count())))
+
+    def visit(self, sites: Indices, caps: Floats, visitor: Visitor, control: Control | None = None) -> None:
+        for batch in self._batches(len(sites), control):
+            self._visit_at_once(sites, batch, caps, visitor)
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
-        caps = np.array(caps, np.float64)
-        limits = self._limits(caps)
+        pieces: dict[int, Columns] = {}
 
-        def collect(run: slice) -> list[Columns]:
-            pieces = self._pieces(sites[run], caps, limits)
-            return [Columns(p.start.copy(), p.client.copy(), p.cost.copy()) for p in pieces]
+        def keep(run: slice, piece: Columns) -> None:
+            pieces[run.start] = Columns(piece.start.copy(), piece.client.copy(), piece.cost.copy())
 
-        return Columns.joined([piece for run in in_threads(collect, self._runs(len(sites))) for piece in run])
+        self._visit_at_once(sites, slice(0, len(sites)), caps, keep)
+        return Columns.joined([pieces[first] for first in sorted(pieces)])
 
     def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
         radii, weights = np.array(radii, np.float64), np.array(weights, np.float64)
@@ -113,20 +122,16 @@ class RoadCosts(Costs):
         return in_order
 
     def dense(self, sites: Indices) -> Floats:
-        caps = np.full(self.shape[0], np.inf)
-        limits, matrix = self._limits(caps), np.empty((self.shape[0], len(sites)))
+        matrix = np.empty((self.shape[0], len(sites)))
 
-        def fill(run: slice) -> None:
-            done = run.start
-            for piece in self._pieces(sites[run], caps, limits):
-                block = np.full((piece.width, len(caps)), np.inf)
-                for column, row in enumerate(block):
-                    pairs = slice(piece.start[column], piece.start[column + 1])
-                    row[piece.client[pairs]] = piece.cost[pairs]
-                matrix[:, done : done + piece.width] = block.T
-                done += piece.width
+        def fill(run: slice, piece: Columns) -> None:
+            block = np.full((piece.width, self.shape[0]), np.inf)
+            for column, row in enumerate(block):
+                pairs = slice(piece.start[column], piece.start[column + 1])
+                row[piece.client[pairs]] = piece.cost[pairs]
+            matrix[:, run] = block.T
 
-        in_threads(fill, self._runs(len(sites)))
+        self.visit(sites, np.full(self.shape[0], np.inf), fill)
         return matrix
 
     def nearest(self, sites: Indices) -> tuple[Indices, Floats]:

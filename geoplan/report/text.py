@@ -9,7 +9,7 @@ import pandas as pd
 # Surrogates come from file names that are not UTF-8, and cannot be written.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 # What HTML, Jinja or a JavaScript template string would act on. JSON itself escapes quotes and backslashes.
-_ACTIVE_IN_SCRIPT = {ord(sign): f"\\u{ord(sign):04x}" for sign in "<>&'{}$`"}
+_ACTIVE_IN_SCRIPT = "<>&'{}$`"
 _FORMULA_START = r"[=+\-@\t\r]"
 _SIGNED_NUMBER = r"[+-][0-9]+(?:\.[0-9]+)?"
 # Excel reads _xHHHH_ as a character, so text that looks like that has its underscore escaped.
@@ -46,8 +46,10 @@ def in_sentence(text: object) -> str:
 
 def for_script(value: object) -> str:
     """A JavaScript expression for a JSON value, inert in a script element and under folium's Jinja passes."""
-    document = json.dumps(value, separators=(",", ":"), allow_nan=False)
-    return f"JSON.parse({json.dumps(document).translate(_ACTIVE_IN_SCRIPT)})"
+    literal = json.dumps(json.dumps(value, separators=(",", ":"), allow_nan=False))
+    for sign in _ACTIVE_IN_SCRIPT:
+        literal = literal.replace(sign, f"\\u{ord(sign):04x}")
+    return f"JSON.parse({literal})"
 
 
 def for_csv(texts: pd.Series) -> pd.Series:

@@ -54,8 +54,11 @@ class OnlyColumns(Costs):
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
 @pytest.mark.parametrize("form", [lambda costs: costs, lambda costs: kept(costs, Control()), OnlyColumns])
-def test_every_question_agrees_with_networkx(direction, form):
+def test_every_question_agrees_with_networkx(direction, form, monkeypatch):
     for seed in range(25):
+        if seed == 15:  # from here on the answers are put together from many pieces
+            monkeypatch.setattr("geoplan.engine.costs._PAIRS_AT_ONCE", 100)
+            monkeypatch.setattr("geoplan.engine.road_costs._BUFFER_PAIRS", 10)
         roads, expected, _ = random_roads(seed, direction)
         costs, rng = form(roads), np.random.default_rng(seed)
         sites = rng.permutation(12)[: rng.choice([2, 7, 12])].astype(np.int32)

@@ -1,7 +1,6 @@
 """Pricing every exchange of an open site for a closed one, in one pass, as if sites had no capacities."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +50,16 @@ def best_replacements(
     caps = np.where(weights > 0, np.minimum(second, math.nextafter(limit, math.inf)), 0.0)
     candidates = _candidates(costs, request, sites, clients)
 
-    best = np.zeros((5, 0, len(sites)))
-    for run, piece in _pieces(costs, candidates, caps, len(sites)):
-        best = np.concatenate([best, _priced(request, answer, clients, candidates[run], piece)], axis=1)
-        best = np.take_along_axis(best, np.lexsort(best[::-1], axis=0)[None, :count], axis=1)
+    step, leaders = max(1, _ENTRIES_AT_ONCE // 5 // len(sites)), [np.zeros((5, 0, len(sites)))]
+
+    def price(run: slice, piece: Columns) -> None:
+        for at in range(0, piece.width, step):
+            part = piece._replace(start=piece.start[at : at + step + 1])
+            arriving = candidates[run][at : at + step]
+            leaders.append(_first(count, _priced(request, answer, clients, arriving, part)))
+
+    costs.visit(candidates, caps, price)
+    best = _first(count, np.concatenate(leaders, axis=1))
     nothing = Columns(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0))
     best = np.concatenate([best, _priced(request, answer, clients, indices([-1]), nothing)], axis=1)
     return [[Option(int(row[3]), row[1], row[4]) for row in rows] for rows in best.T.tolist()]
@@ -74,12 +79,9 @@ def _candidates(costs: Costs, request: Request, sites: Indices, clients: _Client
     return indices(np.sort(nearby[nearby >= 0][:most]))
 
 
-def _pieces(costs: Costs, sites: Indices, caps: Floats, open_count: int) -> Iterator[tuple[slice, Columns]]:
-    step = max(1, _ENTRIES_AT_ONCE // 5 // open_count)
-    for run, piece in costs.in_pieces(sites, caps):
-        for at in range(0, piece.width, step):
-            part = piece._replace(start=piece.start[at : at + step + 1])
-            yield slice(run.start + at, run.start + at + part.width), part
+def _first(count: int, priced: Floats) -> Floats:
+    """The site is among the figures, so the order in which they were priced does not decide ties."""
+    return np.take_along_axis(priced, np.lexsort(priced[::-1], axis=0)[None, :count], axis=1)
 
 
 def _priced(request: Request, answer: Answer, clients: _Clients, arriving: Indices, piece: Columns) -> Floats:
