@@ -46,8 +46,9 @@ def descend(standing: Standing, seeder: Seeder) -> Shortlist:
     """Improve the plan until a fresh sample of sites gains little; return the last sample."""
     while True:
         before, shortlist = standing.cost, sampled_shortlist(standing, seeder)
-        standing.offer(swap_search(shortlist, standing.sites, standing.control), shortlist)
-        if standing.cost >= 0.9 * before:
+        honest = standing.offer(swap_search(shortlist, standing.sites, standing.control), shortlist)
+        tried_all = honest and len(shortlist.sites) == np.count_nonzero(~standing.problem.excluded)
+        if tried_all or standing.cost >= 0.9 * before:
             return shortlist
 
 

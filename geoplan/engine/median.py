@@ -15,6 +15,7 @@ from geoplan.engine.branching import Tree
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import indices
 from geoplan.engine.descent import descend, descend_on_coreset, exhaust_swaps, first_standing
+from geoplan.engine.enumeration import enumerate_plans
 from geoplan.engine.polishing import polish
 from geoplan.engine.problem import Outcome, Problem
 from geoplan.engine.reduced import solve_reduced, worth_trying
@@ -26,6 +27,7 @@ _FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
 _PATIENCE = 3e9
 _MIDDLING_STAGES, _MOST_STAGES = 40, 200
 _FIRST_NODES = 100
+_SITES_WORTH_ENUMERATING = 150
 _PAIRS_WORTH_BRANCHING = 1e7
 
 
@@ -51,7 +53,7 @@ class _Search:
     def __init__(self, problem: Problem, control: Control, start: Indices | None) -> None:
         self.problem, self.control = problem, control
         self.work, self.prices = 0.0, np.zeros(len(problem.weights))
-        self.vain_dives = 0
+        self.vain_dives, self.enumerable = 0, _SITES_WORTH_ENUMERATING
         self.sizes: dict[str, Any] = {}
         self.seconds: dict[str, float] = defaultdict(float)
         with self.timing("first_plan"):
@@ -130,6 +132,17 @@ class _Search:
                 "shortlist_pairs": bounder.shortlist.pairs,
                 "sites_not_ruled_out": int(bounder.live.sum()),
             }
+        self.enumerate(bounder)
+
+    def enumerate(self, bounder: Bounder) -> None:
+        """Each site that the bound rules out makes trying every plan far cheaper, so only then try again."""
+        standing, held, left = self.standing, bounder.shortlist, int(bounder.live.sum())
+        if left <= self.enumerable and bounder.complete and not standing.within(self.gap):
+            self.enumerable = left - 1
+            with self.timing("branching"):
+                few = held.narrowed(bounder.live[held.sites], held.caps)
+                work = min(2 * bounder.ascent.work, _SLIGHT_WORK)
+                self.work += enumerate_plans(standing, few, bounder.prices, work)
 
     def close_gap(self, bounder: Bounder) -> None:
         """Dive and branch in turn. Short of a demand for proof, give up when neither gains any more."""

@@ -9,6 +9,7 @@ import pytest
 from geoplan.engine.branching import Tree
 from geoplan.engine.control import Control
 from geoplan.engine.descent import first_standing
+from geoplan.engine.enumeration import enumerate_plans
 from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.reduced import solve_reduced
 from geoplan.engine.seeding import Seeder
@@ -26,7 +27,12 @@ def by_highs(standing, shortlist):
     solve_reduced(standing, shortlist, nodes=10**6)
 
 
-@pytest.mark.parametrize("close", [by_tree, by_highs])
+def by_enumeration(standing, shortlist):
+    prices = np.minimum(standing.nearest.first, shortlist.caps)
+    enumerate_plans(standing, shortlist, prices * np.linspace(0.5, 1.5, len(prices)), math.inf)
+
+
+@pytest.mark.parametrize("close", [by_tree, by_highs, by_enumeration])
 def test_against_brute_force_on_sites_with_near_twins(close, monkeypatch):
     # Without these the tree finds plans only at its leaves, so that a branch wrongly cut shows.
     monkeypatch.setattr("geoplan.engine.branching.swap_search", lambda _, plan, __: plan)
@@ -56,3 +62,13 @@ def test_a_tree_that_can_cut_nothing_comes_to_every_plan(seed, monkeypatch):
     standing.offer = lambda plan, _: tried.add(tuple(plan))
     by_tree(standing, shortlist)
     assert tried - {()} == set(itertools.combinations(range(9), 2))
+
+
+def test_an_enumeration_that_is_cut_short_proves_nothing():
+    rng = np.random.default_rng(0)
+    problem = plain(MatrixCosts(rng.random((30, 12))), 4)
+    standing = first_standing(Seeder(problem, rng), Control(gap=0), None)
+    shortlist = Shortlist.of(problem, np.arange(12, dtype=np.int32), standing.ceiling, Control())
+    bound = standing.bound
+    assert enumerate_plans(standing, shortlist, standing.nearest.first, 500.0) > 500
+    assert standing.bound == bound
