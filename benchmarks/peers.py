@@ -88,7 +88,7 @@ def against_fasterpam_on_roads(city: str, counts: tuple[int, ...]) -> Iterator[R
         yield Row(
             f"{city}, every junction as demand and site, k = {k}, from the road graph",
             "as cheap as FasterPAM in a third of SciPy's and its time; proven within 0.1% in all of it",
-            f"{1 - plan.objective / peer.cost:.2%} cheaper and proven within {plan.gap:.3%} "
+            f"{1 - plan.objective / peer.cost:z.2%} cheaper and proven within {plan.gap:.3%} "
             f"in {seconds:.1f} s, {share:.0%} of {matrix_seconds:.1f} + {peer.seconds:.1f} s",
             plan.objective <= peer.cost * (1 + 1e-9) and plan.gap <= 0.001 and share <= 1 / 3,
         )

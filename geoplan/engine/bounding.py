@@ -8,12 +8,12 @@ from geoplan.arrays import Floats, Indices, Mask
 from geoplan.engine.ascent import FIRST_PACE, Ascent
 from geoplan.engine.costs import indices
 from geoplan.engine.relaxation import judge
-from geoplan.engine.seeding import Seeder, first_prices
+from geoplan.engine.seeding import Seeder
 from geoplan.engine.shortlist import Shortlist, pair_budget, per_unit
 from geoplan.engine.standing import Standing
 
 _FIRST_STEPS, _MOST_STEPS = 32, 480
-_BRISK_PACE = 0.05
+_BRISK_PACE, _CARRIED_PACE = 0.05, 0.02
 _WIDENING = 1.4
 _IN_USE = 0.003
 
@@ -33,21 +33,27 @@ class Bounder:
 
     ascent: Ascent
 
-    def __init__(
-        self, standing: Standing, seeder: Seeder, shortlist: Shortlist, prices: Floats | None
-    ) -> None:
+    def __init__(self, standing: Standing, seeder: Seeder, shortlist: Shortlist, prices: Floats) -> None:
         self.standing, self.shortlist, self._seeder = standing, shortlist, seeder
         self.live = ~standing.problem.excluded
         self.bound, self.rounds = -math.inf, 0
-        self.prices = (
-            first_prices(standing, shortlist) if prices is None else np.minimum(prices, standing.ceiling)
-        )
+        self.prices = np.minimum(prices, standing.ceiling)
         self._reach = self._reach_of_at_least(0.0)
         self._sites, self._width, self._pace = shortlist.sites, len(shortlist.sites), FIRST_PACE
         self.usage = np.zeros(len(self.live))
         self.usage[self._sites] = len(standing.sites) / len(self._sites)
         self._stretch = np.full(len(self.prices), 0.5)
         self._profit = np.zeros(len(self.live))
+
+    def carried_over(self, standing: Standing, seeder: Seeder, prices: Floats) -> "Bounder":
+        """A bounder for the same sites and nearly the same demand, which goes on where this one stands."""
+        plan = Shortlist.of(standing.problem, standing.sites, standing.horizon, standing.control)
+        heir = Bounder(standing, seeder, plan, prices)
+        share = len(self.prices) / len(prices)
+        count = min(self._width, self.sites_within(share * pair_budget(standing.control)))
+        heir._sites = indices(np.union1d(self._next_sites(count), standing.sites))
+        heir._width, heir._pace, heir.usage = len(heir._sites), _CARRIED_PACE, self.usage
+        return heir
 
     @property
     def complete(self) -> bool:
@@ -113,10 +119,13 @@ class Bounder:
         if overfit > 0.1 * left:
             self._width = math.ceil(_WIDENING * self._width)
         self._width = min(self._width, self.sites_within(pair_budget(standing.control)))
+        self._sites = self._next_sites(len(self.live) if every_site else self._width)
+
+    def _next_sites(self, count: int) -> Indices:
+        standing = self.standing
         kept = (self.usage > _IN_USE) & self.live | standing.problem.required
         kept[standing.sites] = True
-        count = len(kept) if every_site else max(self._width, int(kept.sum()) + len(standing.sites))
-        self._sites = self._most_promising(kept, count)
+        return self._most_promising(kept, max(count, int(kept.sum()) + len(standing.sites)))
 
     def _follow_prices(self) -> None:
         """A price that presses on its reach gets more room, and faster each time.

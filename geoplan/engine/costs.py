@@ -113,6 +113,14 @@ class Costs(ABC):
         """The same sites, and only these distinct clients."""
         return _SomeClients(self, clients)
 
+    def coarsened(self, clients: Indices) -> "Costs":
+        """Like ``of_clients``, but quicker to search. It may round differently, so no proof rests on it."""
+        return self.of_clients(clients)
+
+    def nearest_clients(self, clients: Indices) -> Indices | None:
+        """For each client, the position of the nearest of ``clients`` or -1; ``None`` if that is unknown."""
+        return None
+
     def turned(self) -> "Costs | None":
         """The same costs with the clients as sites, where that needs no search."""
         return None

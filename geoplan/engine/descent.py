@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.arrays import Indices
+from geoplan.arrays import Floats, Indices
 from geoplan.engine.control import Control
 from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
 from geoplan.engine.problem import Problem
@@ -52,17 +52,22 @@ def descend(standing: Standing, seeder: Seeder) -> Shortlist:
             return shortlist
 
 
+def coreset_of(standing: Standing, size: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
+    weights, nearest = standing.problem.weights, standing.nearest
+    trip = np.minimum(nearest.first, standing.ceiling) / np.maximum(weights, 1e-300)
+    return client_coreset(weights, nearest.site, trip, size, rng)
+
+
 def descend_on_coreset(standing: Standing, seeder: Seeder) -> int:
     """Where demand is large, take the first long strides on a few reweighted clients; return their number."""
-    problem, nearest = standing.problem, standing.nearest
+    problem = standing.problem
     count = len(problem.weights)
     size = coreset_size(len(standing.sites), _CORESET_ERROR, count)
     if count < max(_CLIENTS_WORTH_A_CORESET, 4 * size):
         return 0
-    trip = np.minimum(nearest.first, standing.ceiling) / np.maximum(problem.weights, 1e-300)
-    clients, weights = client_coreset(problem.weights, nearest.site, trip, size, seeder.rng)
+    clients, weights = coreset_of(standing, size, seeder.rng)
     small: Problem = replace(
-        problem, costs=problem.costs.of_clients(clients), weights=weights, penalty=problem.penalty[clients]
+        problem, costs=problem.costs.coarsened(clients), weights=weights, penalty=problem.penalty[clients]
     )
     coarse = Standing(small, standing.control.for_step(), standing.sites, 0.0)
     try:

@@ -54,6 +54,12 @@ class LimitedCosts(Costs):
     def of_clients(self, clients: Indices) -> Costs:
         return LimitedCosts(self._costs.of_clients(clients), self._limit, flat=self._flat)
 
+    def coarsened(self, clients: Indices) -> Costs:
+        return LimitedCosts(self._costs.coarsened(clients), self._limit, flat=self._flat)
+
+    def nearest_clients(self, clients: Indices) -> Indices | None:
+        return self._costs.nearest_clients(clients)
+
     def _changed(self, travel: Floats) -> Floats:
         return np.where(np.isfinite(travel) & (travel <= self._limit), 0.0 if self._flat else travel, np.inf)
 

@@ -9,35 +9,35 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan.arrays import Indices
 from geoplan.engine.bounding import Bounder
 from geoplan.engine.branching import Tree
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs import indices
+from geoplan.engine.crowds import Crowds
 from geoplan.engine.descent import descend, descend_on_coreset, exhaust_swaps, first_standing
 from geoplan.engine.enumeration import enumerate_plans
 from geoplan.engine.polishing import polish
 from geoplan.engine.problem import Outcome, Problem
 from geoplan.engine.reduced import solve_reduced, worth_trying
-from geoplan.engine.seeding import Seeder
-from geoplan.engine.shortlist import Shortlist, in_total, pair_budget, per_unit
+from geoplan.engine.seeding import Seeder, first_prices
+from geoplan.engine.shortlist import Shortlist, pair_budget
 
 # Work is counted in pairs read, about a billion a second. Unlike a clock, that repeats from run to run.
 _FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
 _PATIENCE = 3e9
 _MIDDLING_STAGES, _MOST_STAGES = 40, 200
 _FIRST_NODES = 100
+_CROWDS_GAP = 0.0002
 _SITES_WORTH_ENUMERATING = 150
 _PAIRS_WORTH_BRANCHING = 1e7
 
 
-def solve_median(
-    problem: Problem, control: Control, *, start: Indices | None = None, radii: Floats | None = None
-) -> Outcome:
-    """The best sites found and a lower bound. ``start`` and ``radii`` come from a similar problem."""
+def solve_median(problem: Problem, control: Control, *, start: Indices | None = None) -> Outcome:
+    """The best sites found and a lower bound. ``start`` comes from a similar problem."""
     search = _Search(problem, control, start)
     with suppress(OutOfTimeError):
-        search.run(None if radii is None else in_total(radii, problem.weights))
+        search.run()
     return search.outcome()
 
 
@@ -52,7 +52,7 @@ def improve(problem: Problem, sites: Indices, control: Control) -> Indices:
 class _Search:
     def __init__(self, problem: Problem, control: Control, start: Indices | None) -> None:
         self.problem, self.control = problem, control
-        self.work, self.prices = 0.0, np.zeros(len(problem.weights))
+        self.work = 0.0
         self.vain_dives, self.enumerable = 0, _SITES_WORTH_ENUMERATING
         self.sizes: dict[str, Any] = {}
         self.seconds: dict[str, float] = defaultdict(float)
@@ -73,19 +73,38 @@ class _Search:
         """Small problems are solved outright, since that takes no time that anyone would notice."""
         return 0.0 if self.work < _FREE_WORK else self.control.gap
 
-    def run(self, prices: Floats | None) -> None:
+    def run(self) -> None:
         standing = self.standing
         if standing.within(0.0) or math.isinf(standing.bound):
             return
         self.control.check()
         with self.timing("first_plan"):
-            self.sizes["coreset_clients"] = descend_on_coreset(standing, self.seeder)
-            bounder = Bounder(standing, self.seeder, descend(standing, self.seeder), prices)
+            crowds = Crowds.of(standing, self.seeder.rng)
+            bounder = self.begin() if crowds is None else self.begin_with(crowds)
         self.raise_bound(bounder)
         if not standing.within(self.gap):
             self.close_gap(bounder)
         else:
             self.finish(bounder)
+
+    def begin(self) -> Bounder:
+        standing, seeder = self.standing, self.seeder
+        self.sizes["coreset_clients"] = descend_on_coreset(standing, seeder)
+        shortlist = descend(standing, seeder)
+        return Bounder(standing, seeder, shortlist, first_prices(standing, shortlist))
+
+    def begin_with(self, crowds: Crowds) -> Bounder:
+        standing, control = self.standing, self.control.for_step(gap=max(self.control.gap / 2, _CROWDS_GAP))
+        self.sizes["coreset_clients"] = len(crowds.problem.weights)
+        coarse = _Search(crowds.problem, control, standing.sites)
+        try:
+            bounder = coarse.begin()
+            coarse.raise_bound(bounder)
+        finally:
+            standing.offer(coarse.standing.sites)
+        if bounder.rounds == 0:  # the first plan needed no prices to prove it
+            return self.begin()
+        return bounder.carried_over(standing, self.seeder, crowds.shared_out(bounder.prices, standing))
 
     def finish(self, bounder: Bounder) -> None:
         """The proof is done, but slow dives are cheap beside it and often find the optimum."""
@@ -119,7 +138,6 @@ class _Search:
                 bounder.renew(every_site=every_site)
             bounder.climb(self.gap, thorough=thorough)
         self.work += bounder.ascent.work
-        self.prices = bounder.prices
         if bounder.ascent.bound < self.standing.enough(0.3 * self.gap):
             # After three tries in vain the plan is probably right, and plain rounding keeps watch.
             stages = min(12 * (bounder.rounds - 1), _MIDDLING_STAGES) if self.vain_dives < 3 else 0
@@ -199,5 +217,4 @@ class _Search:
             objective, bound = standing.cost, min(standing.bound, standing.cost)
         else:
             objective, bound = np.inf, np.inf if standing.within(0.0) else standing.bound
-        radii = per_unit(self.prices, self.problem.weights)
-        return Outcome(standing.sites, objective, bound, radii, {**self.sizes, **self.seconds})
+        return Outcome(standing.sites, objective, bound, {**self.sizes, **self.seconds})

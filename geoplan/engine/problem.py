@@ -35,12 +35,10 @@ class Outcome:
     """The best sites found for a ``Problem``, ascending, and the proof.
 
     ``objective`` is ``inf`` if the sites miss a client of positive weight that must be served, and
-    ``lower_bound`` is ``inf`` too if every choice does. ``radii`` are the bound's multipliers, per client and
-    unit of weight: with ``sites`` they warm-start a similar problem.
+    ``lower_bound`` is ``inf`` too if every choice does.
     """
 
     sites: Indices
     objective: float
     lower_bound: float
-    radii: Floats
     details: dict[str, Any] = field(default_factory=dict)

@@ -6,6 +6,7 @@ import numpy as np
 
 from geoplan.arrays import Floats, Indices, Mask, Offsets
 from geoplan.engine.columns import Columns, TwoNearest
+from geoplan.engine.contraction import without_waypoints
 from geoplan.engine.control import Control
 from geoplan.engine.convoy import BYTES_PER_NODE, Convoy, add_savings, gather
 from geoplan.engine.costs import Costs, Visitor, group_by_reach, indices
@@ -198,6 +199,14 @@ class RoadCosts(Costs):
 
     def of_clients(self, clients: Indices) -> "RoadCosts":
         return RoadCosts(self.graph, self.client_nodes[clients], self.site_nodes, self.direction)
+
+    def coarsened(self, clients: Indices) -> "RoadCosts":
+        homes = self.client_nodes[clients]
+        graph, number = without_waypoints(self.graph, np.append(homes, self.site_nodes))
+        return RoadCosts(graph, number[homes], number[self.site_nodes], self.direction)
+
+    def nearest_clients(self, clients: Indices) -> Indices:
+        return shortest_forest(self.graph, self.client_nodes[clients]).source[self.client_nodes]
 
     def turned(self) -> "RoadCosts":
         direction = {"outbound": "inbound", "inbound": "outbound"}.get(self.direction, self.direction)
