@@ -53,6 +53,10 @@ class Control:
         deadline = time.monotonic() + share_of_time * self.seconds_left
         return replace(self, gap=self.gap if gap is None else gap, deadline=deadline, report=None)
 
+    def keeping_back(self, seconds: float) -> "Control":
+        """Leave this long for the work after the search, but no more than half of the time."""
+        return replace(self, deadline=self.deadline - min(seconds, self.seconds_left / 2))
+
     def __reduce__(self) -> tuple[Callable[..., "Control"], tuple[float, float, int, float]]:
         # Another process has no use for the display, and another machine none for a monotonic reading.
         return _received, (self.gap, time.time() + self.seconds_left, self.seed, self.memory)

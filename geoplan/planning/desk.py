@@ -55,6 +55,7 @@ class Desk:
         with stage("Choosing sites") as update:
             control, posed = question.control(update), Posed(self.model, question)
             request = posed.request(k)
+            control = control.keeping_back(self.model.seconds_to_conclude)
             with control.catching_interrupt():
                 answer = self._search(question, request, control, executor)
                 plan = self._plan(posed, request, answer, task="solve")

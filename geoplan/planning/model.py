@@ -28,6 +28,7 @@ _BYTES_PER_SITE = 200
 _BYTES_PER_NODE_AND_THREAD = 60
 # Sites × nodes: about a third of a second of shortest paths.
 _QUICKLY_SEARCHED = 4_000_000
+_SECONDS_TO_CONCLUDE_PER_NODE = 3.5e-6
 
 
 @dataclass(eq=False, kw_only=True)
@@ -85,6 +86,12 @@ class Model:
         clients, sites = self.road_costs.shape
         large = sites * self.placement.graph.node_count > _QUICKLY_SEARCHED
         return large and self.direction != "round-trip" and 2 * clients >= sites
+
+    @property
+    def seconds_to_conclude(self) -> float:
+        """Roughly what it takes to check and cost a plan once it is chosen."""
+        legs = 2 if self.direction == "round-trip" else 1
+        return _SECONDS_TO_CONCLUDE_PER_NODE * legs * self.placement.graph.node_count
 
     def check_memory(self, memory: float) -> None:
         clients, sites = len(self.weights), len(self.placement.candidates.frame)
