@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Indices
+from geoplan.arrays import Floats, Indices
 from geoplan.engine.bounding import Bounder
 from geoplan.engine.branching import Tree
 from geoplan.engine.control import Control, OutOfTimeError
@@ -179,12 +179,20 @@ class _Search:
                 if tree.finished:
                     return
                 if worth_trying(standing, tree.shortlist, idle * _FIRST_NODES / nodes):
-                    with self.timing("highs"):
-                        solve_reduced(standing, tree.shortlist, nodes)
+                    self.force(tree.shortlist, bounder.prices, nodes)
                     nodes *= 8
             idle += self.work - before
             if standing.cost < cost or standing.cost - standing.bound < 0.8 * mark:
                 idle, mark = 0.0, standing.cost - standing.bound
+
+    def force(self, remainder: Shortlist, prices: Floats, nodes: int) -> None:
+        """HiGHS takes seconds even on a few dozen sites, so a long enumeration goes first."""
+        if len(remainder.sites) <= _SITES_WORTH_ENUMERATING:
+            with self.timing("branching"):
+                enumerate_plans(self.standing, remainder, prices, _SLIGHT_WORK)
+        if not self.standing.within(self.gap):
+            with self.timing("highs"):
+                solve_reduced(self.standing, remainder, nodes)
 
     def branch(self, tree: Tree, work: float) -> None:
         with self.timing("branching"):
