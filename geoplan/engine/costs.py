@@ -87,10 +87,16 @@ class Costs(ABC):
 
     def dense(self, sites: Indices) -> Floats:
         """The matrix ``[client, position in sites]``."""
-        matrix = np.full((self.shape[0], len(sites)), np.inf)
-        for run, piece in self.in_pieces(sites, np.full(self.shape[0], np.inf)):
-            position = np.repeat(np.arange(piece.width, dtype=np.int32), np.diff(piece.start))
-            matrix[:, run][piece.client, position] = piece.cost
+        matrix = np.empty((self.shape[0], len(sites)))
+
+        def fill(run: slice, piece: Columns) -> None:
+            block = np.full((piece.width, self.shape[0]), np.inf)
+            for column, row in enumerate(block):
+                pairs = slice(piece.start[column], piece.start[column + 1])
+                row[piece.client[pairs]] = piece.cost[pairs]
+            matrix[:, run] = block.T
+
+        self.visit(sites, np.full(self.shape[0], np.inf), fill)
         return matrix
 
     def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:

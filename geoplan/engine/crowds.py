@@ -31,10 +31,10 @@ class Crowds(NamedTuple):
         if len(problem.weights) < _LEAST_GAIN * size:
             return None
         leaders = coreset_of(standing, size, rng)[0]
+        if (crowd := problem.costs.nearest_clients(leaders)) is None:
+            return None
         costs = problem.costs.coarsened(leaders)
         if _LEAST_GAIN * costs.column_work > problem.costs.column_work:
-            return None
-        if (crowd := problem.costs.nearest_clients(leaders)) is None:
             return None
         weights = np.bincount(crowd + 1, problem.weights, len(leaders) + 1)[1:].astype(np.float64)
         return Crowds(replace(problem, costs=costs, weights=weights, penalty=problem.penalty[leaders]), crowd)

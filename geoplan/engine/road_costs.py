@@ -122,19 +122,6 @@ class RoadCosts(Costs):
         in_order[rows[rows >= 0]] = saving[rows >= 0]
         return in_order
 
-    def dense(self, sites: Indices) -> Floats:
-        matrix = np.empty((self.shape[0], len(sites)))
-
-        def fill(run: slice, piece: Columns) -> None:
-            block = np.full((piece.width, self.shape[0]), np.inf)
-            for column, row in enumerate(block):
-                pairs = slice(piece.start[column], piece.start[column + 1])
-                row[piece.client[pairs]] = piece.cost[pairs]
-            matrix[:, run] = block.T
-
-        self.visit(sites, np.full(self.shape[0], np.inf), fill)
-        return matrix
-
     def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
         if len(self._legs) > 1:
             return super().nearest(sites)
@@ -163,15 +150,15 @@ class RoadCosts(Costs):
         """Each client's trip to its given site, and ``arc_values`` summed on that path; ``inf`` for -1."""
         travel, other = np.full(self.shape[0], np.inf), np.full(self.shape[0], np.inf)
         sites = indices(np.unique(site_of_client[site_of_client >= 0]))
-        todo = site_of_client >= 0
+        pending = site_of_client >= 0
         # Most clients go to their nearest site, so short searches come first and widen only for the rest.
         caps = self.nearest(sites)[1] * (1 + 1e-9) + self._band
         for stretch in (1.0, 3.0, np.inf):
-            clients = np.flatnonzero(todo)
+            clients = np.flatnonzero(pending)
             if len(clients):
-                limits = self._limits(np.where(todo, caps * stretch, 0.0))
+                limits = self._limits(np.where(pending, caps * stretch, 0.0))
                 travel[clients], other[clients] = self._trace(clients, site_of_client, arc_values, limits)
-                todo &= ~(travel < caps * stretch)
+                pending &= ~(travel < caps * stretch)
         return travel, other
 
     def _trace(

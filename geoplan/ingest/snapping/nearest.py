@@ -39,19 +39,19 @@ class Snapper:
         """The spot of each point and the metres to it; nowhere and ``inf`` if it is too far."""
         xy = self.ground.project(lon, lat)
         spots, metres = Spots.nowhere(len(xy)), np.full(len(xy), np.inf)
-        todo = np.flatnonzero(self.ground.surrounds(xy, self._limit))
+        pending = np.flatnonzero(self.ground.surrounds(xy, self._limit))
         # A junction on a bridge counts too, but not in place of one on the street right below.
         for junctions, tree in self._junctions:
-            gap, found = tree.query(xy[todo], distance_upper_bound=SAME_PLACE_M)
+            gap, found = tree.query(xy[pending], distance_upper_bound=SAME_PLACE_M)
             on = np.isfinite(gap)
-            spots.put(todo[on], self.ground.junction_spots(junctions[found[on]]))
-            metres[todo[on]] = gap[on]
-            todo = todo[~on]
-        if todo.size and self.ground.usable.any():
-            along, gap = self._segments.nearest(xy[todo], self._limit)
+            spots.put(pending[on], self.ground.junction_spots(junctions[found[on]]))
+            metres[pending[on]] = gap[on]
+            pending = pending[~on]
+        if pending.size and self.ground.usable.any():
+            along, gap = self._segments.nearest(xy[pending], self._limit)
             close = gap <= self._limit
-            spots.put(todo[close], along.take(close))
-            metres[todo[close]] = gap[close]
+            spots.put(pending[close], along.take(close))
+            metres[pending[close]] = gap[close]
         return spots, metres
 
     def metres_away(self, lon: Floats, lat: Floats) -> Floats:
@@ -98,13 +98,13 @@ class _Segments:
         """Exact for each point that is within ``limit`` of a street."""
         segment, (share, gap) = np.zeros(len(xy), np.int64), np.zeros((2, len(xy)))
         # Neighbours are asked about one after another, which keeps their part of the tree in the cache.
-        todo, marks = np.lexsort((xy[:, 0], xy[:, 1] // 200)), _FIRST_MARKS
-        while todo.size:
+        pending, marks = np.lexsort((xy[:, 0], xy[:, 1] // 200)), _FIRST_MARKS
+        while pending.size:
             unsure = []
-            for run in np.array_split(todo, -(-todo.size * marks // _PAIRS_AT_ONCE)):
+            for run in np.array_split(pending, -(-pending.size * marks // _PAIRS_AT_ONCE)):
                 segment[run], share[run], gap[run], sure = self._among(xy[run], marks, limit)
                 unsure.append(run[~sure])
-            todo, marks = np.concatenate(unsure), 4 * marks
+            pending, marks = np.concatenate(unsure), 4 * marks
         return self._spots(segment, share), gap
 
     def _among(self, xy: Floats, marks: int, limit: float) -> tuple[NDArray[Any], ...]:
