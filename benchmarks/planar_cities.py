@@ -8,10 +8,10 @@ import numpy as np
 
 import geoplan
 from benchmarks.common import DATA
-from geoplan.engine.costs import indices
+from geoplan._util.arrays import indices
 from geoplan.engine.planar.instance import Instance
-from geoplan.engine.planar.plane import Plane
-from geoplan.ingest.planarise_crossings import plane_streets
+from geoplan.ingest.planarise.crossings import plane_streets
+from geoplan.routing.plane import Plane
 
 FILES = {
     "Monaco": "monaco.osm.gz",

@@ -15,7 +15,7 @@ import geoplan
 from benchmarks.common import print_table
 from benchmarks.planar_cities import study_of
 from geoplan.engine.control import Control
-from geoplan.engine.median import solve_median
+from geoplan.engine.pmedian.search import solve_pmedian
 from geoplan.planning.schemes import PlanarStudy
 
 CANDIDATES = {"Sample city": "auto", "Porto Alegre": "auto", "Monaco": "all", "Baltimore": "all"}
@@ -29,10 +29,10 @@ def questions(study: geoplan.Study) -> dict[str, tuple[dict[str, object], float]
     """Each column's arguments, and a proven lower bound, within 0.01% of it, on its planar optimum."""
     model, control = study._desk.model, Control(gap=1e-4)
     instance = PlanarStudy.of(model.roads, model.placement, model.metric, model.weights).whole.held(control)
-    few, many = (solve_median(instance.problem(k), control) for k in (K, MANY))
+    few, many = (solve_pmedian(instance.problem(k), control) for k in (K, MANY))
     # In the plane travel falls as 1 / √k, so at this price about K sites pay for themselves.
     opening = few.objective / (2 * K)
-    free = solve_median(instance.problem(None, opening=opening), control)
+    free = solve_pmedian(instance.problem(None, opening=opening), control)
     return {
         "local-search": ({"method": "local-search", "k": K}, few.lower_bound),
         "fpt": ({"method": "fpt", "k": K}, few.lower_bound),

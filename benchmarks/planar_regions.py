@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Indices, Mask
+from geoplan._util.arrays import Indices, Mask, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.descent import descend, first_standing
+from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.planar.division import contracted_graph, divide, induced
 from geoplan.engine.planar.local_search import objective_of
+from geoplan.engine.pmedian.descent import descend, first_standing
+from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
-from geoplan.engine.road_costs import RoadCosts
-from geoplan.engine.seeding import Seeder
 
 
 class _District(NamedTuple):

@@ -15,13 +15,13 @@ import numpy as np
 from benchmarks.common import print_table
 from benchmarks.planar_cities import every_junction
 from benchmarks.planar_regions import improve_by_regions
+from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.matrix_costs import MatrixCosts
-from geoplan.engine.median import solve_median
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
 from geoplan.engine.planar.reduction import reduce_instance, rough_solution
-from geoplan.engine.seeding import Seeder
+from geoplan.engine.pmedian.search import solve_pmedian
+from geoplan.engine.pmedian.seeding import Seeder
 
 EPSILON = 0.5
 CONTROL = Control(gap=0.003)
@@ -63,7 +63,7 @@ def clients(city: str, k: int, seeds: int) -> Row:
     costs, errors = [], []
     for sample, weights in samples:
         problem = instance.with_clients(sample, weights).problem(k)
-        outcome = solve_median(
+        outcome = solve_pmedian(
             replace(problem, costs=MatrixCosts(matrix[np.searchsorted(used, sample)])), CONTROL
         )
         costs.append(instance.connection_cost(outcome.sites))
@@ -83,7 +83,7 @@ def facilities(city: str, k: int, seeds: int) -> Row:
         counts.append(len(reduction.kept))
         for kept in (reduction.kept, np.sort(rng.permutation(len(instance.sites))[: counts[-1]])):
             small = replace(reduction.instance, sites=instance.sites[kept], required=instance.required[kept])
-            outcome = solve_median(small.held(CONTROL).problem(k), CONTROL)
+            outcome = solve_pmedian(small.held(CONTROL).problem(k), CONTROL)
             on_sample.append(outcome.objective)
             on_all.append(instance.connection_cost(indices(kept[outcome.sites])))
     gains = (advantage(costs[0::2], costs[1::2]) for costs in (on_all, on_sample))
@@ -101,7 +101,7 @@ def regions(city: str, k: int, seeds: int) -> Row:
             sites = Seeder(problem, np.random.default_rng(seed)).first_plan(None)
             for r in rs:
                 sites = improve_by_regions(problem, sites, r, control)
-        outcome = solve_median(problem, control, start=sites)
+        outcome = solve_pmedian(problem, control, start=sites)
         seconds[plain, seed], costs[plain, seed] = time.process_time() - began, outcome.objective
         if len(outcome.sites) != k or not np.isclose(
             instance.connection_cost(outcome.sites), outcome.objective

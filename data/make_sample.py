@@ -13,7 +13,7 @@ from pathlib import Path
 import geopandas as gpd
 import shapely
 
-from geoplan.ingest.roads.osm_writing import write_osm
+from geoplan.ingest.osm.writing import write_osm
 
 SAMPLE = Path(__file__).parent / "sample"
 LINKS = """

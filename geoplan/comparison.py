@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan.engine.request import figure
+from geoplan._util.text import figure
 from geoplan.errors import GeoplanWarning, InputError
 from geoplan.plan import Plan, load_plan
 from geoplan.record import ComparisonRecord, PlanRecord
 from geoplan.result import Result, totals
-from geoplan.saved.results import save_result
-from geoplan.saved.values import plain
+from geoplan.storage.results import save_result
+from geoplan.storage.values import plain
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -93,7 +93,7 @@ class Comparison(Result):
         return comparison_view(self._record)
 
     def _repr_html_(self) -> str:
-        from geoplan.report.notebook import comparison_html
+        from geoplan.report.html.notebook import comparison_html
 
         return comparison_html(self._record)
 

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices
+from geoplan._util.checks import LARGEST, ROUNDING, as_floats, number
+from geoplan._util.progress import stage
+from geoplan._util.text import counted, figure
 from geoplan.engine.answer import UNREACHABLE, Answer
-from geoplan.engine.matrix_costs import MatrixCosts
-from geoplan.engine.request import LARGEST, ROUNDING, Names, Request, as_floats, counted, figure, number
+from geoplan.engine.control import make_control
+from geoplan.engine.costs.matrix import MatrixCosts
+from geoplan.engine.request import Names, Request
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanWarning, InputError
-from geoplan.progress import stage
-from geoplan.stopping import make_control
 
 _ROAD_METHODS = ("fpt", "bicriteria", "eptas")
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from geoplan.record import PlanRecord
 from geoplan.result import Result
-from geoplan.saved.archive import ARCHIVE, SUMMARY, plan_summary, read_plan
-from geoplan.saved.results import folder_path, save_result
+from geoplan.storage.archive import ARCHIVE, SUMMARY, plan_summary, read_plan
+from geoplan.storage.results import folder_path, save_result
 
 if TYPE_CHECKING:
     import folium
@@ -98,13 +98,13 @@ class Plan(Result):
 
     def map(self, *, tiles: str | None = None) -> "folium.Map":
         """A new interactive map to show, save or add to. It needs no network unless ``tiles`` names some."""
-        from geoplan.report.map import plan_map
+        from geoplan.report.maps.folium_map import plan_map
 
         return plan_map(self._record, tiles=tiles)
 
     def plot(self, *, ax: "Axes | None" = None, colour_by: str = "depot") -> "Figure":
         """The map as a Matplotlib figure, with streets coloured by "depot" or by "travel"."""
-        from geoplan.report.figure import plan_figure
+        from geoplan.report.figures.figure import plan_figure
 
         return plan_figure(self._record, ax=ax, colour_by=colour_by)
 
@@ -129,7 +129,7 @@ class Plan(Result):
         return plan_view(self._record)
 
     def _repr_html_(self) -> str:
-        from geoplan.report.notebook import plan_html
+        from geoplan.report.html.notebook import plan_html
 
         return plan_html(self._record)
 

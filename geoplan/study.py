@@ -8,16 +8,17 @@ import geopandas as gpd
 import pandas as pd
 
 import geoplan
-from geoplan.engine.request import counted, figure, number
+from geoplan._util.checks import number, one_of
+from geoplan._util.files import input_files
+from geoplan._util.text import counted, figure
 from geoplan.errors import InputError
-from geoplan.files import input_files
 from geoplan.ingest.load import load_network
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import place
 from geoplan.plan import Plan
 from geoplan.planning.desk import Desk, warn
 from geoplan.planning.model import DIRECTIONS, UNITS, Model
-from geoplan.planning.question import PerSite, Question, one_of
+from geoplan.planning.question import PerSite, Question
 from geoplan.sweep import Sweep
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -241,7 +242,7 @@ class Study:
         return f"<Study: {counted(len(model.weights), 'demand point')}, {sites}, by {model.metric}>"
 
     def _repr_html_(self) -> str:
-        from geoplan.report.notebook import facts_html
+        from geoplan.report.html.notebook import facts_html
 
         return facts_html("Study", self._facts())
 

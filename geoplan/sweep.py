@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geoplan._util.checks import ROUNDING
 from geoplan.engine.answer import UNREACHABLE
-from geoplan.engine.request import ROUNDING
 from geoplan.plan import Plan
 from geoplan.record import PlanRecord, SweepRecord
 from geoplan.result import Result, totals
-from geoplan.saved.results import save_result
-from geoplan.saved.values import plain
+from geoplan.storage.results import save_result
+from geoplan.storage.values import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,7 @@ class Sweep(Result):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Cost against the number of sites, as a Matplotlib figure."""
-        from geoplan.report.figure import sweep_figure
+        from geoplan.report.figures.figure import sweep_figure
 
         return sweep_figure(self._record, ax=ax)
 
@@ -102,7 +102,7 @@ class Sweep(Result):
         return sweep_view(self._record)
 
     def _repr_html_(self) -> str:
-        from geoplan.report.notebook import sweep_html
+        from geoplan.report.html.notebook import sweep_html
 
         return sweep_html(self._record)
 

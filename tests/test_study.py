@@ -9,7 +9,7 @@ import pytest
 
 import geoplan
 from geoplan import GeoplanWarning, InfeasibleError, InputError, LimitError, Study
-from geoplan.engine.road_costs import RoadCosts
+from geoplan.engine.costs.roads import RoadCosts
 from tests.gridtown import (
     ISLAND,
     LOTS,

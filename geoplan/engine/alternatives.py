@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices, indices
+from geoplan._util.checks import ROUNDING
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals.conclusion import objective_of
 from geoplan.engine.goals.replacements import Option, best_replacements
-from geoplan.engine.matrix_costs import MatrixCosts
-from geoplan.engine.request import ROUNDING, Request
+from geoplan.engine.request import Request
 from geoplan.engine.solve import evaluate
 
 _SHOWN = 3

@@ -1,30 +1,17 @@
 """The engine's reply to a request."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices
 
 UNREACHABLE = "no open site can reach it"
 TOO_FAR = "beyond max_travel from every open site"
 TOO_DEAR = "serving it costs more than unserved_penalty"
 NO_ROOM = "no open site within reach has room for it"
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """What a solver hands back: sites and a bound in the goal's unit, not yet checked.
-
-    ``assignment`` is given only where capacities keep clients from their nearest site.
-    """
-
-    sites: Indices
-    lower_bound: float
-    assignment: Indices | None = None
-    details: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
 from geoplan.engine.control import Control
 
 # HiGHS's tolerances are absolute, so objectives are brought to about this size.

@@ -1,10 +1,11 @@
 """The one problem that the core engine solves, and its answer."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.costs import Costs
+from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan.engine.costs.base import Costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +32,21 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """The best sites found for a ``Problem``, ascending, and the proof.
+class Choice:
+    """A solver's sites, ascending, and its bound, before the independent check.
 
-    ``objective`` is ``inf`` if the sites miss a client of positive weight that must be served, and
-    ``lower_bound`` is ``inf`` too if every choice does.
+    Attributes
+    ----------
+    lower_bound
+        ``inf`` if no choice of sites serves every client that must be served.
+    assignment
+        Given only where capacities keep clients from their cheapest site.
+    objective
+        Of the ``Problem``, from ``solve_pmedian``; ``inf`` if the sites miss a client that must be served.
     """
 
     sites: Indices
-    objective: float
     lower_bound: float
+    assignment: Indices | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    objective: float = math.nan

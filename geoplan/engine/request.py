@@ -3,21 +3,17 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Indices, Mask
+from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan._util.checks import LARGEST, ROUNDING, as_floats, number, whole_number
+from geoplan._util.text import counted, figure
 from geoplan.errors import InfeasibleError, InputError
 
 GOALS = ("cost", "coverage", "fewest", "minimax")
-
-# Sums of the same numbers in another order differ by far less than this share.
-ROUNDING = 1e-9
-# Products of a few numbers below this cannot overflow.
-LARGEST = 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +48,6 @@ def _listed(positions: Iterable[int], ids: Sequence[Any] | None, noun: str, most
     labels = list(dict.fromkeys(str(at) if ids is None else f"'{ids[at]}'" for at in positions))
     text = ", ".join(labels[:most]) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
     return text if ids is not None else f"{noun}{'s' * (len(labels) > 1)} {text}"
-
-
-def figure(amount: float) -> str:
-    """A number for a message: six significant digits, or all those before the point."""
-    return f"{amount:,.0f}" if 1e5 <= abs(amount) < 1e15 else f"{amount:,.6g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -137,38 +124,6 @@ class Request:
         _check_combination(request, has_opening_cost=opening_cost is not None)
         _check_counts(request)
         return request
-
-
-def number(name: str, value: Any, *, positive: bool = False) -> float:
-    """A finite number that is not negative."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        amount = float(value)
-        if LARGEST < amount < math.inf:
-            raise InputError(f"{name} is {value!r}, too large to compute with. Use a larger unit.")
-        if math.isfinite(amount) and (amount > 0 if positive else amount >= 0):
-            return amount
-    raise InputError(
-        f"{name} must be a finite number {'above 0' if positive else 'of 0 or more'}, not {value!r}."
-    )
-
-
-def whole_number(name: str, value: Any, *, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if is_number and float(value).is_integer() and value >= least:
-        return int(value)
-    raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-
-
-def as_floats(name: str, values: Any) -> Floats:
-    """Numbers in any array-like form; text and complex numbers are refused rather than guessed at."""
-    try:
-        array = np.asarray(values)
-        has_text = array.dtype.kind == "O" and any(isinstance(item, str | bytes) for item in array.flat)
-        if array.dtype.kind in "biufO" and not has_text:
-            return array.astype(np.float64)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} must hold numbers only. Convert any text to numbers, and fill any gaps.")
 
 
 def _share(value: Any) -> float:

@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
-from geoplan.engine.answer import Answer, Choice
+from geoplan._util.arrays import Floats, Indices, indices
+from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.goals.check import check
 from geoplan.engine.goals.conclusion import conclude
 from geoplan.engine.goals.cost import least_cost
 from geoplan.engine.goals.service import fewest_sites, most_coverage, shortest_worst_trip
 from geoplan.engine.goals.task import Task
+from geoplan.engine.problem import Choice
 from geoplan.engine.request import Request
 
 __all__ = ["Answer", "Choice", "conclude", "evaluate", "solve"]

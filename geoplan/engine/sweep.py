@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
+from geoplan._util.workers import as_finished
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs
-from geoplan.engine.matrix_costs import kept
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.matrix import kept
 from geoplan.engine.request import Request
 from geoplan.engine.solve import solve
-from geoplan.engine.workers import as_finished
 from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
 
 # Warm starts run along chains of this length on any number of workers, so that the plans are the same.

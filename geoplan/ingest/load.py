@@ -9,21 +9,22 @@ from typing import Any
 import geopandas as gpd
 import shapely
 
+from geoplan._util.progress import stage
 from geoplan.errors import InputError
-from geoplan.ingest.network import RoadNetwork, Streets
+from geoplan.ingest.layers.edges import streets_of_edges
+from geoplan.ingest.layers.files import FORMATS, is_layer_file, read_lines
+from geoplan.ingest.layers.graphs import Edges, edges_of_frame, edges_of_graph, is_edge_table, read_graphml
+from geoplan.ingest.layers.lines import JOINS, streets_of_lines
+from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.osm.reading import OsmFile, osm_format
+from geoplan.ingest.osm.source import OsmSource, osm_network
+from geoplan.ingest.osm.writing import format_by_ending
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area
 from geoplan.ingest.roads.chains import no_roads
-from geoplan.ingest.roads.edges import streets_of_edges
-from geoplan.ingest.roads.graphs import Edges, edges_of_frame, edges_of_graph, is_edge_table, read_graphml
-from geoplan.ingest.roads.layer_files import FORMATS, is_layer_file, read_lines
-from geoplan.ingest.roads.line_layers import JOINS, streets_of_lines
-from geoplan.ingest.roads.osm_file import OsmFile, osm_format
-from geoplan.ingest.roads.osm_source import OsmSource, osm_network
-from geoplan.ingest.roads.osm_writing import format_by_ending
 from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.roads.profiles import Profile
-from geoplan.progress import stage
+from geoplan.ingest.roads.streets import Streets
 
 
 @dataclass(frozen=True, kw_only=True)

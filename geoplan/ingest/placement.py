@@ -8,10 +8,13 @@ import geopandas as gpd
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Indices
-from geoplan.engine.request import figure, number
+from geoplan._util.arrays import Floats, Indices
+from geoplan._util.checks import number
+from geoplan._util.progress import stage
+from geoplan._util.text import counted, figure
 from geoplan.errors import InputError
-from geoplan.ingest.network import RoadNetwork, Streets
+from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.roads.streets import Streets
 from geoplan.ingest.snapping.given import listed_by_id, merged
 from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.inputs import (
@@ -32,8 +35,7 @@ from geoplan.ingest.tables.locations import find_layout
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.records import Records, site_records
 from geoplan.ingest.tables.sources import open_table
-from geoplan.ingest.tables.table import counted, listed, quoted
-from geoplan.progress import stage
+from geoplan.ingest.tables.table import listed, quoted
 
 OFF_ROAD = "farther than max_snap from a usable road"
 _REMEDY = "Check the coordinates and their crs, load roads for a wider area, or raise max_snap (--max-snap)."

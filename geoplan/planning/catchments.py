@@ -6,13 +6,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.answer import Answer
-from geoplan.engine.graph import Graph
-from geoplan.engine.paths import shortest_forest
+from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.request import Request
-from geoplan.engine.road_costs import RoadCosts
 from geoplan.planning.model import Model
+from geoplan.routing.graph import Graph
+from geoplan.routing.paths import shortest_forest
 
 
 def ids_at(ids: pd.Series, positions: Indices) -> Any:

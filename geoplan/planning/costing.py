@@ -8,18 +8,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
+from geoplan._util.progress import stage
+from geoplan._util.text import counted, figure
 from geoplan.engine.alternatives import alternatives
 from geoplan.engine.answer import UNREACHABLE, Answer
+from geoplan.engine.control import make_control
 from geoplan.engine.planar.scope import extra_sites_note
-from geoplan.engine.request import Request, counted, figure
+from geoplan.engine.request import Request
 from geoplan.planning.catchments import catchments, ids_at
 from geoplan.planning.model import Model
-from geoplan.progress import stage
 from geoplan.record import PlanRecord
 from geoplan.result import Once
-from geoplan.saved.values import plain
-from geoplan.stopping import make_control
+from geoplan.storage.values import plain
 
 _DEMAND_COLUMNS = ["id", "weight", "snap_m"]
 _SITE_COLUMNS = ["id", "name", "opening_cost", "capacity", "status", "snap_m"]

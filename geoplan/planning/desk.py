@@ -12,15 +12,16 @@ from typing import Any
 
 import pandas as pd
 
-from geoplan.arrays import Indices
+from geoplan._util.arrays import Indices
+from geoplan._util.files import input_files
+from geoplan._util.progress import stage
+from geoplan._util.workers import check_executor
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.request import Request
 from geoplan.engine.solve import evaluate, solve
 from geoplan.engine.sweep import Reply, Watcher, sweep
-from geoplan.engine.workers import check_executor
 from geoplan.errors import GeoplanWarning, InputError
-from geoplan.files import input_files
 from geoplan.ingest.placement import with_sites
 from geoplan.plan import Plan
 from geoplan.planning.costing import plan_record
@@ -28,7 +29,6 @@ from geoplan.planning.lookup import SiteLookup
 from geoplan.planning.model import Model
 from geoplan.planning.question import Posed, Question
 from geoplan.planning.sweeping import SweepPlans
-from geoplan.progress import stage
 from geoplan.sweep import Sweep
 
 _BEST_SO_FAR = "The search was interrupted. This is the best that it had found, and the bound still holds."

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.arrays import Floats, Indices
-from geoplan.engine.request import Names, as_floats
+from geoplan._util.arrays import Floats, Indices
+from geoplan._util.checks import as_floats
+from geoplan.engine.request import Names
 from geoplan.errors import InputError
 from geoplan.ingest.placement import Placement
 from geoplan.result import Result

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
+from geoplan._util.kernels import thread_count
+from geoplan._util.progress import stage
+from geoplan._util.text import counted
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs
-from geoplan.engine.graph import Graph
-from geoplan.engine.kernels import thread_count
-from geoplan.engine.matrix_costs import kept
-from geoplan.engine.request import Names, counted
-from geoplan.engine.road_costs import RoadCosts
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.matrix import kept
+from geoplan.engine.costs.roads import RoadCosts
+from geoplan.engine.request import Names
 from geoplan.errors import LimitError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import Placement
-from geoplan.progress import stage
+from geoplan.routing.graph import Graph
 
 UNITS = {"time": "minutes", "distance": "km"}
 DIRECTIONS = ("outbound", "inbound", "round-trip")

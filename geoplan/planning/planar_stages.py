@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.control import Control
 from geoplan.engine.planar.bicriteria import region_size
 from geoplan.engine.planar.division import contracted_graph, divide
@@ -13,7 +13,7 @@ from geoplan.engine.planar.reduction import reduce_instance
 from geoplan.errors import InputError
 from geoplan.planning.model import Model
 from geoplan.planning.schemes import PlanarStudy
-from geoplan.report.planar_figure import PlanarStages
+from geoplan.report.figures.planar import PlanarStages
 
 
 def planar_stages(study: Any, *, k: int, epsilon: float, seed: int = 0) -> PlanarStages:

@@ -7,25 +7,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.control import Control
-from geoplan.engine.request import ROUNDING, Request, figure, number
+from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan._util.checks import ROUNDING, number, one_of
+from geoplan._util.progress import Update
+from geoplan._util.text import figure
+from geoplan.engine.control import Control, make_control
+from geoplan.engine.request import Request
 from geoplan.errors import InfeasibleError, InputError
 from geoplan.planning.lookup import SiteLookup, is_single
 from geoplan.planning.model import Model
-from geoplan.progress import Update
-from geoplan.stopping import make_control
 
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
 _MOST_LISTED = 100
 
 PerSite: TypeAlias = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None
-
-
-def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
-    return value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

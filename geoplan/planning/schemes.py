@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats, indices
+from geoplan._util.progress import stage
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.planar.bicriteria import bicriteria
 from geoplan.engine.planar.coreset_search import coreset_search
 from geoplan.engine.planar.eptas import eptas
 from geoplan.engine.planar.fpt import fpt
 from geoplan.engine.planar.instance import Instance, Selection
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.repair import SCHEME_SHARE_OF_TIME, repaired
 from geoplan.engine.planar.scope import check_scope
 from geoplan.engine.request import Request
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import Placement
-from geoplan.ingest.planarise_crossings import PlaneStreets, plane_streets
-from geoplan.progress import stage
+from geoplan.ingest.planarise.crossings import PlaneStreets, plane_streets
+from geoplan.routing.plane import Plane
 
 # Up to this many searches, one matrix for all runs and questions is quicker than one for each coreset.
 _SEARCHES_WORTH_SHARING = 2000

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
+from geoplan._util.checks import whole_number
+from geoplan._util.progress import Update
 from geoplan.engine.answer import Answer
-from geoplan.engine.request import Request, whole_number
+from geoplan.engine.request import Request
 from geoplan.engine.sweep import Reply
 from geoplan.errors import GeoplanError, InfeasibleError, InputError, NoPlanFoundError
 from geoplan.plan import Plan
 from geoplan.planning.question import Posed
-from geoplan.progress import Update
 
 
 class SweepPlans:

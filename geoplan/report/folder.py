@@ -8,13 +8,17 @@ from typing import Any
 import pandas as pd
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.csv_file import write_csv
-from geoplan.report.flat import flat, with_coordinates
-from geoplan.report.geopackage import write_geopackage
-from geoplan.report.map import scene_map
-from geoplan.report.pages import comparison_page, plan_page, sweep_page
-from geoplan.report.scene import scene_of
-from geoplan.report.workbook import write_comparison_workbook, write_plan_workbook, write_sweep_workbook
+from geoplan.report.export.csv_file import write_csv
+from geoplan.report.export.geopackage import write_geopackage
+from geoplan.report.export.plain_columns import flat, with_coordinates
+from geoplan.report.export.workbook import (
+    write_comparison_workbook,
+    write_plan_workbook,
+    write_sweep_workbook,
+)
+from geoplan.report.html.pages import comparison_page, plan_page, sweep_page
+from geoplan.report.maps.folium_map import scene_map
+from geoplan.report.maps.scene import scene_of
 
 
 def write_plan(record: PlanRecord, folder: Path) -> None:

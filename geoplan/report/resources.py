@@ -9,7 +9,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from geoplan.report.colours import text_on
+from geoplan.report.maps.colours import text_on
 
 _LEAFLET = "xstatic.pkg.leaflet"
 

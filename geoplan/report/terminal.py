@@ -10,17 +10,17 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.comparison_summary import (
+from geoplan.report.content.comparison_summary import (
     changes_table,
     comparison_answer,
     comparison_proof,
     comparison_table,
 )
-from geoplan.report.plan_tables import site_table
-from geoplan.report.sweep_summary import sweep_answer, sweep_proof, sweep_table
-from geoplan.report.table import Column, Table
-from geoplan.report.text import one_line
-from geoplan.report.wording import answer, caveat, proof
+from geoplan.report.content.plan_tables import site_table
+from geoplan.report.content.sweep_summary import sweep_answer, sweep_proof, sweep_table
+from geoplan.report.content.table import Column, Table
+from geoplan.report.content.text import one_line
+from geoplan.report.content.wording import answer, caveat, proof
 
 _MOST_ROWS = 40
 _NAME_WIDTH = 14

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import geoplan
-from geoplan.ingest.planarise_crossings import plane_streets
+from geoplan.ingest.planarise.crossings import plane_streets
 
 DEGREES = 1e-3
 EXTRACTS = [

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Offsets
+from geoplan._util.arrays import Floats, Indices, Offsets, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.covering.table import Table
-from geoplan.engine.matrix_costs import MatrixCosts
 
 _SEARCHES_BETWEEN_CHECKS = 8
 _SHARE_OF_MEMORY = 0.1

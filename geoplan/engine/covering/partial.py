@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.arrays import Indices, Mask
+from geoplan._util.arrays import Indices, Mask, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
 from geoplan.engine.covering.search import QUICK_STEPS, search_cover
 from geoplan.engine.covering.table import Table
-from geoplan.engine.median import improve, solve_median
+from geoplan.engine.pmedian.search import improve, solve_pmedian
 
 # When less than this share of the weight is missed, it is worth trying to reach it all.
 _NEARLY_ALL = 0.01
@@ -64,7 +63,7 @@ class PartialCover:
             self._solve(0.0)
 
     def _solve(self, gap: float) -> None:
-        outcome = solve_median(
+        outcome = solve_pmedian(
             self._table.problem(self._k), replace(self._control, gap=gap), start=self._start
         )
         self._offer(outcome.sites)

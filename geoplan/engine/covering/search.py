@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Indices, Mask, Offsets
+from geoplan._util.arrays import Indices, Mask, Offsets, indices
+from geoplan._util.kernels import kernel
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
 from geoplan.engine.covering.table import Table
-from geoplan.engine.kernels import kernel
 
 QUICK_STEPS = 2_000
 _STEPS_AT_ONCE = 100

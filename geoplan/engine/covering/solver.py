@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask, Offsets
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.control import Control, OutOfTimeError
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.covering.hard import HardClients
 from geoplan.engine.covering.partial import PartialCover
 from geoplan.engine.covering.search import QUICK_STEPS, search_cover

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.columns import Columns
+from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
-from geoplan.engine.limited import gathered
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.columns import Columns
+from geoplan.engine.costs.limited import gathered
 from geoplan.engine.problem import Problem
 
 # Comparing every two sites takes rows × sites² steps of a dense product.

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
+from geoplan._util.checks import ROUNDING
 from geoplan.engine.answer import Answer
-from geoplan.engine.costs import Costs
-from geoplan.engine.request import ROUNDING, Request
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.request import Request
 from geoplan.errors import GeoplanError
 
 _SLACK = 1 + 4 * ROUNDING

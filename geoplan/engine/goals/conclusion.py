@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Indices
-from geoplan.engine.answer import NO_ROOM, TOO_DEAR, TOO_FAR, UNREACHABLE, Answer, Choice
-from geoplan.engine.costs import Costs
+from geoplan._util.arrays import Floats, Indices
+from geoplan._util.checks import ROUNDING
+from geoplan.engine.answer import NO_ROOM, TOO_DEAR, TOO_FAR, UNREACHABLE, Answer
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.goals.trips import trips, worst_trip
-from geoplan.engine.request import ROUNDING, Request
+from geoplan.engine.problem import Choice
+from geoplan.engine.request import Request
 
 
 def conclude(costs: Costs, weights: Floats, request: Request, choice: Choice) -> Answer:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from geoplan.engine.answer import Choice
 from geoplan.engine.covering.solver import Cover
 from geoplan.engine.goals.feasible import first_feasible
 from geoplan.engine.goals.task import Task
 from geoplan.engine.goals.trips import trips, worst_trip
-from geoplan.engine.median import improve
+from geoplan.engine.pmedian.search import improve
+from geoplan.engine.problem import Choice
 
 _PRICE_RISE = 30.0
 _MOST_RISES = 9

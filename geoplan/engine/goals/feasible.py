@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from geoplan.engine.costs import indices
+from geoplan._util.arrays import indices
 from geoplan.engine.covering.solver import Cover
 from geoplan.engine.goals.refusals import check_capacities, check_limit, no_plan
 from geoplan.engine.goals.task import Task
-from geoplan.engine.median import improve
+from geoplan.engine.pmedian.search import improve
 
 # A first plan is far easier to find with a little room to spare.
 _ROOMY = 1.05

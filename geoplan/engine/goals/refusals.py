@@ -7,11 +7,12 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from geoplan._util.checks import ROUNDING
+from geoplan._util.text import counted, figure
 from geoplan.engine.covering.solver import Cover
 from geoplan.engine.goals.bracket import least_limit, limit_with_every_site
 from geoplan.engine.goals.task import Task
 from geoplan.engine.goals.trips import trips
-from geoplan.engine.request import ROUNDING, counted, figure
 from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
 
 _SECONDS_FOR_ADVICE = 15.0

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices, indices
+from geoplan._util.kernels import kernel
 from geoplan.engine.answer import Answer
-from geoplan.engine.columns import Columns
-from geoplan.engine.costs import Costs, indices
-from geoplan.engine.kernels import kernel
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.columns import Columns
 from geoplan.engine.request import Request
 
 # Past this many client-site pairs only some of the candidates are priced.

@@ -2,12 +2,12 @@
 
 import math
 
-from geoplan.engine.answer import Choice
 from geoplan.engine.goals.bracket import least_count, least_limit
 from geoplan.engine.goals.cost import made_cheaper
 from geoplan.engine.goals.feasible import first_feasible
 from geoplan.engine.goals.refusals import check_capacities, check_limit, no_plan
 from geoplan.engine.goals.task import Task
+from geoplan.engine.problem import Choice
 
 
 def most_coverage(task: Task) -> Choice:

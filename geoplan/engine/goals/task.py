@@ -1,26 +1,23 @@
 """A request together with its costs and demand, and the two questions from which every goal is built."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.answer import Choice
-from geoplan.engine.capacities.packer import Packer
-from geoplan.engine.capacities.solver import solve_sized
-from geoplan.engine.control import Control, OutOfTimeError
-from geoplan.engine.costs import Costs, indices
+from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.checks import ROUNDING
+from geoplan.engine.capacitated.packer import Packer
+from geoplan.engine.capacitated.solver import solve_capacitated
+from geoplan.engine.control import Control
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.limited import within
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.covering.solver import Cover, Coverer
-from geoplan.engine.descent import descend, descend_on_coreset, first_standing
-from geoplan.engine.limited import within
-from geoplan.engine.matrix_costs import MatrixCosts
-from geoplan.engine.median import solve_median
-from geoplan.engine.problem import Problem
-from geoplan.engine.request import ROUNDING, Request
-from geoplan.engine.seeding import Seeder
+from geoplan.engine.pmedian.search import first_plan, solve_pmedian
+from geoplan.engine.problem import Choice, Problem
+from geoplan.engine.request import Request
 
 NO_SITES: Indices = np.zeros(0, np.int32)
 _SHARE_FOR_FIRST_SITES = 0.5
@@ -100,12 +97,7 @@ class Task:
         """Sites that keep trips short: a fair answer to any goal, should the time end before a better one."""
         if self.start is not None or self.request.k is None or not self.weights.any():
             return NO_SITES if self.start is None else self.start
-        seeder = Seeder(self.problem(math.inf), np.random.default_rng(self.control.seed))
-        standing = first_standing(seeder, self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES), None)
-        with suppress(OutOfTimeError):
-            if not descend_on_coreset(standing, seeder):
-                descend(standing, seeder)
-        return standing.sites
+        return first_plan(self.problem(math.inf), self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES))
 
     @cached_property
     def coverer(self) -> Coverer | Packer:
@@ -137,8 +129,8 @@ class Task:
         if (report := control.report) is not None and rate != 1:
             control = replace(control, report=lambda cost, bound: report(rate * cost, rate * bound))
         if self.request.capacity is None:
-            outcome = solve_median(problem, control, start=self.start if start is None else start.sites)
-            choice = Choice(outcome.sites, outcome.lower_bound, details=outcome.details)
+            choice = solve_pmedian(problem, control, start=self.start if start is None else start.sites)
         else:
-            choice = solve_sized(problem, self.request.capacity, control, start, rough=rough or self.rough)
+            rough = rough or self.rough
+            choice = solve_capacitated(problem, self.request.capacity, control, start, rough=rough)
         return replace(choice, lower_bound=rate * choice.lower_bound)

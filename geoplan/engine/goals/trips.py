@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
-from geoplan.engine.costs import Costs
+from geoplan._util.arrays import Floats, Indices
+from geoplan.engine.costs.base import Costs
 
 
 def trips(costs: Costs, sites: Indices, assignment: Indices | None, limit: float) -> tuple[Indices, Floats]:

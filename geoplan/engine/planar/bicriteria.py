@@ -7,17 +7,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geoplan.arrays import Indices
+from geoplan._util.arrays import Indices, indices
+from geoplan._util.workers import as_finished
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.median import improve
 from geoplan.engine.planar.division import Division, contracted_graph, divide
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import Reduction, reduce_instance
 from geoplan.engine.planar.regions import Rule, knapsack, offers, regional_instances, settle
-from geoplan.engine.seeding import Seeder
-from geoplan.engine.workers import as_finished
+from geoplan.engine.pmedian.search import improve
+from geoplan.engine.pmedian.seeding import Seeder
+from geoplan.routing.plane import Plane
 
 T = TypeVar("T")
 R = TypeVar("R")

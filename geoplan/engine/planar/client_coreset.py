@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Offsets
+from geoplan._util.arrays import Floats, Indices, Offsets
 
 # The constant that the theorem hides, chosen by measurement.
 DRAWS_FACTOR = 0.5

@@ -5,9 +5,9 @@ import numpy as np
 from geoplan.engine.control import Control
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.local_search import descend, swap_size
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import reduce_instance
-from geoplan.engine.seeding import Seeder
+from geoplan.engine.pmedian.seeding import Seeder
+from geoplan.routing.plane import Plane
 
 
 def coreset_search(plane: Plane, instance: Instance, k: int, epsilon: float, control: Control) -> Selection:

@@ -10,12 +10,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from geoplan.arrays import Indices, Mask
+from geoplan._util.arrays import Indices, Mask, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.graph import Graph
-from geoplan.engine.paths import shortest_forest
-from geoplan.engine.planar.plane import components
+from geoplan.routing.graph import Graph
+from geoplan.routing.paths import shortest_forest
+from geoplan.routing.plane import components
 
 # A separator has about this share of a region's vertices on either side, or more.
 _BALANCE = 0.25

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from geoplan.engine.control import Control
-from geoplan.engine.median import solve_median
 from geoplan.engine.planar.bicriteria import assemble
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.local_search import objective_of
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import reduce_instance
+from geoplan.engine.pmedian.search import solve_pmedian
+from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
-from geoplan.engine.seeding import Seeder
+from geoplan.routing.plane import Plane
 
 # The step between rungs and the boundary each add sites, so each gets this share of ε.
 EXTRA_SITES_SHARE = 0.25
@@ -65,7 +65,7 @@ def likely_counts(problem: Problem, control: Control) -> tuple[int, int]:
     least = opening * (counts - compulsory)
     best, best_count = math.inf, 0
     for price in dict.fromkeys(opening * factor for factor in _PRICES):
-        outcome = solve_median(replace(problem, opening=np.where(problem.required, 0.0, price)), control)
+        outcome = solve_pmedian(replace(problem, opening=np.where(problem.required, 0.0, price)), control)
         least = np.maximum(least, outcome.lower_bound + (opening - price) * (counts - compulsory))
         if (cost := objective_of(problem, outcome.sites)) < best:
             best, best_count = cost, len(outcome.sites)

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask, Offsets
-from geoplan.engine.columns import offsets
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
+from geoplan._util.kernels import in_threads, kernel, spans
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.graph import Graph
-from geoplan.engine.kernels import in_threads, kernel, spans
-from geoplan.engine.planar.plane import Plane
+from geoplan.engine.costs.columns import offsets
 from geoplan.engine.planar.portals import ON_THE_EDGE, Portals, Scale, place_portals
 from geoplan.engine.planar.triangulation import triangulate
 from geoplan.engine.planar.voronoi import Diagram, voronoi_diagram
+from geoplan.routing.graph import Graph
+from geoplan.routing.plane import Plane
 
 _RUNS = 64
 # A diamond whose profiles hold more distances than this keeps all its facilities, which is always safe.

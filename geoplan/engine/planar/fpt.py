@@ -3,11 +3,11 @@
 import numpy as np
 
 from geoplan.engine.control import Control
-from geoplan.engine.median import solve_median
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.reduction import reduce_instance
-from geoplan.engine.seeding import Seeder
+from geoplan.engine.pmedian.search import solve_pmedian
+from geoplan.engine.pmedian.seeding import Seeder
+from geoplan.routing.plane import Plane
 
 # As good as exact, but a search for it may give up: on a grid full of ties the last fraction is out of reach.
 _ROUNDING_GAP = 1e-9
@@ -22,7 +22,7 @@ def fpt(plane: Plane, instance: Instance, k: int, epsilon: float, control: Contr
         problem = reduction.instance.held(control).problem(k)
         if control.expired:
             return Selection(reduction.kept[Seeder(problem, rng).first_plan(None)], reduction.details)
-        outcome = solve_median(problem, search)
+        outcome = solve_pmedian(problem, search)
         gap = 1 - outcome.lower_bound / outcome.objective if outcome.objective > 0 else 0.0
         return Selection(reduction.kept[outcome.sites], {**reduction.details, "coreset_search_gap": gap})
 

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
+from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.kernels import spans
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.graph import Graph
-from geoplan.engine.kernels import spans
-from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.costs.matrix import MatrixCosts
+from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.planar.local_search import REPEATS, objective_of
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.problem import Problem
-from geoplan.engine.road_costs import RoadCosts
+from geoplan.routing.graph import Graph
+from geoplan.routing.plane import Plane
 
 _MOST_ENTRIES_HELD = 32_000_000
 _NODES_BETWEEN_CHECKS = 8_000_000

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Indices
+from geoplan._util.arrays import Indices, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.median import improve, solve_median
 from geoplan.engine.planar.swap_scan import LEAST_SAVING, improving_swap, scan_bytes, scan_steps
+from geoplan.engine.pmedian.search import improve, solve_pmedian
+from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
-from geoplan.engine.seeding import Seeder
 
 # The theorem swaps O(1 / ε²) sites: with this constant 2 down to ε = 0.13, and 3 at ε = 0.1.
 SIZE_FACTOR = 0.03
@@ -91,7 +90,7 @@ def _large_swap(problem: Problem, sites: Indices, cost: float, size: int, contro
             break
         staying = np.zeros(len(problem.required), bool)
         staying[np.setdiff1d(sites, indices(freed))] = True
-        outcome = solve_median(replace(problem, required=staying), control, start=sites)
+        outcome = solve_pmedian(replace(problem, required=staying), control, start=sites)
         if outcome.objective < cost * (1 - LEAST_SAVING):
             return outcome.sites
     return sites

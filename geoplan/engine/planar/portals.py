@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Offsets
-from geoplan.engine.columns import offsets
-from geoplan.engine.costs import indices
+from geoplan._util.arrays import Floats, Indices, Offsets, indices
+from geoplan.engine.costs.columns import offsets
 from geoplan.engine.planar.voronoi import Diagram
 
 # A portal is exactly on the edge of a level as seen from its own centre; rounding must not decide the side.

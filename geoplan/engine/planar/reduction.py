@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.arrays import Indices
+from geoplan._util.arrays import Indices, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
 from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
 from geoplan.engine.planar.facility_coreset import FacilityCoreset, facility_coreset
 from geoplan.engine.planar.instance import Instance
-from geoplan.engine.planar.plane import Plane
 from geoplan.engine.planar.portals import Scale
-from geoplan.engine.seeding import Seeder
+from geoplan.engine.pmedian.seeding import Seeder
+from geoplan.routing.plane import Plane
 
 # Finer levels than this would only cost time: they already keep nearly every facility.
 _FINEST_LEVELS = 0.005

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.median import improve
 from geoplan.engine.planar.division import Division, induced
 from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.local_search import LocalOptimum, descend, objective_of, swap_size
+from geoplan.engine.pmedian.search import improve
 from geoplan.engine.problem import Problem
 
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.arrays import Floats
-from geoplan.engine.answer import Answer, Choice
+from geoplan._util.arrays import Floats, indices
+from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
-from geoplan.engine.costs import Costs, indices
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.planar.instance import Selection
 from geoplan.engine.planar.local_search import local_search
 from geoplan.engine.planar.scope import check_scope
-from geoplan.engine.problem import Problem
+from geoplan.engine.problem import Choice, Problem
 from geoplan.engine.request import Request
 from geoplan.engine.solve import conclude, solve
 

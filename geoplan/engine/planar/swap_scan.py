@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices
-from geoplan.engine.columns import Columns, offsets
+from geoplan._util.arrays import Floats, Indices, indices
+from geoplan._util.kernels import in_threads, kernel, spans, thread_count
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.kernels import in_threads, kernel, spans, thread_count
+from geoplan.engine.costs.columns import Columns, offsets
 from geoplan.engine.problem import Problem
 
 # A swap must save more than this share of the cost, so that rounding cannot make the search cycle.

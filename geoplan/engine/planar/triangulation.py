@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geoplan.arrays import Indices
-from geoplan.engine.kernels import kernel
-from geoplan.engine.planar.plane import Plane
+from geoplan._util.arrays import Indices
+from geoplan._util.kernels import kernel
+from geoplan.routing.plane import Plane
 
 
 def triangulate(plane: Plane) -> Plane:

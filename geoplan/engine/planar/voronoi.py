@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.engine.costs import indices
-from geoplan.engine.graph import Graph
-from geoplan.engine.kernels import kernel
-from geoplan.engine.paths import shortest_forest
-from geoplan.engine.planar.plane import Plane, components
+from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.kernels import kernel
+from geoplan.routing.graph import Graph
+from geoplan.routing.paths import shortest_forest
+from geoplan.routing.plane import Plane, components
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
 from geoplan.errors import InputError
 from geoplan.ingest.roads.paths import user_path
 

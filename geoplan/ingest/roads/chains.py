@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Mask, Offsets
+from geoplan._util.arrays import Floats, Mask, Offsets
 from geoplan.errors import InputError
-from geoplan.ingest.network import Streets
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import Travel
+from geoplan.ingest.roads.streets import Streets
 
 
 @dataclass(frozen=True, kw_only=True)

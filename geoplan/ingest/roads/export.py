@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan.ingest.network import Streets
 from geoplan.ingest.roads.profiles import label_of_options
+from geoplan.ingest.roads.streets import Streets
 
 
 def node_frame(streets: Streets) -> gpd.GeoDataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.roads.profiles import MODES, Profile
 from geoplan.ingest.roads.signs import FASTEST_KMH, SLOWEST_KMH, length_limit, speed_limit, weight_limit
 

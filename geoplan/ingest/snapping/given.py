@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geoplan.arrays import Indices
+from geoplan._util.arrays import Indices
 from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.rows import Joined
 from geoplan.ingest.snapping.spots import Spots

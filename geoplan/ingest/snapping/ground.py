@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Indices, Mask
-from geoplan.ingest.network import Streets
-from geoplan.ingest.snapping.districts import find_districts
+from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.snapping.components import find_districts
 from geoplan.ingest.snapping.spots import Spots
 from geoplan.ingest.tables.geography import transformed
 from geoplan.ingest.tables.locations import shapes_where

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
 from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.snapping.ground import Ground
@@ -39,7 +39,7 @@ def read_demand(source: object, roads: RoadNetwork, ground: Ground, options: Tab
             raise InputError('demand="all" gives every junction a weight of 1. Leave out weight (--weight).')
         return _junction_records(ground, np.arange(len(ground.district)), weight=1.0)
     if word == "buildings":
-        from geoplan.ingest.roads.land import buildings
+        from geoplan.ingest.osm.land import buildings
 
         notes: list[str] = []
         table = _feature_table("the OpenStreetMap data", "building", buildings(roads, notes)).noting(*notes)
@@ -51,7 +51,7 @@ def read_demand(source: object, roads: RoadNetwork, ground: Ground, options: Tab
 def read_candidates(source: object, roads: RoadNetwork, ground: Ground, options: TableOptions) -> Records:
     """From a table or from industrial land. Junctions need no reading: see ``junction_sites``."""
     if keyword(source, CANDIDATE_WORDS) == "industrial":
-        from geoplan.ingest.roads.land import industrial_land
+        from geoplan.ingest.osm.land import industrial_land
 
         notes: list[str] = []
         table = _feature_table("the OpenStreetMap data", "area", industrial_land(roads, notes)).noting(*notes)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats
-from geoplan.ingest.network import Streets
+from geoplan._util.arrays import Floats
+from geoplan.ingest.roads.streets import Streets
 from geoplan.ingest.snapping.ground import Ground
 
 MOST_CANDIDATES = 1000

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
 from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.spots import Spots, subdivided
 

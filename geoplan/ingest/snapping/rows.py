@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.snapping.nearest import Snapper
 from geoplan.ingest.snapping.spots import Spots
 from geoplan.ingest.snapping.spreading import spread

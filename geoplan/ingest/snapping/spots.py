@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Indices
-from geoplan.ingest.network import Streets
+from geoplan._util.arrays import Floats, Indices
+from geoplan.ingest.roads.streets import Streets
 
 # A spot is known by one whole number: its street, and its step along it. A step is far below a millimetre.
 _STEPS = 2**32

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats
+from geoplan._util.arrays import Floats
 from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.spots import Spots, nodes_at, subdivided
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
 from geoplan.errors import InputError
 from geoplan.ingest.tables.locations import Locations
 from geoplan.ingest.tables.options import spelled

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoplan._util.text import counted
 from geoplan.errors import InputError
 from geoplan.ingest.tables.headings import coordinate_headings, distinct, key, named_roles, one_column_role
 from geoplan.ingest.tables.options import TableOptions
-from geoplan.ingest.tables.table import Faults, Table, counted, matches, quoted
+from geoplan.ingest.tables.table import Faults, Table, matches, quoted
 
 Row = Sequence[Any]
 

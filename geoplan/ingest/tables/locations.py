@@ -10,7 +10,7 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
 from geoplan.errors import InputError
 from geoplan.ingest.tables.grid import COMMA_PAIR, PAIR, WKT
 from geoplan.ingest.tables.headings import (

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from geoplan.arrays import Floats, Mask
+from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.tables.options import spelled
 from geoplan.ingest.tables.table import Faults, Table, as_text, matches, quoted
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from geoplan.errors import InputError
-from geoplan.ingest.tables.asides import without_asides
 from geoplan.ingest.tables.geography import Near, in_lonlat
 from geoplan.ingest.tables.headings import (
     called,
@@ -21,6 +20,7 @@ from geoplan.ingest.tables.headings import (
     words,
 )
 from geoplan.ingest.tables.locations import Layout, Locations, find_layout, no_coordinates, read_locations
+from geoplan.ingest.tables.non_data_rows import without_asides
 from geoplan.ingest.tables.numbers import NumberReader, numbers_if_plain
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
 from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, quoted

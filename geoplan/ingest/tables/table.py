@@ -9,7 +9,7 @@ import pandas as pd
 import pyproj
 from numpy.typing import NDArray
 
-from geoplan.arrays import Mask
+from geoplan._util.arrays import Mask
 from geoplan.errors import InputError
 
 SHOWN = 8
@@ -105,10 +105,6 @@ def listed(items: Sequence[str], count: int | None = None, most: int = SHOWN) ->
     if hidden:
         shown.append(f"{hidden:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def as_text(column: pd.Series) -> pd.Series:

@@ -10,9 +10,9 @@ from itertools import islice
 import pandas as pd
 
 from geoplan.errors import InputError
-from geoplan.ingest.tables.asides import MENTIONS_TOTAL
 from geoplan.ingest.tables.decoding import find_encoding
 from geoplan.ingest.tables.grid import HEAD_ROWS, Header, find_header, table_from_rows
+from geoplan.ingest.tables.non_data_rows import MENTIONS_TOTAL
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.size import check_size
 from geoplan.ingest.tables.table import Table, as_text

@@ -5,11 +5,11 @@ import pytest
 
 from geoplan import InfeasibleError, solve_matrix
 from geoplan.engine.control import Control
-from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.request import GOALS, Request
 from geoplan.engine.solve import evaluate, solve
+from tests.engine.costs.test_costs import DIRECTIONS, random_roads
 from tests.engine.goals import exhaustive, plain_model
-from tests.engine.test_costs import DIRECTIONS, random_roads
 
 every_goal = pytest.mark.parametrize("goal", GOALS)
 with_and_without_capacities = pytest.mark.parametrize("capacities", [False, True])

@@ -6,10 +6,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from geoplan.engine.control import Control
-from geoplan.engine.graph import Graph
+from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.request import Request
-from geoplan.engine.road_costs import RoadCosts
 from geoplan.engine.solve import solve
+from geoplan.routing.graph import Graph
 
 
 @pytest.mark.parametrize("direction", ["outbound", "inbound", "round-trip"])

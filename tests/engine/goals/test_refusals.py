@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from geoplan import GeoplanError, GeoplanWarning, InfeasibleError, LimitError, NoPlanFoundError, solve_matrix
-from geoplan.engine.columns import BYTES_PER_PAIR
 from geoplan.engine.control import Control
+from geoplan.engine.costs.columns import BYTES_PER_PAIR
+from geoplan.engine.costs.limited import gathered
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals.check import check
-from geoplan.engine.limited import gathered
-from geoplan.engine.matrix_costs import MatrixCosts
 from geoplan.engine.request import Names, Request
 from geoplan.engine.solve import solve
 from tests.engine.goals import plain_model

@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
 
 import geoplan
-from geoplan.engine.costs import indices
+from geoplan._util.arrays import indices
 from geoplan.engine.planar.instance import Instance
-from geoplan.engine.planar.plane import Plane
-from geoplan.ingest.planarise_crossings import plane_streets
+from geoplan.ingest.planarise.crossings import plane_streets
+from geoplan.routing.plane import Plane
 
 
 def drawn(points, edges, length=None):

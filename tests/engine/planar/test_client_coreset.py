@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.median import improve
 from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
-from geoplan.engine.seeding import Seeder
+from geoplan.engine.pmedian.search import improve
+from geoplan.engine.pmedian.seeding import Seeder
 from tests.engine.planar.planes import cost_table, delaunay, instance_on
 
 

@@ -3,9 +3,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.matrix_costs import MatrixCosts
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.planar.local_search import descend, local_search, objective_of, swap_size
 from geoplan.engine.planar.swap_scan import improving_swap
 from geoplan.engine.problem import Problem

@@ -3,15 +3,15 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs import indices
-from geoplan.engine.median import solve_median
 from geoplan.engine.planar.bicriteria import bicriteria
 from geoplan.engine.planar.coreset_search import coreset_search
 from geoplan.engine.planar.eptas import eptas, ladder, likely_counts
 from geoplan.engine.planar.fpt import fpt
 from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.reduction import reduce_instance
+from geoplan.engine.pmedian.search import solve_pmedian
 from tests.engine.planar.planes import (
     brute_force,
     cost_of,
@@ -50,7 +50,7 @@ def test_the_bounds_cut_the_ladder_but_keep_the_best_count(seed):
     plane = delaunay(seed, 300, 0.9)
     problem = instance_on(plane, seed).held(Control()).problem(None, opening=1.0 + seed)
     fewest, most = likely_counts(problem, Control(gap=0.01))
-    assert fewest <= len(solve_median(problem, Control(gap=0.0)).sites) <= most <= 2 * fewest
+    assert fewest <= len(solve_pmedian(problem, Control(gap=0.0)).sites) <= most <= 2 * fewest
 
 
 def test_every_count_has_a_rung_just_above_it():
@@ -72,7 +72,7 @@ def test_many_sites_really_split_into_regions_and_keep_both_promises(lockers):
     assert details["regions"] >= 4
     assert 0 < details["boundary_sites"] <= 40
     assert 80 < len(sites) <= 120
-    optimum = solve_median(instance.problem(80), Control(gap=0.01)).lower_bound
+    optimum = solve_pmedian(instance.problem(80), Control(gap=0.01)).lower_bound
     assert cost_of(cost_table(plane, instance), sites) <= 1.05 * optimum
 
 
@@ -103,7 +103,7 @@ def test_on_a_real_city_nine_seeds_in_ten_are_within_epsilon_of_the_proven_optim
     instance = instance_on(plane, sites=200)
     table, opening = cost_table(plane, instance), instance.weights.sum() / 4 * (scheme is eptas)
     problem = instance.held(Control()).problem(None if opening else 3, opening=opening)
-    optimum, within = solve_median(problem, Control(gap=0.001)).lower_bound, 0
+    optimum, within = solve_pmedian(problem, Control(gap=0.001)).lower_bound, 0
     for seed in range(10):
         sites, details = scheme(plane, instance, opening or 3, epsilon, Control(seed=seed))
         assert details["client_coreset"] < len(instance.clients) and details["facility_coreset"] < 200

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from geoplan.cli import app
 from geoplan.ingest.roads.profiles import MODES
+from tests.ingest.download.replay import Replay, match
 from tests.ingest.roads.handmade import town
-from tests.ingest.roads.replay import Replay, match
 
 PAGE = (Path(__file__).parents[3] / "docs" / "roads.md").read_text("utf-8")
 

@@ -1,0 +1,1 @@
+"""Array types, argument checks, progress, atomic files and parallel work, for every layer."""

@@ -1,9 +1,0 @@
-"""Names for the array types that the layers pass to each other."""
-
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int32]
-Offsets = NDArray[np.int64]
-Mask = NDArray[np.bool_]

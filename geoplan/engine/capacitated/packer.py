@@ -1,0 +1,54 @@
+"""How little weight k sites of limited capacity can leave unserved."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geoplan._util.arrays import Floats, Indices
+from geoplan._util.checks import ROUNDING
+from geoplan.engine.capacitated.solver import solve_capacitated
+from geoplan.engine.capacitated.state import Decision
+from geoplan.engine.control import Control
+from geoplan.engine.costs.limited import LimitedCosts, within
+from geoplan.engine.covering.solver import Cover, Coverer
+from geoplan.engine.problem import Problem
+
+
+class Packer:
+    """Answers as a ``Coverer`` does, whose answer without capacities is its start and its first bound."""
+
+    def __init__(
+        self, coverer: Coverer, problem: Problem, capacity: Floats, control: Control, *, rough: bool
+    ) -> None:
+        self._coverer, self._problem, self._capacity, self._control = coverer, problem, capacity, control
+        self._rough = rough
+
+    def cover(
+        self, k: int, limit: float, start: Indices, enough: float | None = None, *, rough: bool = False
+    ) -> Cover:
+        problem = self._problem
+        loose = self._coverer.cover(k, limit, start, enough, rough=rough)
+        flat = replace(
+            problem,
+            costs=LimitedCosts(problem.costs, limit, flat=True),
+            k=k,
+            opening=np.zeros(len(problem.opening)),
+            penalty=np.ones(len(problem.weights)),
+        )
+        # Where no sites were found even without capacities, looking for them with capacities is in vain.
+        rough = rough or self._rough or (enough is not None and loose.missed > enough)
+        decision = Decision(within(problem.costs, limit), enough)
+        bound = max(loose.bound, self._without_room(k))
+        choice = solve_capacitated(
+            flat, self._capacity, self._control.for_step(), loose, decision, bound, rough=rough
+        )
+        assert choice.assignment is not None
+        missed = float(problem.weights[choice.assignment < 0].sum())
+        return Cover(choice.sites, missed, min(choice.lower_bound, missed), choice.assignment)
+
+    def _without_room(self, k: int) -> float:
+        """The weight that even the largest k sites cannot hold."""
+        problem, total = self._problem, float(self._problem.weights.sum())
+        optional = np.sort(self._capacity[~problem.required & ~problem.excluded])[::-1]
+        sizes = np.concatenate([self._capacity[problem.required], optional])[:k]
+        return max(0.0, total - float(sizes.sum()) * (1 + ROUNDING))

@@ -1,0 +1,223 @@
+"""Travel costs found on the road graph as they are asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
+from geoplan._util.kernels import in_threads, spans, thread_count
+from geoplan.engine.control import Control
+from geoplan.engine.costs.base import Costs, Visitor, group_by_reach
+from geoplan.engine.costs.bucket_search import Flood, Homes, band_width, fill_columns, trace
+from geoplan.engine.costs.columns import Columns, TwoNearest
+from geoplan.engine.costs.simd_search import BYTES_PER_NODE, Convoy, add_savings, gather
+from geoplan.routing.contraction import without_waypoints
+from geoplan.routing.graph import Graph
+from geoplan.routing.paths import shortest_forest
+
+_BUFFER_PAIRS = 1_000_000
+# With fewer sites convoys are too empty to pay, or to repay their compilation.
+_SITES_WORTH_CONVOYS, _NODES_PER_SITE = 1000, 60
+_NODES_BETWEEN_CHECKS = 4_000_000
+
+
+class RoadCosts(Costs):
+    """Shortest paths between nodes: "outbound" (site to client), "inbound" or "round-trip"."""
+
+    def __init__(
+        self, graph: Graph, client_nodes: Indices, site_nodes: Indices, direction: str = "outbound"
+    ) -> None:
+        self.graph, self.direction = graph, direction
+        self.client_nodes, self.site_nodes = indices(client_nodes), indices(site_nodes)
+        self.shape = (len(client_nodes), len(site_nodes))
+        self._band = band_width(graph)
+        self._homes = Homes.at(self.client_nodes, graph.node_count)
+        self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
+
+    @cached_property
+    def _legs(self) -> list[tuple[Graph, Graph]]:
+        """For each leg of a trip, the graph as searched from the site and as searched from the client."""
+        out = (self.graph, self.graph.reversed())
+        return {"outbound": [out], "inbound": [out[::-1]], "round-trip": [out, out[::-1]]}[self.direction]
+
+    @property
+    def column_work(self) -> int:
+        return max(self.shape[0], self.graph.node_count)
+
+    def _limits(self, caps: Floats) -> list[Floats]:
+        """For each leg and node, the cost past which no path through the node reaches a client in time."""
+        if np.isinf(caps).all():
+            return [np.full(self.graph.node_count, np.inf) for _ in self._legs]
+        known_caps, limits = self._latest_limits
+        if not np.array_equal(caps, known_caps):
+            # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
+            wanted = np.flatnonzero(caps > 0)
+            head_start = -np.minimum(caps[wanted] * (1 + 1e-9), np.finfo(float).max / 2)
+            limits = [
+                -shortest_forest(back, self.client_nodes[wanted], head_start).cost for _, back in self._legs
+            ]
+            self._latest_limits = caps.copy(), limits
+        return limits
+
+    def _floods(self, limits: list[Floats]) -> list[Flood]:
+        return [
+            Flood.over(out, self._band, limit) for (out, _), limit in zip(self._legs, limits, strict=True)
+        ]
+
+    def _visit_at_once(self, sites: Indices, batch: slice, caps: Floats, visitor: Visitor) -> None:
+        caps, count = np.array(caps, np.float64), batch.stop - batch.start
+        limits, runs = self._limits(caps), iter(spans(count, thread_count() * (1 if count < 64 else 4)))
+        room = min(len(caps) * count, _BUFFER_PAIRS) + len(caps) + 1
+
+        def work(_: int) -> None:
+            floods = self._floods(limits)
+            buffer = Columns(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+            for run in runs:
+                done, end = batch.start + run.start, batch.start + run.stop
+                while done < end:
+                    sources = self.site_nodes[sites[done:end]]
+                    width = fill_columns(
+                        floods[0], floods[-1], len(floods) > 1, sources, self._homes, caps, buffer
+                    )
+                    pairs = buffer.start[width]
+                    piece = Columns(buffer.start[: width + 1], buffer.client[:pairs], buffer.cost[:pairs])
+                    visitor(slice(done, done + width), piece)
+                    done += width
+
+        in_threads(work, range(min(count, thread_count())))
+
+    def visit(self, sites: Indices, caps: Floats, visitor: Visitor, control: Control | None = None) -> None:
+        for batch in self._batches(len(sites), control):
+            self._visit_at_once(sites, batch, caps, visitor)
+
+    def columns(self, sites: Indices, caps: Floats) -> Columns:
+        pieces: dict[int, Columns] = {}
+
+        def keep(run: slice, piece: Columns) -> None:
+            pieces[run.start] = Columns(piece.start.copy(), piece.client.copy(), piece.cost.copy())
+
+        self._visit_at_once(sites, slice(0, len(sites)), caps, keep)
+        return Columns.joined([pieces[first] for first in sorted(pieces)])
+
+    def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
+        radii, weights = np.array(radii, np.float64), np.array(weights, np.float64)
+        nodes = self.graph.node_count
+        workspace = BYTES_PER_NODE * nodes * len(self._legs) * thread_count()
+        if len(sites) < _SITES_WORTH_CONVOYS + nodes / _NODES_PER_SITE or workspace > control.memory / 2:
+            return super().savings(sites, radii, weights, control)
+        limits, rows = self._limits(radii), gather(self.graph, self.site_nodes[sites])
+        sources, saving = np.where(rows >= 0, self.site_nodes[sites[rows]], rows), np.zeros(rows.shape)
+        runs = iter(spans(len(rows), len(rows) * nodes // _NODES_BETWEEN_CHECKS + 16))
+
+        def price(_: int) -> None:
+            legs = [Convoy.on(flood) for flood in self._floods(limits)]
+            for run in runs:
+                control.check()
+                add_savings(
+                    legs[0], legs[-1], len(legs) > 1, sources[run], self._homes, radii, weights, saving[run]
+                )
+
+        in_threads(price, range(thread_count()))
+        in_order = np.empty(len(sites))
+        in_order[rows[rows >= 0]] = saving[rows >= 0]
+        return in_order
+
+    def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        if len(self._legs) > 1:
+            return super().nearest(sites)
+        forest = shortest_forest(self._legs[0][0], self.site_nodes[sites])
+        return indices(np.append(sites, -1)[forest.source[self.client_nodes]]), forest.cost[self.client_nodes]
+
+    def two_nearest(self, sites: Indices) -> TwoNearest:
+        if len(self._legs) > 1:
+            return super().two_nearest(sites)
+        graph, nodes = self._legs[0][0], self.site_nodes[sites]
+        first, tail = shortest_forest(graph, nodes), graph.tail
+        # The second-nearest site's path last enters the catchment at its border, or begins inside it.
+        border = first.source[tail] != first.source[graph.head]
+        guests = nodes[first.source[nodes] != np.arange(len(nodes))]
+        second = shortest_forest(
+            graph._replace(cost=np.where(border, np.inf, graph.cost)),
+            np.append(graph.head[border], guests),
+            np.append(first.cost[tail[border]] + graph.cost[border], np.zeros(len(guests))),
+        )
+        homes = self.client_nodes
+        return TwoNearest(
+            indices(np.append(sites, -1)[first.source[homes]]), first.cost[homes], second.cost[homes]
+        )
+
+    def trips(self, site_of_client: Indices, arc_values: Floats) -> tuple[Floats, Floats]:
+        """Each client's trip to its given site, and ``arc_values`` summed on that path; ``inf`` for -1."""
+        travel, other = np.full(self.shape[0], np.inf), np.full(self.shape[0], np.inf)
+        sites = indices(np.unique(site_of_client[site_of_client >= 0]))
+        pending = site_of_client >= 0
+        # Most clients go to their nearest site, so short searches come first and widen only for the rest.
+        caps = self.nearest(sites)[1] * (1 + 1e-9) + self._band
+        for stretch in (1.0, 3.0, np.inf):
+            clients = np.flatnonzero(pending)
+            if len(clients):
+                limits = self._limits(np.where(pending, caps * stretch, 0.0))
+                travel[clients], other[clients] = self._trace(clients, site_of_client, arc_values, limits)
+                pending &= ~(travel < caps * stretch)
+        return travel, other
+
+    def _trace(
+        self, clients: Offsets, site_of_client: Indices, arc_values: Floats, limits: list[Floats]
+    ) -> tuple[Floats, Floats]:
+        order = np.argsort(site_of_client[clients], kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(site_of_client[clients[order]])) + 1)
+        travel, other = np.zeros(len(clients)), np.zeros(len(clients))
+
+        def follow(run: slice) -> None:
+            sums, stack = np.full(self.graph.node_count, np.nan), np.empty(self.graph.node_count, np.int32)
+            for flood in self._floods(limits):
+                tail, values = flood.graph.tail, np.asarray(arc_values, np.float64)[flood.graph.arc]
+                for group in groups[run]:
+                    source = self.site_nodes[site_of_client[clients[group[0]]]]
+                    leg = trace(flood, tail, values, source, self.client_nodes[clients[group]], sums, stack)
+                    travel[group] += leg[0]
+                    other[group] += leg[1]
+
+        in_threads(follow, spans(len(groups), thread_count()))
+        return travel, other
+
+    def longest(self) -> float:
+        return float(self.graph.cost.sum()) * len(self._legs) * (1 + 1e-9)
+
+    def of_clients(self, clients: Indices) -> "RoadCosts":
+        return RoadCosts(self.graph, self.client_nodes[clients], self.site_nodes, self.direction)
+
+    def coarsened(self, clients: Indices) -> "RoadCosts":
+        homes = self.client_nodes[clients]
+        graph, number = without_waypoints(self.graph, np.append(homes, self.site_nodes))
+        return RoadCosts(graph, number[homes], number[self.site_nodes], self.direction)
+
+    def nearest_clients(self, clients: Indices) -> Indices:
+        return shortest_forest(self.graph, self.client_nodes[clients]).source[self.client_nodes]
+
+    def turned(self) -> "RoadCosts":
+        direction = {"outbound": "inbound", "inbound": "outbound"}.get(self.direction, self.direction)
+        return RoadCosts(self.graph, self.site_nodes, self.client_nodes, direction)
+
+    def reach_groups(self) -> tuple[Indices, Indices, Mask]:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        graph = self.graph
+        links = csr_array(
+            (np.ones(len(graph.head)), graph.head, graph.start), (graph.node_count,) * 2, copy=True
+        )
+        links.sum_duplicates()
+        count, part = connected_components(links, connection="strong")
+        client_parts, part_of_client = np.unique(part[self.client_nodes], return_inverse=True)
+        site_parts, part_of_site = np.unique(part[self.site_nodes], return_inverse=True)
+        tail, head = part[graph.tail], part[graph.head]
+        between = Graph.from_arcs(count, tail, head, np.where(tail == head, np.inf, 1.0))
+        condensed = RoadCosts(between, client_parts, site_parts, self.direction)
+        reaches = np.zeros(condensed.shape, bool)
+        for run, piece in condensed.in_pieces(
+            np.arange(len(site_parts), dtype=np.int32), np.full(len(client_parts), np.inf)
+        ):
+            reaches[:, run][piece.client, np.repeat(np.arange(piece.width), np.diff(piece.start))] = True
+        client_group, site_group, table = group_by_reach(reaches)
+        return client_group[part_of_client], site_group[part_of_site], table

@@ -1,0 +1,1 @@
+"""The p-median (k-median) and uncapacitated facility location problems, by Lagrangian relaxation."""

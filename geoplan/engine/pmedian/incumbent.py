@@ -1,0 +1,115 @@
+"""Where a search stands: its best plan, its best bound, and whether that is good enough."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from geoplan._util.arrays import Floats, Indices
+from geoplan.engine.control import Control
+from geoplan.engine.costs.columns import TwoNearest
+from geoplan.engine.pmedian.restricted import Shortlist, in_total
+from geoplan.engine.problem import Problem
+
+# A gap this small is rounding, and counts as proof of optimality.
+_NO_GAP = 1e-10
+
+
+class Standing:
+    """Costs per client are multiplied by its weight.
+
+    Attributes
+    ----------
+    forfeit
+        The charge for each client that a plan must serve and does not: more than any useful plan costs.
+    ceiling
+        The most that each client can cost: its penalty, or the forfeit.
+    horizon
+        How far each client must see for a swap to be priced truly.
+    """
+
+    def __init__(self, problem: Problem, control: Control, sites: Indices, bound: float) -> None:
+        self.problem, self.control, self.bound = problem, control, bound
+        self._penalty = in_total(problem.penalty, problem.weights)
+        self._burnt = np.zeros(len(problem.weights))
+        self.feasible, self.cost = False, math.inf
+        self.sites, self.nearest = sites, TwoNearest.within(self._burnt)
+        self.offer(sites)
+
+    @cached_property
+    def _dearest_plan(self) -> float:
+        problem = self.problem
+        dearest = np.where(
+            np.isfinite(self._penalty), self._penalty, problem.costs.longest() * problem.weights
+        )
+        return float(dearest.sum() + problem.opening.sum()) + 1.0
+
+    @cached_property
+    def _whole(self) -> bool:
+        problem = self.problem
+        amounts = (problem.weights, problem.opening, self._penalty)
+        return all(np.array_equal(values, np.floor(values)) for values in amounts) and problem.costs.whole
+
+    @property
+    def forfeit(self) -> float:
+        return 2.0 * (self.cost if self.feasible else self._dearest_plan)
+
+    @property
+    def ceiling(self) -> Floats:
+        return np.minimum(self._penalty, self.forfeit)
+
+    @property
+    def horizon(self) -> Floats:
+        return np.minimum(np.maximum(1.05 * self.nearest.second, self._burnt), self.ceiling)
+
+    def offer(self, sites: Indices, found_in: Shortlist | None = None) -> bool:
+        """Keep ``sites`` if they are the best yet. False if the shortlist's caps hid some of their cost."""
+        seeming, nearest = -math.inf, None
+        if found_in is not None:
+            nearest = found_in.nearest(sites)
+            seeming = float(nearest.first.sum() + self.problem.opening[sites].sum())
+            if seeming >= self.cost * (1 - 1e-14) or np.array_equal(sites, self.sites):
+                return True
+        if nearest is None or (self.problem.weights[nearest.site < 0] > 0).any():
+            site, first, second = self.problem.costs.two_nearest(sites)
+            nearest = TwoNearest(site, *(in_total(trip, self.problem.weights) for trip in (first, second)))
+        paid = np.minimum(nearest.first, self._penalty)
+        missed = np.isinf(paid)
+        cost = float(paid[~missed].sum() + self.problem.opening[sites].sum())
+        if missed.any():
+            cost += self.forfeit * int(missed.sum())
+        if cost < self.cost:
+            self.sites, self.nearest, self.cost, self.feasible = sites, nearest, cost, not missed.any()
+            self.announce()
+        if found_in is None or cost <= seeming * (1 + 1e-12):
+            return True
+        capped = paid > found_in.caps
+        self._burnt[capped] = np.maximum(self._burnt[capped], 1.2 * paid[capped])
+        return False
+
+    def prove(self, bound: float) -> None:
+        """Take in a bound on the plans that are cheaper than the best."""
+        if bound > self.cutoff:
+            bound = self.cost if self._whole or not self.feasible else bound
+        elif self._whole and bound > 0:
+            bound = math.ceil(bound)
+        self.bound = max(self.bound, min(bound, self.cost))
+        self.announce()
+
+    def announce(self) -> None:
+        if self.control.report is not None and self.feasible:
+            self.control.report(self.cost, min(self.bound, self.cost))
+
+    @property
+    def cutoff(self) -> float:
+        """Plans with a bound above this are no better than the best."""
+        if not self.feasible:
+            return self._dearest_plan
+        return min(self.cost - 1 + 1e-6 if self._whole else math.inf, self.cost * (1 - _NO_GAP))
+
+    def enough(self, gap: float) -> float:
+        """The bound that would prove the best plan to be within ``gap``."""
+        return min(self.cutoff, self.cost * (1 - gap * (1 - 1e-9))) if self.feasible else self.cutoff
+
+    def within(self, gap: float) -> bool:
+        return self.bound >= self.enough(gap)

@@ -1,0 +1,102 @@
+"""A first plan, a first shortlist and first prices, from which the search begins."""
+
+import numpy as np
+
+from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan.engine.pmedian.incumbent import Standing
+from geoplan.engine.pmedian.restricted import Shortlist, in_total
+from geoplan.engine.problem import Problem
+
+
+class Seeder:
+    """Draws sites near the clients that a plan serves worst.
+
+    Attributes
+    ----------
+    least
+        What each client would cost with every site open.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.closest, travel = problem.costs.nearest(indices(np.flatnonzero(~problem.excluded)))
+        self.least = self._paid(travel)
+
+    def _paid(self, travel: Floats) -> Floats:
+        return in_total(np.minimum(travel, self.problem.penalty), self.problem.weights)
+
+    def _paid_with(self, chosen: Mask) -> Floats:
+        return self._paid(self.problem.costs.nearest(indices(np.flatnonzero(chosen)))[1])
+
+    def trivial_bound(self) -> float:
+        """Every client at its closest site, and the cheapest sites to open."""
+        problem = self.problem
+        optional = np.sort(problem.opening[~problem.required & ~problem.excluded])
+        more = max(0, (problem.k or 1) - int(problem.required.sum()))
+        total = self.least.sum() + problem.opening[problem.required].sum() + optional[:more].sum()
+        return float(total) * (1 - 1e-14)
+
+    def draw(self, chosen: Mask, odds: Floats, count: int) -> Mask:
+        """Add ``count`` sites: those closest to clients drawn by their ``odds``, then any."""
+        site_odds = np.bincount(self.closest + 1, odds, minlength=len(chosen) + 1)[1:]
+        free = np.flatnonzero(~chosen & ~self.problem.excluded)
+        arrival = np.log(self.rng.exponential(size=len(free))) - np.log(np.maximum(site_odds[free], 1e-300))
+        more = chosen.copy()
+        more[free if count >= len(free) else free[np.argpartition(arrival, count)[:count]]] = True
+        return more
+
+    def first_plan(self, start: Indices | None) -> Indices:
+        """Grow ``start`` as k-means++ would, but in batches, to k sites or until growing stops paying."""
+        problem = self.problem
+        chosen = problem.required.copy()
+        if start is not None:
+            chosen[start] = True
+            chosen &= ~problem.excluded
+        if not chosen.any():
+            chosen = self.draw(chosen, problem.weights, 1)
+        most = int((~problem.excluded).sum()) if problem.k is None else problem.k
+        earlier, earlier_cost = chosen, np.inf
+        while (count := int(chosen.sum())) < most:
+            paid = self._paid_with(chosen)
+            cost = float(paid.sum() + problem.opening[chosen].sum())
+            if problem.k is None and np.isfinite(earlier_cost) and cost >= earlier_cost:
+                return indices(np.flatnonzero(earlier))
+            earlier, earlier_cost = chosen, cost
+            stranded = np.isinf(paid) & np.isfinite(self.least)
+            if stranded.any():  # few at a time, or two might land on the same island
+                chosen = self.draw(chosen, problem.weights * stranded, min(most - count, 1 + count // 16))
+            else:
+                regret = np.subtract(paid, self.least, out=np.zeros(len(paid)), where=np.isfinite(paid))
+                chosen = self.draw(chosen, regret, min(most - count, count))
+        return indices(np.flatnonzero(chosen))
+
+    def spread(self, standing: Standing, count: int) -> Indices:
+        """The plan's sites and ``count`` more, drawn by the clients' sensitivity as for a coreset."""
+        weights, home = self.problem.weights, standing.nearest.site + 1
+        paid = np.minimum(standing.nearest.first, standing.ceiling)
+        load = np.maximum(np.bincount(home, weights)[home], 1e-300)
+        odds = paid / max(float(paid.sum()), 1e-300) + weights / (load * len(standing.sites))
+        chosen = np.zeros(len(self.problem.opening), bool)
+        chosen[standing.sites] = True
+        return indices(np.flatnonzero(self.draw(chosen, odds, count)))
+
+
+def first_prices(standing: Standing, shortlist: Shortlist) -> Floats:
+    """Prices between each client's nearest and second-nearest site, at which open sites profit equally."""
+    problem, ceiling, home = standing.problem, standing.ceiling, standing.nearest.site
+    first = np.minimum(standing.nearest.first, ceiling)
+    room = np.minimum(standing.nearest.second, ceiling) - first
+    loss = np.bincount(home + 1, room, minlength=len(problem.opening) + 1)[1:]
+    profit = 0.0
+    if problem.k is not None:
+        # One more site is worth more than any closed site would save and less than any open one does. In
+        # the plane travel falls as 1 / √k, which places it between the two.
+        movable = standing.sites[~problem.required[standing.sites]]
+        least_loss = (loss - problem.opening)[movable].min(initial=np.inf)
+        best_gain = (shortlist.columns.savings(first) - shortlist.opening).max()
+        guess = first.sum() / (2 * problem.k) - problem.opening[standing.sites].mean()
+        profit = max(best_gain, min(least_loss, guess))
+    wanted = np.maximum(profit + problem.opening, 0.0)
+    share = np.divide(wanted, loss, out=np.ones(len(loss)), where=loss > wanted)
+    prices: Floats = first + share[home] * room
+    return prices

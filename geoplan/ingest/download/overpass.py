@@ -1,0 +1,123 @@
+"""Downloading an area's roads, buildings or industrial land into one cached OpenStreetMap file."""
+
+import math
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from geoplan._util.display import say
+from geoplan._util.progress import stage
+from geoplan.errors import InputError
+from geoplan.ingest.download.cache import cache_path, check_writable, unwritable
+from geoplan.ingest.download.services import Service, query
+from geoplan.ingest.osm.reading import OsmFile
+from geoplan.ingest.osm.source import INDUSTRIAL_USES
+from geoplan.ingest.osm.writing import merge_osm, write_osm
+from geoplan.ingest.roads.area import KM_PER_DEGREE
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """What to ask for, and the side of the largest tile whose reply a server and a laptop can both hold."""
+
+    noun: str
+    selectors: tuple[str, ...]
+    tile_km: float
+
+
+def _as_polygons(*filters: str) -> tuple[str, ...]:
+    return tuple(kind + tags for tags in filters for kind in ("way", 'relation["type"="multipolygon"]'))
+
+
+_SUBJECTS = {
+    # Every highway, so that the rules for files decide which are roads, and one download serves all profiles.
+    "roads": _Subject("roads", ('way["highway"]',), 25),
+    "buildings": _Subject("buildings", _as_polygons('["building"]'), 12),
+    "industrial": _Subject(
+        "industrial land",
+        _as_polygons(f'["landuse"~"^({"|".join(INDUSTRIAL_USES)})$"]', '["building"="warehouse"]'),
+        50,
+    ),
+}
+
+
+class Downloader:
+    """Fetches each kind of data for an area once, and then reads it from the cache."""
+
+    def __init__(self, overpass: Service, area: shapely.Geometry, *, refresh: bool) -> None:
+        self._overpass = overpass
+        self._area = area
+        self._stale = set(_SUBJECTS) if refresh else set()
+
+    def __call__(self, kind: str) -> OsmFile | None:
+        """The file of "roads", "buildings" or "industrial" land; None if the area has none."""
+        subject = _SUBJECTS[kind]
+        queries = [_statements(subject, tile) for tile in tiles(self._area, subject.tile_km)]
+        path = cache_path(kind, self._overpass.url, *queries, ending=".osm.pbf")
+        if kind not in self._stale and _is_sound(path):
+            day = OsmFile(path).day_written()
+            say(f"Using the {subject.noun} downloaded on {day}; refresh=True (--refresh) downloads again.")
+            return OsmFile(path)
+        check_writable(path)
+        try:
+            found = self._download(subject, queries, path)
+        except (OSError, RuntimeError) as error:
+            raise unwritable(path, error) from error
+        if found:
+            self._stale.discard(kind)
+        return OsmFile(path) if found else None
+
+    def _download(self, subject: _Subject, queries: list[str], path: Path) -> bool:
+        with stage(f"Downloading {subject.noun}") as update, tempfile.TemporaryDirectory() as scratch:
+            parts = []
+            for number, statements in enumerate(queries, 1):
+                update(f"part {number} of {len(queries)}")
+                part = Path(scratch) / f"{number}.osm.pbf"
+                if self._write_part(query(self._overpass, statements), part):
+                    parts.append(part)
+            if parts:
+                merge_osm(parts, path)
+        return bool(parts)
+
+    def _write_part(self, elements: list[Any], path: Path) -> bool:
+        try:
+            kinds = {element["type"] for element in elements}
+            if "way" not in kinds:
+                return False
+            if "node" not in kinds:
+                raise self._overpass.failure("sent a reply that is cut off: it has ways, but no nodes")
+            write_osm(elements, path, None)
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+            raise self._overpass.failure("sent map data that is malformed") from error
+        return True
+
+
+def tiles(area: shapely.Geometry, most_km: float) -> list[shapely.Polygon]:
+    """Convex polygons of few corners, at most about ``most_km`` across, that together cover the area."""
+    west, south, east, north = area.bounds
+    widest = math.cos(math.radians(np.clip(0, south, north)))
+    x = np.linspace(west, east, math.ceil((east - west) * widest * KM_PER_DEGREE / most_km) + 1)
+    y = np.linspace(south, north, math.ceil((north - south) * KM_PER_DEGREE / most_km) + 1)
+    cells = shapely.box(x[:-1, None], y[:-1], x[1:, None], y[1:]).ravel()
+    shapely.prepare(area)
+    pieces = shapely.intersection(cells[shapely.intersects(area, cells)], area)
+    return list(shapely.convex_hull(pieces[shapely.area(pieces) > 0]))
+
+
+def _statements(subject: _Subject, tile: shapely.Polygon) -> str:
+    corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in tile.exterior.coords[:-1])
+    selected = "".join(f'{selector}(poly:"{corners}");' for selector in subject.selectors)
+    return f"({selected});(._;>;);"
+
+
+def _is_sound(path: Path) -> bool:
+    """A cached file that is missing or damaged is simply fetched again."""
+    try:
+        OsmFile(path).check_readable()
+    except (InputError, OSError):
+        return False
+    return True

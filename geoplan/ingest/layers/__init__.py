@@ -1,0 +1,1 @@
+"""Roads from GIS layers of lines, and from OSMnx graphs."""

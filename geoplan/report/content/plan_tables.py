@@ -1,0 +1,147 @@
+"""The tables about one plan."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan.record import PlanRecord
+from geoplan.report.content.numbers import NONE, adding_up, amount, count, exact, fixed, percent
+from geoplan.report.content.service import Service
+from geoplan.report.content.table import Column, Table
+from geoplan.report.content.terms import Terms
+from geoplan.report.content.text import labels, one_line
+from geoplan.report.content.totals import Totals
+
+_EXAMPLE_IDS = 5
+_MOST_REASONS = 12
+
+
+def site_table(record: PlanRecord) -> Table:
+    """A row for each depot, in the record's order, then one for unserved demand if there is any."""
+    sites, terms, totals, service = record.sites, Terms.of(record), Totals.of(record), Service.of(record)
+
+    def trips(heading: str, name: str, overall: float) -> Column:
+        cells = [fixed(value, terms.travel_decimals) for value in sites[name]]
+        return Column(heading, cells, terms.travel_unit, fixed(overall, terms.travel_decimals))
+
+    demand = totals.weight(totals.load.sum() + totals.unserved)
+    mixed = not terms.given and (sites["status"] == "existing").any()
+    table = Table.of(
+        [
+            Column("No.", [str(number + 1) for number in range(len(sites))]),
+            Column("Depot", labels(sites), total="Total", text=True),
+            Column("Status", list(sites["status"]), text=True, minor=True) if mixed else None,
+            Column("Load", [totals.weight(load) for load in totals.load], terms.weight_unit, demand),
+            *_capacity_columns(sites, terms),
+            trips(f"Average {terms.trip}", "mean_travel", service.mean),
+            trips(f"Longest {terms.trip}", "worst_travel", service.worst),
+            *_cost_columns(totals, terms),
+        ]
+    )
+    if record.unserved_weight <= 0:
+        return table
+    last = {"No.": "", "Depot": "Unserved", "Status": "", "Load": totals.weight(totals.unserved)}
+    if totals.penalty:
+        last[table.columns[-1].heading] = totals.cost(totals.penalty)
+    return Table([replace(each, cells=[*each.cells, last.get(each.heading, NONE)]) for each in table.columns])
+
+
+def _capacity_columns(sites: pd.DataFrame, terms: Terms) -> list[Column]:
+    capacity = sites["capacity"].to_numpy(dtype=float)
+    limited = np.isfinite(capacity)
+    if not limited.any():
+        return []
+    decimals = max(len(amount(value).partition(".")[2]) for value in capacity)
+    shown = capacity.copy()
+    shown[limited] = adding_up(capacity[limited], decimals)
+    whole = capacity.sum()
+    use = [_used(share) for share in sites["utilisation"]]
+    cells = [fixed(value, decimals) for value in shown]
+    return [
+        Column("Capacity", cells, terms.weight_unit, fixed(whole, decimals), minor=True),
+        Column("Utilisation", use, total=_used(sites["load"].sum() / (whole or math.nan))),
+    ]
+
+
+def _used(share: float) -> str:
+    return f"{share:.1%}" if math.isfinite(share) else NONE
+
+
+def _cost_columns(totals: Totals, terms: Terms) -> list[Column]:
+    def column(heading: str, values: Any, total: float, minor: bool = False) -> Column:
+        cells = [totals.cost(value) for value in values]
+        return Column(heading, cells, terms.cost_unit, totals.cost(total), minor=minor)
+
+    if not totals.opening.any():
+        return [column("Cost", totals.transport, totals.total)]
+    return [
+        column("Opening cost", totals.opening, totals.opening.sum(), minor=True),
+        column("Transport cost", totals.transport, totals.transport.sum(), minor=True),
+        column("Total cost", totals.opening + totals.transport, totals.total),
+    ]
+
+
+def service_table(record: PlanRecord) -> Table:
+    terms, service, totals = Terms.of(record), Service.of(record), Totals.of(record)
+    limits = service.thresholds()
+    shares = [percent(share) for share in service.share_within(limits)]
+    return Table.of(
+        [
+            Column("Within", [f"{exact(limit)} {terms.travel_unit}" for limit in limits], text=True),
+            Column(
+                "Demand", [totals.weight(each) for each in service.weight_within(limits)], terms.weight_unit
+            ),
+            Column("Share", shares),
+        ],
+        marked=limits.index(terms.limit) if terms.limit else None,
+        note="Shares are of all demand, the unserved included." if record.unserved_weight > 0 else "",
+    )
+
+
+def unserved_table(record: PlanRecord) -> Table | None:
+    """Unserved demand by reason, heaviest first."""
+    if record.unserved.empty:
+        return None
+    terms, totals = Terms.of(record), Totals.of(record)
+    rows = record.unserved[["id", "weight", "reason"]].sort_values("weight", ascending=False, kind="stable")
+    common = rows.groupby("reason")["weight"].sum().nlargest(_MOST_REASONS).index
+    rows["reason"] = rows["reason"].astype(object).where(rows["reason"].isin(common), "other reasons")
+    groups = sorted(rows.groupby("reason"), key=lambda group: -group[1]["weight"].sum())
+    weights = adding_up([part["weight"].sum() for _, part in groups], totals.load_decimals, totals.unserved)
+    return Table.of(
+        [
+            Column("Reason", [one_line(reason) for reason, _ in groups], total="Total", text=True),
+            Column("Points", [f"{len(part):,}" for _, part in groups], total=f"{len(rows):,}"),
+            Column(
+                "Demand",
+                [totals.weight(w) for w in weights],
+                terms.weight_unit,
+                totals.weight(totals.unserved),
+            ),
+            Column(
+                "Ids, heaviest first", [_listed(list(part["id"].unique())) for _, part in groups], text=True
+            ),
+        ]
+    )
+
+
+def _listed(names: list[Any], most: int = _EXAMPLE_IDS) -> str:
+    shown = ", ".join(map(one_line, names[:most]))
+    return f"{shown} and {count(len(names) - most, 'other')}" if len(names) > most else shown or NONE
+
+
+def settings_facts(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The arguments that were set, by the names that repeat the run."""
+    return [(name, _setting(value)) for name, value in settings.items() if value not in (None, [], (), {})]
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name}: {text}" for name, text in settings_facts(value))
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value))
+    return f"{value:.15g}" if isinstance(value, float) else one_line(value)

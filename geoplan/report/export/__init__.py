@@ -1,0 +1,1 @@
+"""CSV files, the GeoPackage and the workbooks."""

@@ -1,0 +1,98 @@
+"""What the workbooks hold."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
+from geoplan.report.content.comparison_summary import cautions, comparison_answer
+from geoplan.report.content.plan_tables import settings_facts
+from geoplan.report.content.service import Service
+from geoplan.report.content.sweep_summary import best_plan, sweep_answer, sweep_proof, sweep_settings
+from geoplan.report.content.terms import Terms
+from geoplan.report.content.totals import penalty, total_cost
+from geoplan.report.content.wording import answer, caveat, cost_basis, proof
+from geoplan.report.export.plain_columns import flat
+from geoplan.report.export.xlsx import Sheet, write_sheets
+
+_FORMATS = {
+    **dict.fromkeys(("utilisation", "share", "served_share", "saving_share"), "0.0%"),
+    **dict.fromkeys(("longitude", "latitude"), "0.000000"),
+    **dict.fromkeys(("km", "minutes", "mean_travel", "worst_travel", "mean_travel_change"), "#,##0.00"),
+    "gap": "0.0000%",
+    "snap_m": "#,##0",
+}
+
+Line = tuple[str, object, str]
+
+
+def write_plan_workbook(record: PlanRecord, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """``tables`` are the flat sites, assignments and unserved rows."""
+    terms, service, sites = Terms.of(record), Service.of(record), tables["sites"]
+    limits = service.thresholds()
+    within = {
+        f"within_{terms.travel_column}": limits,
+        "weight": service.weight_within(limits),
+        "share": service.share_within(limits),
+    }
+    sheets = [
+        _summary(_plan_lines(record), record.warnings, record.settings),
+        Sheet("Sites", sites, _FORMATS),
+        Sheet("Assignments", tables["assignments"], _FORMATS),
+        Sheet("Service", pd.DataFrame(within), _FORMATS),
+        Sheet("Alternatives", flat(record.find_alternatives())),
+        Sheet("Unserved", tables["unserved"], _FORMATS),
+    ]
+    write_sheets(sheets, path)
+
+
+def write_sweep_workbook(record: SweepRecord, table: pd.DataFrame, sites: pd.DataFrame, path: Path) -> None:
+    best = best_plan(record)
+    lines: list[Line] = [("Answer", sweep_answer(record), ""), ("Proof", sweep_proof(record), "")]
+    summary = _summary([*lines, ("Costs", cost_basis(best), "")], best.warnings, sweep_settings(record))
+    write_sheets([summary, Sheet("Sweep", table, _FORMATS), Sheet("Sites", sites, _FORMATS)], path)
+
+
+def write_comparison_workbook(
+    record: ComparisonRecord, table: pd.DataFrame, sites: pd.DataFrame, path: Path
+) -> None:
+    lines: list[Line] = [("Answer", comparison_answer(record), "")]
+    lines += [(name, f"{answer(plan)} {proof(plan)}", "") for name, plan in record.plans.items()]
+    write_sheets(
+        [
+            _summary(lines, cautions(record), {}),
+            Sheet("Comparison", table, _FORMATS),
+            Sheet("Sites", sites, _FORMATS),
+        ],
+        path,
+    )
+
+
+def _plan_lines(record: PlanRecord) -> list[Line]:
+    terms, service = Terms.of(record), Service.of(record)
+    objective_unit = {"coverage": terms.weight_unit, "fewest": "depots", "minimax": terms.travel_unit}
+    unit = objective_unit.get(terms.goal, terms.cost_unit)
+    return [
+        ("Answer", answer(record), ""),
+        ("Proof", f"{proof(record)} {caveat(record)}".strip(), ""),
+        ("Opening cost", float(record.sites["opening_cost"].sum()), terms.cost_unit),
+        ("Transport cost", float(record.sites["transport_cost"].sum()), terms.cost_unit),
+        ("Unserved penalty", penalty(record), terms.cost_unit),
+        ("Total cost", total_cost(record), terms.cost_unit),
+        ("Costs", cost_basis(record), ""),
+        (f"Average {terms.trip}", service.mean, terms.travel_unit),
+        (f"Longest {terms.trip}", service.worst, terms.travel_unit),
+        ("Demand served", float(record.served_weight), terms.weight_unit),
+        ("Demand unserved", float(record.unserved_weight), terms.weight_unit),
+        ("Objective", float(record.objective), unit),
+        ("Lower bound", float(record.lower_bound), unit),
+    ]
+
+
+def _summary(lines: list[Line], warnings: Iterable[str], settings: Mapping[str, Any]) -> Sheet:
+    lines = [*lines, *(("Warning", warning, "") for warning in warnings)]
+    lines += [(name, text, "setting") for name, text in settings_facts(settings)]
+    table = pd.DataFrame(lines, columns=["item", "value", "unit"], dtype=object)
+    return Sheet("Summary", table, {"value": "#,##0.00"}, prose=True)

@@ -1,0 +1,1 @@
+"""Graphs and shortest paths. Knows nothing of depots or files."""

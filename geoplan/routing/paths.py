@@ -1,0 +1,103 @@
+"""Shortest paths from several sources at once, by Dijkstra's algorithm."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoplan._util.arrays import Floats, Indices
+from geoplan._util.kernels import kernel
+from geoplan.routing.graph import Graph
+
+
+class Forest(NamedTuple):
+    """Each node's shortest path from its nearest source.
+
+    ``source`` is a position among the sources, ``parent`` the node before and ``arc`` the arc from it; each
+    is -1 where there is none. ``order`` lists the reached nodes, parents first.
+    """
+
+    cost: Floats
+    source: Indices
+    parent: Indices
+    arc: Indices
+    order: Indices
+
+    def along(self, arc_values: Floats) -> Floats:
+        """For each node, the sum of ``arc_values`` on its path; ``inf`` where it has none."""
+        return _sum_along(self.parent, self.arc, self.order, np.array(arc_values, np.float64))
+
+
+def shortest_forest(graph: Graph, sources: ArrayLike, head_start: Floats | None = None) -> Forest:
+    """Ties go by a fixed order. ``head_start`` is each source's own cost, 0 by default."""
+    nodes = np.array(sources, np.int32)
+    first_cost = np.zeros(len(nodes)) if head_start is None else np.array(head_start, np.float64)
+    forest = Forest(
+        np.full(graph.node_count, np.inf), *(np.full(graph.node_count, -1, np.int32) for _ in range(4))
+    )
+    room = len(nodes) + len(graph.head) + 1
+    reached = _dijkstra(graph, nodes, first_cost, forest, np.empty(room), np.empty(room, np.int32))
+    return forest._replace(order=forest.order[:reached])
+
+
+@kernel
+def _push(keys: Floats, nodes: Indices, size: int, key: float, node: int) -> int:
+    at = size
+    while at > 0 and keys[(at - 1) >> 1] > key:
+        above = (at - 1) >> 1
+        keys[at], nodes[at] = keys[above], nodes[above]
+        at = above
+    keys[at], nodes[at] = key, node
+    return size + 1
+
+
+@kernel
+def _drop_least(keys: Floats, nodes: Indices, size: int) -> int:
+    size -= 1
+    key, node = keys[size], nodes[size]
+    at = 0
+    while 2 * at + 1 < size:
+        below = 2 * at + 1
+        below += keys[below + 1] < keys[below]
+        if keys[below] >= key:
+            break
+        keys[at], nodes[at] = keys[below], nodes[below]
+        at = below
+    keys[at], nodes[at] = key, node
+    return size
+
+
+@kernel
+def _dijkstra(
+    graph: Graph, sources: Indices, first_cost: Floats, forest: Forest, keys: Floats, nodes: Indices
+) -> int:
+    cost = forest.cost
+    size = reached = len(sources) * 0  # not a literal, or the heap's kernels would be compiled twice
+    for position in range(len(sources)):
+        node = sources[position]
+        if first_cost[position] < cost[node]:
+            cost[node], forest.source[node] = first_cost[position], position
+            size = _push(keys, nodes, size, cost[node], node)
+    while size > 0:
+        key, node = keys[0], nodes[0]
+        size = _drop_least(keys, nodes, size)
+        if key > cost[node]:
+            continue
+        forest.order[reached] = node
+        reached += 1
+        for arc in range(graph.start[node], graph.start[node + 1]):
+            head, through = graph.head[arc], key + graph.cost[arc]
+            if through < cost[head]:
+                cost[head], forest.source[head] = through, forest.source[node]
+                forest.parent[head], forest.arc[head] = node, graph.arc[arc]
+                size = _push(keys, nodes, size, through, head)
+    return reached
+
+
+@kernel
+def _sum_along(parent: Indices, arc: Indices, order: Indices, arc_values: Floats) -> Floats:
+    total = np.empty(len(parent))
+    total[:] = np.inf
+    for node in order:
+        total[node] = 0.0 if parent[node] < 0 else total[parent[node]] + arc_values[arc[node]]
+    return total

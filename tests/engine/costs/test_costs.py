@@ -1,0 +1,126 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from geoplan.engine.control import Control
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.matrix import MatrixCosts, kept
+from geoplan.engine.costs.roads import RoadCosts
+from geoplan.routing.graph import Graph
+from geoplan.routing.paths import shortest_forest
+
+DIRECTIONS = ["outbound", "inbound", "round-trip"]
+
+
+def random_arcs(rng):
+    """Whole lengths from 0, so ties, free arcs, loops, parallel arcs and unreachable pairs all occur."""
+    nodes = int(rng.integers(2, 40))
+    arcs = int(rng.integers(0, 3 * nodes))
+    return (
+        nodes,
+        rng.integers(nodes, size=arcs),
+        rng.integers(nodes, size=arcs),
+        rng.integers(0, 9, arcs) * 1.0,
+    )
+
+
+def all_pairs(nodes, tail, head, length):
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(range(nodes))
+    graph.add_weighted_edges_from(zip(tail, head, length, strict=True))
+    matrix = np.full((nodes, nodes), np.inf)
+    for source, costs in nx.all_pairs_dijkstra_path_length(graph):
+        matrix[source, list(costs)] = list(costs.values())
+    return matrix
+
+
+def random_roads(seed, direction):
+    rng = np.random.default_rng(seed)
+    nodes, tail, head, length = arcs = random_arcs(rng)
+    clients, sites = rng.integers(nodes, size=25), rng.integers(nodes, size=12)
+    between = all_pairs(*arcs)
+    out, back = between[np.ix_(sites, clients)].T, between[np.ix_(clients, sites)]
+    expected = {"outbound": out, "inbound": back, "round-trip": out + back}[direction]
+    return RoadCosts(Graph.from_arcs(nodes, tail, head, length), clients, sites, direction), expected, length
+
+
+class OnlyColumns(Costs):
+    def __init__(self, costs):
+        self.costs, self.shape = costs, costs.shape
+
+    def columns(self, sites, caps):
+        return self.costs.columns(sites, caps)
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+@pytest.mark.parametrize("form", [lambda costs: costs, lambda costs: kept(costs, Control()), OnlyColumns])
+def test_every_question_agrees_with_networkx(direction, form, monkeypatch):
+    for seed in range(25):
+        if seed == 15:  # from here on the answers are put together from many pieces
+            monkeypatch.setattr("geoplan.engine.costs.base._PAIRS_AT_ONCE", 100)
+            monkeypatch.setattr("geoplan.engine.costs.roads._BUFFER_PAIRS", 10)
+        roads, expected, _ = random_roads(seed, direction)
+        costs, rng = form(roads), np.random.default_rng(seed)
+        sites = rng.permutation(12)[: rng.choice([2, 7, 12])].astype(np.int32)
+        block = expected[:, sites]
+        assert np.array_equal(costs.dense(sites), block)
+
+        caps = rng.choice([0, 3, 8, 20, np.inf], 25)
+        columns, listed = costs.columns(sites, caps), np.full(block.shape, np.inf)
+        listed[columns.client, np.repeat(np.arange(len(sites)), np.diff(columns.start))] = columns.cost
+        assert np.array_equal(listed, np.where(block < caps[:, None], block, np.inf))
+        assert len(columns.client) == np.isfinite(listed).sum()
+
+        site, cost = costs.nearest(sites)
+        assert np.array_equal(cost, block.min(axis=1))
+        assert np.array_equal(np.where(site < 0, np.inf, expected[np.arange(25), site]), cost)
+        assert np.array_equal(site < 0, np.isinf(cost))
+        assert np.array_equal(costs.two_nearest(sites).second, np.sort(block)[:, 1])
+
+        radii, weights = rng.uniform(0, 20, 25), rng.integers(0, 4, 25) * 1.0
+        saving = weights @ np.maximum(0, radii[:, None] - block)
+        assert costs.savings(sites, radii, weights, Control()) == pytest.approx(saving)
+
+        client_group, site_group, reaches = costs.reach_groups()
+        assert np.array_equal(reaches[np.ix_(client_group, site_group)], np.isfinite(expected))
+        assert costs.longest() >= expected[np.isfinite(expected)].max(initial=0)
+        assert np.array_equal(costs.of_clients(np.array([7, 2])).dense(sites), block[[7, 2]])
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_trips_to_sites_that_are_not_the_nearest(direction):
+    for seed in range(25):
+        roads, expected, length = random_roads(seed, direction)
+        site = np.random.default_rng(seed).integers(-1, 12, 25).astype(np.int32)
+        travel, doubled = roads.trips(site, 2 * length)
+        assert np.array_equal(travel, np.where(site < 0, np.inf, expected[np.arange(25), site]))
+        assert np.array_equal(doubled, 2 * travel)
+
+
+def test_a_forest_holds_the_paths_from_the_nearest_source():
+    for seed in range(25):
+        nodes, tail, head, length = arcs = random_arcs(np.random.default_rng(seed))
+        forest = shortest_forest(Graph.from_arcs(nodes, tail, head, length), [1, 0])
+        expected = all_pairs(*arcs)[[1, 0]]
+        assert np.array_equal(forest.cost, expected.min(axis=0))
+        assert np.array_equal(expected[forest.source[forest.order], forest.order], forest.cost[forest.order])
+        assert np.array_equal(forest.along(length), forest.cost)
+
+
+def test_a_matrix_knows_whether_it_is_whole():
+    assert MatrixCosts(np.array([[1.0, np.inf]])).whole
+    assert not MatrixCosts(np.array([[1.0, 2.5]])).whole
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_matrix_filled_from_the_clients_side_is_the_same(direction):
+    for seed in range(10):
+        roads, expected, _ = random_roads(seed, direction)
+        assert np.array_equal(kept(roads.of_clients(np.arange(4)), Control()).matrix, expected[:4])
+
+
+def test_no_matrix_is_filled_when_the_time_is_over():
+    nodes = np.arange(100)
+    roads = RoadCosts(Graph.from_arcs(100, nodes, np.roll(nodes, 1), np.ones(100)), nodes, nodes)
+    assert kept(roads, Control(deadline=0)) is roads
+    assert np.array_equal(kept(roads, Control()).matrix, (nodes[None, :] - nodes[:, None]) % 100)
