@@ -1,4 +1,4 @@
-"""Demand and candidates put on the roads: `place` reads them, joins them to streets and splits the graph."""
+"""Read demand and candidates, snap them to the streets, and split the graph there. Start at `place`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,22 +15,20 @@ from geoplan._util.text import counted, figure
 from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.roads.streets import Streets
-from geoplan.ingest.snapping.given import listed_by_id, merged
-from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.inputs import (
     CANDIDATE_WORDS,
     DEMAND_WORDS,
     check_options_used,
-    junction_sites,
     keyword,
-    named_by_street,
+    listed_by_id,
     read_candidates,
     read_demand,
+    with_given_sites,
 )
-from geoplan.ingest.snapping.junctions import well_spread
 from geoplan.ingest.snapping.nearest import Snapper
-from geoplan.ingest.snapping.rows import Joined, cite_far, join_spreading, join_whole, joined
-from geoplan.ingest.snapping.spots import SplitGraph, Spots, nodes_at, split_at
+from geoplan.ingest.snapping.positions import Positions, SplitGraph, nodes_at, split_at
+from geoplan.ingest.snapping.projected import ProjectedStreets
+from geoplan.ingest.snapping.rows import Snapped, cite_far, snap_as_points, snap_demand
 from geoplan.ingest.tables.locations import find_layout
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.records import Records, site_records
@@ -39,8 +37,8 @@ from geoplan.ingest.tables.table import listed, quoted
 
 OFF_ROAD = "farther than max_snap from a usable road"
 _REMEDY = "Check the coordinates and their crs, load roads for a wider area, or raise max_snap (--max-snap)."
-# A row so near a cut-off street, and yet so far from the street that it joined, may have crossed water.
-_BESIDE_M, _LEAP_M = 50.0, 200.0
+# A row so near a cut-off street, and yet so far from the street that it snapped to, may have crossed water.
+_BESIDE_M, _LONG_SNAP_M = 50.0, 200.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,8 +50,8 @@ class Placed:
     street: Indices
     fraction: Floats
 
-    def joined(self) -> Joined:
-        return Joined(self.frame, Spots(self.street, self.fraction))
+    def snapped(self) -> Snapped:
+        return Snapped(self.frame, Positions(self.street, self.fraction))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,18 +98,19 @@ def place(
     )
     max_snap = number("max_snap", max_snap)
     with stage("Placing demand and candidates"):
-        snapper = Snapper(_ground(roads), max_snap)
-        orders = read_demand(demand, roads, snapper.ground, options)
-        lots, sites = _sites(candidates, roads, snapper, options)
-        notes = [*orders.table.notes, *lots.table.notes, *check_options_used(options, [orders, lots])]
-        clients = _clients(snapper, orders, notes)
-        _check_sites(snapper, lots, sites, notes)
+        snapper = Snapper(_project(roads), max_snap)
+        demand_rows = read_demand(demand, roads, snapper.projected, options)
+        site_rows, sites = read_candidates(candidates, roads, snapper, options)
+        notes = [*demand_rows.table.notes, *site_rows.table.notes]
+        notes += check_options_used(options, [demand_rows, site_rows])
+        clients = _clients(snapper, demand_rows, notes)
+        _check_sites(snapper, site_rows, sites, notes)
         served, usable = clients.take(clients.on_road), sites.take(sites.on_road)
-        notes += _district_note(snapper.ground, served, usable)
+        notes += _component_note(snapper.projected, served, usable)
         settings = {
-            "demand": keyword(demand, DEMAND_WORDS) or orders.table.name,
-            "candidates": keyword(candidates, CANDIDATE_WORDS) or lots.table.name,
-            "weight": weight or orders.weight_heading,
+            "demand": keyword(demand, DEMAND_WORDS) or demand_rows.table.name,
+            "candidates": keyword(candidates, CANDIDATE_WORDS) or site_rows.table.name,
+            "weight": weight or demand_rows.weight_heading,
             "max_snap": max_snap,
         }
         return Placement(
@@ -130,56 +129,38 @@ def with_sites(placement: Placement, roads: RoadNetwork, sites: Any) -> tuple[Pl
     table = open_table(sites, "sites", options)
     if find_layout(table, options) is None:
         return placement, listed_by_id(table, placement.candidates.frame, options)
-    snapper = Snapper(_ground(roads), placement.settings["max_snap"])
-    records = site_records(table, options, snapper.ground.near, with_status=False)
-    given = join_whole(snapper, records)
+    snapper = Snapper(_project(roads), placement.settings["max_snap"])
+    records = site_records(table, options, snapper.projected.near, with_status=False)
+    given = snap_as_points(snapper, records)
     if not given.on_road.all():
         where = cite_far(snapper, records, ~given.on_road)
         raise InputError(f"In {table.name}, the site is {_too_far(snapper)} in {where}. {_REMEDY}")
-    every, notes = merged(snapper.ground, placement.candidates.joined(), given, records)
+    every, notes = with_given_sites(snapper.projected, placement.candidates.snapped(), given, records)
     widened = replace(
         placement,
-        **_on_one_graph(roads._streets, placement.demand.joined(), every),
+        **_on_one_graph(roads._streets, placement.demand.snapped(), every),
         notes=(*placement.notes, *records.table.notes, *notes),
     )
     return widened, np.arange(len(every.frame) - len(given.frame), len(every.frame), dtype=np.int32)
 
 
-def _ground(roads: RoadNetwork) -> Ground:
-    ground = Ground(roads._streets)
-    if ground.district.max() < 0:
+def _project(roads: RoadNetwork) -> ProjectedStreets:
+    projected = ProjectedStreets(roads._streets)
+    if projected.component.max() < 0:
         raise InputError(
             f"{roads._source} has no street that a vehicle can both reach and leave: its one-way streets "
             "never lead back. Load a wider area, or check the oneway values."
         )
-    return ground
+    return projected
 
 
-def _sites(
-    source: Any, roads: RoadNetwork, snapper: Snapper, options: TableOptions
-) -> tuple[Records, Joined]:
-    ground, word = snapper.ground, keyword(source, CANDIDATE_WORDS)
-    if word not in ("auto", "all"):
-        lots = read_candidates(source, roads, ground, options)
-        sites = join_whole(snapper, lots)
-        return lots, named_by_street(ground, sites) if word == "industrial" else sites
-    junctions = well_spread(ground) if word == "auto" else np.flatnonzero(ground.district >= 0)
-    if not junctions.size:
-        raise InputError(
-            f"{roads._source} has only motorways, ramps, tunnels and bridges, on which no site can lie. Load "
-            "the other streets too."
-        )
-    lots = junction_sites(ground, junctions)
-    return lots, joined(lots.frame, lots.locations.x, lots.locations.y, ground.junction_spots(junctions), 0.0)
-
-
-def _clients(snapper: Snapper, orders: Records, notes: list[str]) -> Joined:
-    clients, row = join_spreading(snapper, orders)
-    notes += _leap_note(snapper, orders, clients, row)
+def _clients(snapper: Snapper, demand_rows: Records, notes: list[str]) -> Snapped:
+    clients, row = snap_demand(snapper, demand_rows)
+    notes += _long_snap_note(snapper, demand_rows, clients, row)
     if clients.on_road.all():
         return clients
-    weights, name = clients.frame["weight"].to_numpy(), orders.table.name
-    where = cite_far(snapper, orders, np.bincount(row, ~clients.on_road) > 0)
+    weights, name = clients.frame["weight"].to_numpy(), demand_rows.table.name
+    where = cite_far(snapper, demand_rows, np.bincount(row, ~clients.on_road) > 0)
     if not weights[clients.on_road].any():
         raise InputError(
             f"No demand in {name} lies near the roads: it is {_too_far(snapper)} in {where}. {_REMEDY}"
@@ -192,37 +173,37 @@ def _clients(snapper: Snapper, orders: Records, notes: list[str]) -> Joined:
     return clients
 
 
-def _check_sites(snapper: Snapper, lots: Records, sites: Joined, notes: list[str]) -> None:
-    far, name, status = ~sites.on_road, lots.table.name, sites.frame["status"].to_numpy()
-    notes += _leap_note(snapper, lots, sites, np.arange(len(far)))
+def _check_sites(snapper: Snapper, site_rows: Records, sites: Snapped, notes: list[str]) -> None:
+    far, name, status = ~sites.on_road, site_rows.table.name, sites.frame["status"].to_numpy()
+    notes += _long_snap_note(snapper, site_rows, sites, np.arange(len(far)))
     if far.all():
-        where = cite_far(snapper, lots, far)
+        where = cite_far(snapper, site_rows, far)
         raise InputError(
             f"No candidate in {name} lies near the roads: each is {_too_far(snapper)}, in {where}. {_REMEDY}"
         )
     if (needed := far & (status == "required")).any():
-        where = cite_far(snapper, lots, needed)
+        where = cite_far(snapper, site_rows, needed)
         raise InputError(f"In {name}, a required site is {_too_far(snapper)} in {where}. {_REMEDY}")
     if (dropped := far & (status != "excluded")).any():
         ids = listed([quoted(site) for site in sites.frame["id"][dropped]])
         notes.append(
             f"Left out {counted(int(dropped.sum()), 'candidate')} of {name} ({ids}) for being "
-            f"{_too_far(snapper)}, in {cite_far(snapper, lots, dropped)}. {_REMEDY}"
+            f"{_too_far(snapper)}, in {cite_far(snapper, site_rows, dropped)}. {_REMEDY}"
         )
 
 
-def _leap_note(snapper: Snapper, records: Records, rows: Joined, row: NDArray[Any]) -> list[str]:
-    """``row`` says which of the records each of ``rows`` comes from."""
-    ground, places = snapper.ground, records.locations
-    far = row[rows.on_road & (rows.frame["snap_m"].to_numpy() > _LEAP_M)]
-    leapt = np.zeros(len(places.x), bool)
-    leapt[far] = ground.by_cut_off_street(ground.project(places.x[far], places.y[far]), _BESIDE_M)
-    if not leapt.any():
+def _long_snap_note(snapper: Snapper, records: Records, rows: Snapped, row: NDArray[Any]) -> list[str]:
+    """Warns of rows that snapped far past a cut-off street. ``row`` maps ``rows`` to ``records``."""
+    projected, places = snapper.projected, records.locations
+    far = row[rows.on_road & (rows.frame["snap_m"].to_numpy() > _LONG_SNAP_M)]
+    bypassed = np.zeros(len(places.x), bool)
+    bypassed[far] = projected.by_cut_off_street(projected.project(places.x[far], places.y[far]), _BESIDE_M)
+    if not bypassed.any():
         return []
     return [
-        f"In {records.table.name}, the street beside {cite_far(snapper, records, leapt)} has no way to the "
-        "other roads and back, so the nearest usable street was joined instead. That stretch is not costed. "
-        "To leave such places out, lower max_snap (--max-snap)."
+        f"In {records.table.name}, the street beside {cite_far(snapper, records, bypassed)} has no way to "
+        "the other roads and back, so the nearest usable street was joined instead. That stretch is not "
+        "costed. To leave such places out, lower max_snap (--max-snap)."
     ]
 
 
@@ -230,11 +211,11 @@ def _too_far(snapper: Snapper) -> str:
     return f"more than {snapper.max_snap:,g} m from a usable road"
 
 
-def _district_note(ground: Ground, clients: Joined, sites: Joined) -> list[str]:
+def _component_note(projected: ProjectedStreets, clients: Snapped, sites: Snapped) -> list[str]:
     """Says why a plan may put a site where there is little demand."""
-    district = ground.district_of(clients.spots)
-    has_site = np.isin(district, ground.district_of(sites.spots))
-    weights = np.bincount(district, clients.frame["weight"].to_numpy() * has_site)
+    component = projected.component_of(clients.positions)
+    has_site = np.isin(component, projected.component_of(sites.positions))
+    weights = np.bincount(component, clients.frame["weight"].to_numpy() * has_site)
     if (count := np.count_nonzero(weights)) < 2:
         return []
     return [
@@ -245,10 +226,10 @@ def _district_note(ground: Ground, clients: Joined, sites: Joined) -> list[str]:
     ]
 
 
-def _on_one_graph(streets: Streets, clients: Joined, sites: Joined) -> dict[str, Any]:
-    node, cuts = nodes_at(streets, Spots.joined([clients.spots, sites.spots]))
+def _on_one_graph(streets: Streets, clients: Snapped, sites: Snapped) -> dict[str, Any]:
+    node, cuts = nodes_at(streets, Positions.concat([clients.positions, sites.positions]))
     demand, candidates = (
-        Placed(frame=rows.frame, node=nodes, street=rows.spots.street, fraction=rows.spots.fraction)
+        Placed(frame=rows.frame, node=nodes, street=rows.positions.street, fraction=rows.positions.fraction)
         for rows, nodes in zip((clients, sites), np.split(node, [len(clients.frame)]), strict=True)
     )
     return {"graph": split_at(streets, cuts), "demand": demand, "candidates": candidates}

@@ -1,1 +1,1 @@
-"""Where on the streets a point or a polygon belongs, and the graph that has a node at each such spot."""
+"""Snap points and polygons to the street network, and split its streets at the snapped positions."""

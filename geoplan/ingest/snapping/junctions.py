@@ -1,4 +1,4 @@
-"""Junctions as candidate sites, for studies that bring no list of lots."""
+"""Choose and name junctions as candidate sites, for studies that have no table of candidates."""
 
 from typing import Any
 
@@ -8,29 +8,29 @@ from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats
 from geoplan.ingest.roads.streets import Streets
-from geoplan.ingest.snapping.ground import Ground
+from geoplan.ingest.snapping.projected import ProjectedStreets
 
 MOST_CANDIDATES = 1000
 _MAIN_ROADS = ("trunk", "primary", "secondary", "tertiary")
-# A district with fewer junctions than this on main roads would leave too little choice.
+# A component with fewer junctions than this on main roads would leave too little choice.
 _FEWEST_ON_MAIN_ROADS = 30
-# Beside a city, a smaller district is a road that the extract cut off. A candidate there would have to open.
-_FEWEST_IN_DISTRICT = 10
+# Beside a city, a smaller component is a road cut off by the extract. A candidate there would have to open.
+_FEWEST_IN_COMPONENT = 10
 _MOST_COMPARED = 20_000
 
 
-def well_spread(ground: Ground) -> NDArray[Any]:
-    """Up to 1,000 junctions on main roads, each as far as can be from those taken before it."""
-    is_main = pd.Series(ground.streets.road_class, dtype=object).isin(_MAIN_ROADS).to_numpy()
-    on_main = ground.junctions_of(ground.usable & is_main)
-    lacking = np.bincount(ground.district + 1, on_main)[ground.district + 1] < _FEWEST_ON_MAIN_ROADS
-    sizes = np.bincount(ground.district + 1)
-    worthwhile = sizes[ground.district + 1] >= min(_FEWEST_IN_DISTRICT, sizes[1:].max() / 100)
-    pool = np.flatnonzero(worthwhile & (on_main | (lacking & ground.junctions_of(ground.usable))))
+def sample_junctions(projected: ProjectedStreets) -> NDArray[Any]:
+    """Up to 1,000 junctions on main roads, spread out by farthest-point sampling."""
+    is_main = pd.Series(projected.streets.road_class, dtype=object).isin(_MAIN_ROADS).to_numpy()
+    on_main = projected.junctions_of(projected.usable & is_main)
+    lacking = np.bincount(projected.component + 1, on_main)[projected.component + 1] < _FEWEST_ON_MAIN_ROADS
+    sizes = np.bincount(projected.component + 1)
+    worthwhile = sizes[projected.component + 1] >= min(_FEWEST_IN_COMPONENT, sizes[1:].max() / 100)
+    pool = np.flatnonzero(worthwhile & (on_main | (lacking & projected.junctions_of(projected.usable))))
     if len(pool) <= MOST_CANDIDATES:
         return pool
-    pool = pool[_thinned(ground.junction_xy[pool], ground.district[pool])]
-    return np.sort(pool[_farthest_first(ground.junction_xy[pool], ground.district[pool])])
+    pool = pool[_thinned(projected.junction_xy[pool], projected.component[pool])]
+    return np.sort(pool[_farthest_first(projected.junction_xy[pool], projected.component[pool])])
 
 
 def junction_names(streets: Streets, junctions: NDArray[Any]) -> pd.Series:
@@ -51,18 +51,18 @@ def junction_names(streets: Streets, junctions: NDArray[Any]) -> pd.Series:
     return first.mask(second != "", first + " / " + second).mask(first == "", numbered)
 
 
-def _thinned(xy: Floats, district: NDArray[Any]) -> NDArray[Any]:
-    """One point for each district and square of a grid, which is as fine as leaves few enough."""
+def _thinned(xy: Floats, component: NDArray[Any]) -> NDArray[Any]:
+    """Grid thinning: one point for each component and cell, with cells enlarged until few enough remain."""
     kept, side = np.arange(len(xy)), 25.0
-    while len(kept) > _MOST_COMPARED + len(np.unique(district)):
-        cells = pd.DataFrame(np.column_stack([(xy[kept] - xy.min(axis=0)) // side, district[kept]]))
+    while len(kept) > _MOST_COMPARED + len(np.unique(component)):
+        cells = pd.DataFrame(np.column_stack([(xy[kept] - xy.min(axis=0)) // side, component[kept]]))
         kept, side = kept[~cells.duplicated().to_numpy()], side * 1.5
     return kept
 
 
-def _farthest_first(xy: Floats, district: NDArray[Any]) -> NDArray[Any]:
-    """Each district gets a first point, the largest first, however close to another district it lies."""
-    _, firsts, sizes = np.unique(district, return_index=True, return_counts=True)
+def _farthest_first(xy: Floats, component: NDArray[Any]) -> NDArray[Any]:
+    """Farthest-first traversal (Gonzalez), seeded with a point of each component, the largest first."""
+    _, firsts, sizes = np.unique(component, return_index=True, return_counts=True)
     seeds = firsts[np.argsort(-sizes, kind="stable")][: MOST_CANDIDATES // 2]
     x, y = np.ascontiguousarray(xy.T)
     taken, gap = np.empty(min(MOST_CANDIDATES, len(x)), np.int64), np.full(len(x), np.inf)

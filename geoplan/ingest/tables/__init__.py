@@ -1,1 +1,4 @@
-"""Tables as people save them in; checked rows with a place, a weight or a site's terms out."""
+"""Read demand and site tables from files or frames into validated rows with WGS 84 coordinates.
+
+`sources.open_table` gives a raw `Table`, which `records` validates.
+"""

@@ -11,15 +11,14 @@ import pyproj
 import shapely
 
 from geoplan.errors import InputError
-from geoplan.ingest.tables.decoding import find_encoding
-from geoplan.ingest.tables.frames import table_from_frame
-from geoplan.ingest.tables.headings import called
+from geoplan.ingest.tables.headings import matching
+from geoplan.ingest.tables.layers import table_from_frame
 from geoplan.ingest.tables.options import TableOptions
-from geoplan.ingest.tables.size import check_size
-from geoplan.ingest.tables.table import Faults, Table, quoted
+from geoplan.ingest.tables.table import Faults, Table, check_size, damaged, quoted
+from geoplan.ingest.tables.text import find_encoding
 
 # Parsed JSON takes this many times the memory of a text table of the same size.
-_BULK = 4
+_JSON_OVERHEAD = 4
 _CRS_NAME = re.compile(r"[\w:.]+|https?://www\.opengis\.net/def/crs/[\w/.]+")
 
 
@@ -30,12 +29,12 @@ def is_json(start: bytes) -> bool:
 
 def read_geojson(name: str, data: bytes, options: TableOptions) -> Table:
     """The features of a collection, or a single feature."""
-    check_size(name, size=len(data), bulk=_BULK)
+    check_size(name, size=len(data), overhead=_JSON_OVERHEAD)
     encoding, notes = find_encoding(name, data, options.encoding)
     try:
         document = json.loads(data.decode(encoding))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is damaged or cut off ({error}). Save or copy it again.") from None
+        raise damaged(name, error) from None
     features = document.get("features", [document] if "geometry" in document else None)
     if not isinstance(features, list) or not all(map(_is_feature, features)):
         raise InputError(f"{name} is JSON, but not a GeoJSON collection of features. Export it as GeoJSON.")
@@ -61,7 +60,7 @@ def _properties(features: list[dict[str, Any]]) -> pd.DataFrame:
     ids = [feature.get("id") for feature in features]
     # GeoPandas writes a frame's row numbers as ids, and they must not displace a name or a customer_id.
     counting = all(str(label) == str(row) for row, label in enumerate(ids))
-    if not called(headings, "id") and None not in ids and not counting:
+    if not matching(headings, "id") and None not in ids and not counting:
         columns = {"id": ids, **columns}
     return pd.DataFrame(columns, index=range(len(rows)), dtype=object)
 

@@ -1,4 +1,4 @@
-"""Which column is which, judged by the headings."""
+"""Match column headings to roles such as id, longitude and latitude."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from geoplan.errors import InputError
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
-from geoplan.ingest.tables.table import Table, listed, quoted
+from geoplan.ingest.tables.table import SHOWN_NAMES, Table, listed, quoted
 
 _LON = ("lon", "lng", "long", "longitude", "longitud", "longitudine", "langengrad")
 _LAT = ("lat", "latitude", "latitud", "latitudine", "breitengrad")
@@ -21,7 +21,6 @@ _ONE_COLUMN = {
 }
 # A Shapefile keeps this many letters of a heading.
 _SHAPEFILE_LETTERS = 10
-_LISTED_HEADINGS = 30
 _LONGEST_HEADING = 250
 
 
@@ -52,7 +51,7 @@ def distinct(headings: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def called(headings: Sequence[str], name: str) -> list[str]:
+def matching(headings: Sequence[str], name: str) -> list[str]:
     """The headings that a user could mean by ``name``: the exact one, else all that are spelt alike."""
     if name in headings and f"{name} (2)" not in headings:
         return [name]
@@ -73,7 +72,7 @@ def _squeezed(heading: str) -> str:
 
 def named_roles(headings: Sequence[str], options: TableOptions) -> dict[str, str]:
     """The role that ``columns`` gives to each of these headings that it names."""
-    return {heading: role for name, role in options.columns.items() for heading in called(headings, name)}
+    return {heading: role for name, role in options.columns.items() for heading in matching(headings, name)}
 
 
 def coordinate_headings(headings: Sequence[str], options: TableOptions) -> tuple[list[str], list[str]]:
@@ -105,7 +104,7 @@ def _qualified(headings: Sequence[str], x_names: Sequence[str], y_names: Sequenc
 
 
 def one_column_role(heading: str) -> str | None:
-    """How a heading says that its column alone holds the place: wkt, latlon, lonlat or just a pair."""
+    """How a heading says that its column holds both coordinates: wkt, latlon, lonlat or just a pair."""
     bracketed = key(re.sub(r"[()\[\]]", " ", heading))
     for order in ("latlon", "lonlat"):
         if bracketed.endswith(_ONE_COLUMN[order][:-1]):
@@ -128,8 +127,8 @@ def heading_for(table: Table, role: str, options: TableOptions) -> str | None:
     """The column that the user named for a role, else the one that is called after it."""
     named = named_roles(table.headings, options)
     given = [heading for heading, its_role in named.items() if its_role == role]
-    return only(table, given or called([h for h in table.headings if h not in named], role), role)
+    return only(table, given or matching([h for h in table.headings if h not in named], role), role)
 
 
 def headings_sentence(table: Table) -> str:
-    return f"Its columns are {listed([quoted(h) for h in table.headings], most=_LISTED_HEADINGS) or 'none'}."
+    return f"Its columns are {listed([quoted(h) for h in table.headings], most=SHOWN_NAMES) or 'none'}."

@@ -1,19 +1,40 @@
-"""Vector layers and Parquet files."""
+"""Sources whose columns are already typed: DataFrames, vector layers read by GDAL, and Parquet files."""
 
 import warnings
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyarrow
 import pyproj
 import shapely
 
 from geoplan.errors import GeoplanError, InputError
-from geoplan.ingest.tables.frames import table_from_frame
-from geoplan.ingest.tables.parts import choose_part
-from geoplan.ingest.tables.size import check_size
-from geoplan.ingest.tables.table import Table
+from geoplan.ingest.tables.headings import distinct, matching
+from geoplan.ingest.tables.table import Table, check_size, choose_by_name, damaged
+
+
+def table_from_frame(name: str, frame: pd.DataFrame, *, row_word: str | None = None) -> Table:
+    """``row_word`` is what a file calls its rows, counted from 1. The caller's frames go by their index."""
+    check_size(name, rows=len(frame))
+    shapes = frame.active_geometry_name if isinstance(frame, gpd.GeoDataFrame) else None
+    located = shapes in frame.columns and not frame.geometry.isna().all()
+    spare = [heading for heading, dtype in frame.dtypes.items() if dtype.name == "geometry"]
+    cells = pd.DataFrame(frame.drop(columns=spare) if shapes in frame.columns else frame)
+    cells = cells.set_axis(distinct(str(heading) for heading in cells.columns), axis=1).reset_index(drop=True)
+    for level, heading in reversed(list(enumerate(frame.index.names))):
+        if isinstance(heading, str) and not matching(list(cells.columns), heading):
+            cells.insert(0, heading, frame.index.get_level_values(level))
+    return Table(
+        name=name,
+        cells=cells,
+        rows=np.arange(1, len(frame) + 1) if row_word else frame.index.to_flat_index().to_numpy(),
+        row_word=row_word or "row",
+        in_file=row_word is not None,
+        geometry=frame.geometry.to_numpy() if located else None,
+        crs=frame.crs if located else None,
+    )
 
 
 def read_layer(path: Path, address: str, wanted: str | None, encoding: str | None) -> Table:
@@ -28,7 +49,7 @@ def read_layer(path: Path, address: str, wanted: str | None, encoding: str | Non
         raise
     except (DataSourceError, DataLayerError, shapely.errors.GEOSException, ValueError) as error:
         raise _damaged(path, error) from error
-    # pyogrio trips over its own variable where the system's description is not UTF-8.
+    # pyogrio raises UnboundLocalError if the WKT of the CRS is not UTF-8.
     except (pyproj.exceptions.CRSError, UnboundLocalError) as error:
         raise _damaged(path, "its coordinate system cannot be read") from error
     said = dict.fromkeys(str(remark.message) for remark in remarks if remark.category is RuntimeWarning)
@@ -42,9 +63,9 @@ def _read_features(
     import pyogrio
 
     layers = dict(pyogrio.list_layers(address))
-    drawn = [layer for layer, kind in layers.items() if kind]
-    likely = [layer for layer in drawn if "Line" not in layers[layer]] or drawn or list(layers)
-    layer = choose_part(path, "layer", list(layers), wanted, likely)
+    spatial = [layer for layer, kind in layers.items() if kind]
+    likely = [layer for layer in spatial if "Line" not in layers[layer]] or spatial or list(layers)
+    layer = choose_by_name(path, "layer", list(layers), wanted, likely)
     name = path.name if len(layers) == 1 else f"{path.name}#{layer}"
     about = pyogrio.read_info(address, layer=layer)
     check_size(name, rows=about["features"])
@@ -79,4 +100,4 @@ def read_parquet(path: Path) -> Table:
 
 
 def _damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path.name} is damaged or cut off ({str(cause).rstrip('.')}). Save or copy it again.")
+    return damaged(path.name, str(cause).rstrip("."))

@@ -1,4 +1,4 @@
-"""Where each row is, in the table's own coordinates."""
+"""Find the coordinate or geometry columns, and parse them in the table's own CRS."""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask
 from geoplan.errors import InputError
-from geoplan.ingest.tables.grid import COMMA_PAIR, PAIR, WKT
+from geoplan.ingest.tables.header_row import COMMA_PAIR, PAIR, WKT
 from geoplan.ingest.tables.headings import (
     coordinate_headings,
     headings_sentence,
@@ -34,7 +34,7 @@ _FILL_IN = "Fill it in, or delete the row."
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns that hold the places. ``form`` is geometry, xy, wkt, latlon or lonlat."""
+    """The columns that hold the locations. ``form`` is geometry, xy, wkt, latlon or lonlat."""
 
     form: str
     headings: tuple[str, ...] = ()
@@ -44,14 +44,14 @@ class Layout:
 class Locations:
     """A point for each row, and for the rows that are polygons the polygon as well (None elsewhere).
 
-    ``overruled`` says that they were taken as degrees although the user stated a system in metres.
+    ``crs_ignored`` says that they were read as degrees although the user stated a projected CRS.
     """
 
     x: Floats
     y: Floats
     polygons: NDArray[Any] | None = None
     crs: pyproj.CRS | None = None
-    overruled: bool = False
+    crs_ignored: bool = False
 
     @property
     def in_degree_range(self) -> Mask:
@@ -64,7 +64,7 @@ def shapes_where(chosen: Mask, shapes: NDArray[Any]) -> NDArray[Any]:
 
 
 def find_layout(table: Table, options: TableOptions) -> Layout | None:
-    """What the user named, else a layer's own shapes, else what headings and cells show."""
+    """What the user named, else a layer's own geometry, else what headings and cells show."""
     if table.geometry is not None:
         return Layout("geometry")
     named = named_roles(table.headings, options)
@@ -148,7 +148,7 @@ def _axis(column: pd.Series, hemispheres: str, in_degrees: bool, numbers: Number
         if read.ambiguous.any():
             numbers.seen.add("." if (values == read.point)[read.ambiguous].all() else ",")
     else:
-        values = numbers.settle(column, read)
+        values = numbers.resolve(column, read)
         unreadable = read.unreadable | np.isinf(values)
     numbers.seen |= read.marks
     axis = "longitude (x)" if hemispheres == "EW" else "latitude (y)"
@@ -212,7 +212,7 @@ def _from_shapes(shapes: NDArray[Any], crs: pyproj.CRS | None, faults: Faults) -
     if not is_area.any():
         return Locations(x=points[:, 0], y=points[:, 1], crs=crs)
     polygons = shapes_where(is_area, shapely.force_2d(shapes))
-    tangled = is_area & ~shapely.is_valid(polygons)
-    polygons[tangled] = shapely.make_valid(polygons[tangled], method="structure")
+    invalid = is_area & ~shapely.is_valid(polygons)
+    polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure")
     points[is_area] = shapely.get_coordinates(shapely.point_on_surface(polygons[is_area]))
     return Locations(x=points[:, 0], y=points[:, 1], polygons=polygons, crs=crs)

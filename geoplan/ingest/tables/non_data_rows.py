@@ -18,30 +18,30 @@ _WORD = (
 _LABEL = re.compile(rf"(?:grand )?(?:{_WORD})(?: general| geral)? ?:?", re.IGNORECASE)
 MENTIONS_TOTAL = re.compile(rf"\b(?:{_WORD})\b", re.IGNORECASE)
 _REMARK = re.compile(r"#\s|(?:source|note)s?\s?:", re.IGNORECASE)
-# With more rows than this lacking a place, the table is at fault and the message about blanks says so.
-_MOST_ASIDES = 2000
+# With more rows than this lacking a location, the table is at fault and the message about blanks says so.
+_MOST_NON_DATA_ROWS = 2000
 
 
-def without_asides(table: Table, layout: Layout, id_heading: str | None) -> Table:
+def without_non_data_rows(table: Table, layout: Layout, id_heading: str | None) -> Table:
     """Drop the totals and remarks, saying so. A row that could be data stays, to be reported as faulty."""
-    unplaced = _unplaced(table, layout)
-    if unplaced.all() or unplaced.sum() > _MOST_ASIDES:
+    unlocated = _unlocated(table, layout)
+    if unlocated.all() or unlocated.sum() > _MOST_NON_DATA_ROWS:
         return table
-    last_placed = int(np.flatnonzero(~unplaced)[-1])
-    sums = _Sums(table, unplaced, skipped=layout.headings)
-    totals, remarks = np.zeros((2, len(unplaced)), dtype=bool)
-    for row in sorted({*np.flatnonzero(unplaced).tolist(), last_placed}):
+    last_located = int(np.flatnonzero(~unlocated)[-1])
+    sums = _Sums(table, unlocated, skipped=layout.headings)
+    totals, remarks = np.zeros((2, len(unlocated)), dtype=bool)
+    for row in sorted({*np.flatnonzero(unlocated).tolist(), last_located}):
         cells = as_text(table.cells.iloc[row].astype(object)).dropna()
         labelled = any(map(_LABEL.fullmatch, cells)) and not _has_own_id(cells, id_heading, sums, row)
-        if not unplaced[row]:
+        if not unlocated[row]:
             # A sum dragged across every column gives the totals row coordinates too.
             totals[row] = labelled and row > 1 and bool(sums.added_up(row, cells))
         elif labelled or any(MENTIONS_TOTAL.search(cell) for cell in cells):
-            totals[row] = (labelled and row > last_placed) or bool(sums.added_up(row, cells))
-        elif row > last_placed > 0 and len(cells) and id_heading not in cells:
+            totals[row] = (labelled and row > last_located) or bool(sums.added_up(row, cells))
+        elif row > last_located > 0 and len(cells) and id_heading not in cells:
             totals[row] = sums.added_up(row, cells) == len(cells)
-        if unplaced[row] and not totals[row]:
-            remarks[row] = _is_remark(table, cells, row, last_placed, totals)
+        if unlocated[row] and not totals[row]:
+            remarks[row] = _is_remark(table, cells, row, last_located, totals)
     for kind, rows in (("totals", totals), ("remarks", remarks)):
         if rows.any():
             first = as_text(table.cells.iloc[int(np.argmax(rows))].astype(object)).dropna()
@@ -56,44 +56,43 @@ def _has_own_id(cells: pd.Series, id_heading: str | None, sums: "_Sums", row: in
     return any(not MENTIONS_TOTAL.search(cell) for cell in own) and not sums.added_up(row, own)
 
 
-def _unplaced(table: Table, layout: Layout) -> Mask:
-    """Rows with no digit where their place should be."""
+def _unlocated(table: Table, layout: Layout) -> Mask:
+    """Rows with no digit where their coordinates should be."""
     if table.geometry is not None:
         return np.array(shapely.is_missing(table.geometry), dtype=bool)
-    unplaced = np.ones(len(table.rows), dtype=bool)
+    unlocated = np.ones(len(table.rows), dtype=bool)
     for heading in layout.headings:
         column = table.cells[heading]
         if isinstance(column.dtype, pd.StringDtype):
-            unplaced &= ~matches(as_text(column), "(?s:.*[0-9０-９].*)")
+            unlocated &= ~matches(as_text(column), "(?s:.*[0-9０-９].*)")
         elif pd.api.types.is_numeric_dtype(column):
-            unplaced &= column.isna().to_numpy()
+            unlocated &= column.isna().to_numpy()
         else:
-            unplaced &= np.array([_is_wordy(cell) for cell in column]) | column.isna().to_numpy()
-    return unplaced
+            no_digits = [isinstance(cell, str) and not any(map(str.isdigit, cell)) for cell in column]
+            unlocated &= np.array(no_digits) | column.isna().to_numpy()
+    return unlocated
 
 
-def _is_wordy(cell: object) -> bool:
-    return isinstance(cell, str) and not any(map(str.isdigit, cell))
-
-
-def _is_remark(table: Table, cells: pd.Series, row: int, last_placed: int, totals: Mask) -> bool:
+def _is_remark(table: Table, cells: pd.Series, row: int, last_located: int, totals: Mask) -> bool:
     if len(cells) != 1 or not table.in_file:
         return not len(cells)
     text = cells.iloc[0]
-    set_apart = totals[last_placed:row].any() or table.rows[row] - table.rows[last_placed] > row - last_placed
-    return bool(_REMARK.match(text) or (row > last_placed and set_apart and " " in text))
+    set_apart = (
+        totals[last_located:row].any() or table.rows[row] - table.rows[last_located] > row - last_located
+    )
+    return bool(_REMARK.match(text) or (row > last_located and set_apart and " " in text))
 
 
 class _Sums:
-    """Running sums of each column over the rows that have a place, worked out when first needed."""
+    """Running sums of each column over the rows that have a location, computed when first needed."""
 
-    def __init__(self, table: Table, unplaced: Mask, skipped: tuple[str, ...]) -> None:
-        self._table, self._unplaced, self._skipped = table, unplaced, skipped
+    def __init__(self, table: Table, unlocated: Mask, skipped: tuple[str, ...]) -> None:
+        self._table, self._unlocated, self._skipped = table, unlocated, skipped
         self._columns: dict[str, list[tuple[Floats, Floats]]] = {}
 
     def added_up(self, row: int, cells: pd.Series) -> int:
         """How many of the row's cells are the sum of all rows above, or of those since the last break."""
-        breaks = np.flatnonzero(self._unplaced[:row])
+        breaks = np.flatnonzero(self._unlocated[:row])
         starts = {0, int(breaks[-1]) if len(breaks) else 0}
         return sum(
             self._is_sum(heading, row, starts) for heading in cells.index if heading not in self._skipped
@@ -113,6 +112,6 @@ class _Sums:
             read = readings(self._table.cells[heading])
             both = (read.preferring(mark) for mark in ".,")
             self._columns[heading] = [
-                (values, np.append(0, np.nancumsum(np.where(self._unplaced, 0, values)))) for values in both
+                (values, np.append(0, np.nancumsum(np.where(self._unlocated, 0, values)))) for values in both
             ]
         return self._columns[heading]

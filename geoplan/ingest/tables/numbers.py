@@ -12,7 +12,7 @@ from geoplan.ingest.tables.options import spelled
 from geoplan.ingest.tables.table import Faults, Table, as_text, matches, quoted
 
 _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|USD|EUR|GBP|CHF)"
-_SIXTIETHS = (
+_DEGREES_MINUTES_SECONDS = (
     r"^(?P<before>[NSEW-]?) ?(?P<degrees>[0-9]{1,3}(?:\.[0-9]+)?) ?[°o]? ?"
     r"(?:(?P<minutes>[0-5]?[0-9](?:\.[0-9]+)?) ?['′’] ?)?"
     r"(?:(?P<seconds>[0-5]?[0-9](?:\.[0-9]+)?) ?(?:\"|''|′′|”) ?)?(?P<after>[NSEW]?)$"
@@ -98,21 +98,21 @@ def _read(text: pd.Series, mark: str) -> Floats:
 def read_degrees(column: pd.Series, read: Readings, hemispheres: str) -> Floats:
     """Angles, in which a mark can only be the decimal one. ``hemispheres`` is "EW" or "NS"."""
     values = np.where(np.abs(read.comma) < np.abs(read.point), read.comma, read.preferring("."))
-    worded = read.unreadable
-    if worded.any():
-        parts = _in_ascii(as_text(column[worded])).str.replace(",", ".").str.extract(_SIXTIETHS)
+    is_dms = read.unreadable
+    if is_dms.any():
+        parts = _in_ascii(as_text(column[is_dms])).str.replace(",", ".").str.extract(_DEGREES_MINUTES_SECONDS)
         degrees, minutes, seconds = (
             parts[part].replace("", None).astype("Float64").to_numpy(dtype=np.float64, na_value=missing)
             for part, missing in (("degrees", np.nan), ("minutes", 0), ("seconds", 0))
         )
         side = parts["before"].fillna("") + parts["after"].fillna("")
         sign = side.map({"": 1, "-": -1, hemispheres[0]: 1, hemispheres[1]: -1}).astype(np.float64)
-        values[worded] = sign.to_numpy() * (degrees + minutes / 60 + seconds / 3600)
+        values[is_dms] = sign.to_numpy() * (degrees + minutes / 60 + seconds / 3600)
     return values
 
 
 class NumberReader:
-    """Reads the number columns of one table, settling "1,234" only on evidence.
+    """Reads the number columns of one table, resolving an ambiguous "1,234" only on evidence.
 
     ``decimal`` is the mark that the user stated, and ``seen`` the marks that the table's coordinates use.
     """
@@ -125,14 +125,14 @@ class NumberReader:
     def amounts(self, column: pd.Series) -> Floats:
         """A column of finite numbers, none negative; NaN where blank."""
         read = readings(column)
-        values = self.settle(column, read)
+        values = self.resolve(column, read)
         name = quoted(column.name)
         not_numbers = read.unreadable | np.isinf(values)
         self.faults.add(not_numbers, f"{name} is not a number", "Enter plain numbers, with no unit.", column)
         self.faults.add((values < 0) & ~not_numbers, f"{name} is negative", "It must be 0 or more.", column)
         return values
 
-    def settle(self, column: pd.Series, read: Readings) -> Floats:
+    def resolve(self, column: pd.Series, read: Readings) -> Floats:
         """The values under the decimal mark that the column, the user or the rest of the table shows."""
         marks = read.marks
         if len(marks) == 1:

@@ -1,4 +1,4 @@
-"""What the user has said about how the tables are written."""
+"""The validated options that say how tables are read, and their spelling in messages."""
 
 import codecs
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Demand and sites as checked rows: the columns that geoplan uses, then the user's own."""
+"""Validate a `Table` as demand or as sites: ids, weights, costs and capacities, then any other columns."""
 
 import re
 from collections.abc import Mapping
@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from geoplan.errors import InputError
-from geoplan.ingest.tables.geography import Near, in_lonlat
+from geoplan.ingest.tables.crs import Near, in_lonlat
 from geoplan.ingest.tables.headings import (
-    called,
     heading_for,
     headings_sentence,
     key,
+    matching,
     named_roles,
     only,
     words,
 )
 from geoplan.ingest.tables.locations import Layout, Locations, find_layout, no_coordinates, read_locations
-from geoplan.ingest.tables.non_data_rows import without_asides
+from geoplan.ingest.tables.non_data_rows import without_non_data_rows
 from geoplan.ingest.tables.numbers import NumberReader, numbers_if_plain
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
 from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, quoted
@@ -67,7 +67,7 @@ class _Reader:
             raise no_coordinates(table)
         self.layout: Layout = layout
         self.options = options
-        self.table = without_asides(table, layout, heading_for(table, "id", options))
+        self.table = without_non_data_rows(table, layout, heading_for(table, "id", options))
         self.faults = Faults(self.table)
         self.numbers = NumberReader(self.table, self.faults, options.decimal)
         self._found = read_locations(self.table, layout, options, self.numbers)
@@ -87,14 +87,14 @@ class _Reader:
         column = self.table.cells[heading]
         return as_text(column).astype("str").mask(is_blank(column)) if self.table.in_file else column
 
-    def ids(self, heading: str | None, *stand_ins: str | None) -> pd.Series:
-        """The id column; else the first stand-in that tells the rows apart; else the rows' own labels."""
+    def ids(self, heading: str | None, *fallbacks: str | None) -> pd.Series:
+        """The id column; else the first fallback column that is unique; else the rows' own labels."""
         if heading:
             return self.labels(heading)
         named = named_roles(self.table.headings, self.options)
         suffixed = [h for h in self.table.headings if words(h)[-1:] == ("id",) and h not in named]
         suffixed = [h for h in suffixed if key(h) != "objectid"]
-        for other in filter(None, [*(suffixed if len(suffixed) == 1 else ()), *stand_ins]):
+        for other in filter(None, [*(suffixed if len(suffixed) == 1 else ()), *fallbacks]):
             if not is_blank(self.table.cells[other]).any() and as_text(self.table.cells[other]).is_unique:
                 return self.labels(other)
         self._numbered = self.table.in_file or self.table.rows.dtype.kind in "iu"
@@ -180,7 +180,7 @@ def demand_records(table: Table, options: TableOptions, near: Near) -> Records:
 def _weight_heading(table: Table, options: TableOptions) -> str | None:
     named = named_roles(table.headings, options)
     free = [heading for heading in table.headings if options.weight is not None or heading not in named]
-    heading = only(table, called(free, "weight" if options.weight is None else options.weight), "weight")
+    heading = only(table, matching(free, "weight" if options.weight is None else options.weight), "weight")
     if heading is None and options.weight is not None:
         raise InputError(
             f"There is no column {quoted(options.weight)} in {table.name}. {headings_sentence(table)} "
@@ -197,11 +197,13 @@ def site_records(table: Table, options: TableOptions, near: Near, *, with_status
     check_site_ids(ids, reader.faults)
     names = as_text(ids if name_heading is None else reader.table.cells[name_heading]).fillna(as_text(ids))
     status = _statuses(reader, status_heading if with_status else None)
+    if name_heading and not table.in_file:
+        # Text in the caller's frame is kept untrimmed.
+        typed = reader.table.cells[name_heading].astype(object)
+        names = typed.where(typed.map(type).eq(str) & ~is_blank(typed), names)
     ours = {
         "id": ids,
-        "name": names.astype("str")
-        if table.in_file or not name_heading
-        else _as_typed(reader, name_heading, names),
+        "name": names.astype("str"),
         "opening_cost": _opening_costs(reader, status),
         "capacity": _capacities(reader),
         "status": status,
@@ -214,11 +216,6 @@ def _without_old_results(table: Table) -> Table:
     if not set(_PLAN_FIGURES) <= set(table.headings):
         return table
     return replace(table, cells=table.cells.drop(columns=list(_PLAN_FIGURES)), may_hold_formulas=False)
-
-
-def _as_typed(reader: _Reader, heading: str, trimmed: pd.Series) -> pd.Series:
-    column = reader.table.cells[heading].astype(object)
-    return column.where(column.map(type).eq(str) & ~is_blank(column), trimmed).astype("str")
 
 
 def check_site_ids(ids: pd.Series, faults: Faults) -> None:

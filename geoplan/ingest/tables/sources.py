@@ -1,4 +1,4 @@
-"""Opening whatever the user gave as a table. A file's first bytes say what it is, not its name."""
+"""Open a path or a frame as a `Table`. A file's format is detected from its first bytes, not its name."""
 
 import gzip
 import os
@@ -17,13 +17,11 @@ from geoplan.ingest.gdal_files import (
     zipped_address,
     zipped_shapefiles,
 )
-from geoplan.ingest.tables.frames import table_from_frame
+from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.tables.geojson import is_json, read_geojson
-from geoplan.ingest.tables.layers import read_layer, read_parquet
+from geoplan.ingest.tables.layers import read_layer, read_parquet, table_from_frame
 from geoplan.ingest.tables.options import TableOptions
-from geoplan.ingest.tables.parts import choose_part, split_part
-from geoplan.ingest.tables.size import check_size
-from geoplan.ingest.tables.table import Table
+from geoplan.ingest.tables.table import Table, check_size, choose_by_name, damaged
 from geoplan.ingest.tables.text import read_text
 from geoplan.ingest.tables.workbook import read_workbook
 
@@ -34,8 +32,9 @@ _ENCRYPTED = 1
 _UNPACK_STEP = 1 << 26
 
 
-def open_table(source: object, what: str, options: TableOptions, keywords: str = "") -> Table:
-    """The cells of a path or frame. ``what`` is the argument that it came in, for messages."""
+def open_table(source: object, what: str, options: TableOptions, words: tuple[str, ...] = ()) -> Table:
+    """The cells of a path or frame. Messages name the argument, ``what``, and the ``words`` it accepts."""
+    keywords = ", or " + " or ".join(f'"{word}"' for word in words) if words else ""
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, pd.DataFrame):
@@ -53,16 +52,16 @@ def open_table(source: object, what: str, options: TableOptions, keywords: str =
 
 def _open_file(text: str, what: str, options: TableOptions, keywords: str) -> Table:
     try:
-        path, part = split_part(text)
+        path, selector = _split_path(text)
         if not path.is_file():
             cause = "is a folder" if path.is_dir() else "does not exist"
             raise InputError(
                 f'The {what} file "{text}" {cause}. Give the path of a {_FORMATS} file{keywords}.'
             )
         check_size(path.name, size=path.stat().st_size)
-        return _read_file(path, part, options)
+        return _read_file(path, selector, options)
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise InputError(f'"{text}" is damaged or cut off ({error}). Save or copy it again.') from error
+        raise damaged(f'"{text}"', error) from error
     except OSError as error:
         raise InputError(
             f'The {what} file "{text}" cannot be read ({error.strerror}). Check its path and permissions, '
@@ -70,19 +69,28 @@ def _open_file(text: str, what: str, options: TableOptions, keywords: str) -> Ta
         ) from error
 
 
-def _read_file(path: Path, part: str | None, options: TableOptions) -> Table:
+def _split_path(text: str) -> tuple[Path, str | None]:
+    """The file, and the sheet or layer, in a path such as ``book.xlsx#Orders``. Either may contain a #."""
+    cuts = [len(text), *(at for at, letter in enumerate(text) if letter == "#")]
+    for cut in cuts:
+        if (path := user_path(text[:cut])).is_file():
+            return path, text[cut + 1 :] or None
+    return user_path(text), None
+
+
+def _read_file(path: Path, selector: str | None, options: TableOptions) -> Table:
     with path.open("rb") as file:
         start = file.read(1024)
     if start.startswith(b"PK\x03\x04"):
-        return _read_archive(path, part, options)
+        return _read_archive(path, selector, options)
     if start.startswith(b"SQLite format 3"):
-        return read_layer(path, gdal_address(path), part, None)
+        return read_layer(path, gdal_address(path), selector, None)
     if start.startswith(SHAPEFILE_START):
-        return read_layer(path, shapefile_address(path), part, options.encoding)
+        return read_layer(path, shapefile_address(path), selector, options.encoding)
     if start.startswith(_OLD_OFFICE):
         raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
-    if part is not None:
-        raise InputError(f'{path.name} has no sheets or layers. Leave out "#{part}".')
+    if selector is not None:
+        raise InputError(f'{path.name} has no sheets or layers. Leave out "#{selector}".')
     if start.startswith(b"PAR1"):
         return read_parquet(path)
     if is_json(start):
@@ -103,18 +111,18 @@ def _unzipped(path: Path) -> bytes:
     return bytes(data)
 
 
-def _read_archive(path: Path, part: str | None, options: TableOptions) -> Table:
+def _read_archive(path: Path, selector: str | None, options: TableOptions) -> Table:
     with zipfile.ZipFile(path) as archive:
         check_size(path.name, size=sum(member.file_size for member in archive.infolist()))
         if any(member.flag_bits & _ENCRYPTED for member in archive.infolist()):
             raise InputError(f"{path.name} has a password. Unpack it, and give the file that is inside.")
         is_workbook = "xl/workbook.xml" in archive.namelist()
     if is_workbook:
-        return read_workbook(path, part, options)
+        return read_workbook(path, selector, options)
     shapefiles = zipped_shapefiles(path)
     if not shapefiles:
         raise InputError(f"{path.name} is neither xlsx nor a zipped Shapefile. Save the table as {_FORMATS}.")
     stems = [Path(name).stem for name in shapefiles]
     layers = stems if len(set(stems)) == len(stems) else shapefiles
-    member = shapefiles[layers.index(choose_part(path, "layer", layers, part, layers))]
+    member = shapefiles[layers.index(choose_by_name(path, "layer", layers, selector, layers))]
     return read_layer(path, zipped_address(path, member), None, options.encoding)

@@ -1,19 +1,28 @@
-"""A table as it was found, and the faults in its rows."""
+"""What every reader shares: the raw `Table`, its size limits, and the wording of its errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyproj
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Mask
-from geoplan.errors import InputError
+from geoplan.errors import InputError, LimitError
 
-SHOWN = 8
 _LONGEST_QUOTE = 40
+# A message lists this many rows, and this many sheets, layers or headings.
+SHOWN, SHOWN_NAMES = 8, 30
+MAX_ROWS = 20_000_000
+MAX_BYTES = 4_000_000_000
+# Peak memory of reading and snapping: so much for each row, and so much for each byte of its cells.
+_MEMORY_PER_ROW = 600
+_MEMORY_PER_BYTE = 3
+_SIZE_REMEDY = "Add up the rows that share a place, or split the area into several studies."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +36,7 @@ class Table:
     rows, row_word
         What the user calls each row: its number in a spreadsheet, or its label in a frame.
     geometry, crs
-        The shapes of a vector layer, and its own coordinate system if it states one.
+        The geometries of a vector layer, and its own coordinate system if it states one.
     delimiter
         Set for text files, whose cells are all text.
     """
@@ -75,7 +84,7 @@ class Table:
 
 
 class Faults:
-    """Gathers what is wrong with a table, so that one message can tell it all."""
+    """Collects the validation errors of a table, so that one message reports them all."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -91,6 +100,10 @@ class Faults:
         if self._found:
             lines = "".join(f"\n- {fault}" for fault in self._found)
             raise InputError(f"There are {len(self._found)} kinds of fault in {self.table.name}:{lines}")
+
+
+def damaged(name: str, cause: object) -> InputError:
+    return InputError(f"{name} is damaged or cut off ({cause}). Save or copy it again.")
 
 
 def quoted(value: object) -> str:
@@ -127,3 +140,47 @@ def is_blank(column: pd.Series) -> Mask:
 def matches(text: pd.Series, pattern: str) -> Mask:
     """Where the whole of a cell fits the pattern, in any letter case."""
     return np.array(text.str.fullmatch(f"(?:{pattern})", case=False).fillna(False), dtype=bool)
+
+
+def choose_by_name(
+    path: Path, kind: str, names: Sequence[str], wanted: str | None, likely: Sequence[str]
+) -> str:
+    """The wanted sheet or layer of a file, or else the only likely one. ``kind`` says which of the two."""
+    if wanted is not None:
+        found = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+        if not found:
+            choices = listed([quoted(name) for name in names], most=SHOWN_NAMES)
+            raise InputError(f"{path.name} has no {kind} {quoted(wanted)}. Choose from {choices}.")
+        return wanted if wanted in found else found[0]
+    if not likely:
+        raise InputError(f"{path.name} holds no {kind}. Give a file with a table in it.")
+    if len(likely) > 1:
+        raise InputError(
+            f"{path.name} has several {kind}s: {listed([quoted(p) for p in likely], most=SHOWN_NAMES)}. "
+            f'Name one after a # in the path, as in "{path.name}#{likely[0]}".'
+        )
+    return likely[0]
+
+
+def check_size(name: str, *, rows: int = 0, size: int = 0, overhead: int = 1) -> None:
+    """Refuse a table of so many rows and (unpacked) bytes if it is past a limit or the free memory.
+
+    ``overhead`` says how many times more memory the format takes than a text table.
+    """
+    if rows > MAX_ROWS:
+        raise LimitError(f"There are {rows:,} rows in {name}, and the limit is {MAX_ROWS:,}. {_SIZE_REMEDY}")
+    if size > MAX_BYTES:
+        raise LimitError(
+            f"There are {size / 1e9:.1f} GB of data in {name}, and the limit is {MAX_BYTES / 1e9:g} GB. "
+            f"Remove the columns that are not needed. {_SIZE_REMEDY}"
+        )
+    needed, free = (
+        rows * _MEMORY_PER_ROW + size * overhead * _MEMORY_PER_BYTE,
+        psutil.virtual_memory().available,
+    )
+    if needed > free:
+        fitting = f"{rows * free // needed:,} rows" if rows else f"{size * free / needed / 1e6:,.0f} MB"
+        raise LimitError(
+            f"Reading {name} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free: "
+            f"about {fitting} would fit. {_SIZE_REMEDY}"
+        )

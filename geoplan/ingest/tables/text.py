@@ -1,25 +1,36 @@
-"""CSV and its kin, with whatever delimiter they use."""
+"""Delimited text files (CSV, TSV): detecting the encoding and the delimiter, and reading the rows."""
 
+import codecs
 import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from itertools import islice
+from contextlib import contextmanager, suppress
 
 import pandas as pd
 
 from geoplan.errors import InputError
-from geoplan.ingest.tables.decoding import find_encoding
-from geoplan.ingest.tables.grid import HEAD_ROWS, Header, find_header, table_from_rows
+from geoplan.ingest.tables.header_row import Header, find_header, table_from_rows
 from geoplan.ingest.tables.non_data_rows import MENTIONS_TOTAL
-from geoplan.ingest.tables.options import TableOptions
-from geoplan.ingest.tables.size import check_size
-from geoplan.ingest.tables.table import Table, as_text
+from geoplan.ingest.tables.options import TableOptions, spelled
+from geoplan.ingest.tables.table import Table, as_text, check_size, quoted
 
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[\r\n]*', re.IGNORECASE)
 _LONGEST_CELL = 2**31 - 1
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SAMPLE_BYTES = 100_000
+# What another code page looks like when read as Windows-1252: rare signs, or accented letters in a run.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üœ€£°ºª²«»‘’“”–—…·]|[À-ü]{3}|[£€][^\W\d]|[a-z][À-Ü]|[a-zA-Z][“”–…][a-z]"
+)
+_SAVE_AGAIN = 'save the file as "CSV UTF-8"'
 
 
 def read_text(name: str, data: bytes, options: TableOptions) -> Table:
@@ -27,10 +38,11 @@ def read_text(name: str, data: bytes, options: TableOptions) -> Table:
     check_size(name, rows=data.count(b"\n"), size=len(data))
     encoding, notes = find_encoding(name, data, options.encoding)
     with _long_cells():
-        headers = {each: _header(name, data, encoding, each, options) for each in _DELIMITERS}
+        heads = {each: _rows(name, data, encoding, each, strict=False) for each in _DELIMITERS}
+        headers = {each: find_header(head, options) for each, head in heads.items()}
         delimiter = max(headers, key=lambda each: headers[each].likelihood())
         header = headers[delimiter]
-        rows = _refusing_cut_off(name, _rows(name, data, encoding, delimiter), header, _ends_line(data))
+        rows = _refusing_cut_off(name, _rows(name, data, encoding, delimiter), header, data)
         return table_from_rows(name, rows, header, _as_column, delimiter).noting(*notes)
 
 
@@ -42,10 +54,6 @@ def _long_cells() -> Iterator[None]:
         yield
     finally:
         csv.field_size_limit(usual)
-
-
-def _header(name: str, data: bytes, encoding: str, delimiter: str, options: TableOptions) -> Header:
-    return find_header(list(islice(_rows(name, data, encoding, delimiter, strict=False), HEAD_ROWS)), options)
 
 
 def _rows(
@@ -67,15 +75,11 @@ def _rows(
             ) from None
 
 
-def _ends_line(data: bytes) -> bool:
-    return data[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
-
-
 def _refusing_cut_off(
-    name: str, rows: Iterator[list[str]], header: Header, ended: bool
+    name: str, rows: Iterator[list[str]], header: Header, data: bytes
 ) -> Iterator[list[str]]:
     """Pass the rows on; a last line that is unfinished and alone in being short marks a truncated file."""
-    if ended:
+    if data[-4:].rstrip(b"\0").endswith((b"\n", b"\r")):
         yield from rows
         return
     count, width, last = 0, 0, [""]
@@ -94,3 +98,72 @@ def _as_column(cells: Sequence[str | None]) -> pd.Series:
     text = pd.Series(cells, dtype="string[pyarrow]")
     # ="007" is how exports keep a spreadsheet from reading a code as a number.
     return as_text(text.str.replace('^="([^"]*)"$', r"\1", regex=True).str.strip("\ufeff\u200b\x1a"))
+
+
+def find_encoding(name: str, data: bytes, stated: str | None) -> tuple[str, tuple[str, ...]]:
+    """An encoding that reads all of ``data``, and a note if it had to be guessed."""
+    marked = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding := marked or _wide_encoding(data):
+        return _verified(name, data, encoding), ()
+    with suppress(UnicodeDecodeError):
+        data.decode("utf-8")
+        # Text in a code page is next to never valid UTF-8, so ``stated`` was meant for another table.
+        return _verified(name, data, "utf-8"), ()
+    if stated:
+        return _verified(name, data, stated), ()
+    lenient = data.decode("utf-8", errors="replace")
+    if b"\0" in data or len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
+        _verified(name, data, "utf-8")
+    if _NOT_WESTERN.search(data.decode("cp1252", errors="replace")):
+        raise _unknown_code_page(name, data)
+    note = (
+        f"{name} is not Unicode, and was read as Western European text (cp1252), as in "
+        f"{_example(data, 'cp1252')}. If that is wrong, name its code page, such as "
+        f"{spelled('encoding', 'cp1250')}."
+    )
+    return "cp1252", (note,)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 without a byte order mark has a zero byte beside each ASCII character."""
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _verified(name: str, data: bytes, encoding: str) -> str:
+    if b"\0" in data and not encoding.startswith(("utf-16", "utf-32")):
+        raise InputError(f"{name} is not a text table, or is damaged. Save it again as CSV or xlsx.")
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
+        raise InputError(
+            f"Line {line} of {name} is not {encoding.removesuffix('-sig')} text: the file is cut off, mixes "
+            f"encodings or is in another one. Retype that line, or {_SAVE_AGAIN}."
+        ) from None
+    return encoding
+
+
+def _example(data: bytes, encoding: str) -> str:
+    text = data.decode(encoding, errors="replace")
+    at = next(re.finditer("[^\x00-\x7f]|$", text)).start()
+    before, after = (
+        re.split('[,;\t|\r\n"]', part) for part in (text[max(0, at - 20) : at], text[at : at + 20])
+    )
+    return quoted(before[-1] + after[0])
+
+
+def _unknown_code_page(name: str, data: bytes) -> InputError:
+    from charset_normalizer import from_bytes
+
+    lines = data.splitlines()
+    foreign = [line for line in lines if not line.isascii()]
+    match = from_bytes(b"\n".join(foreign)[:_SAMPLE_BYTES]).best()
+    guess = match.encoding if match else "cp1252"
+    return InputError(
+        f"{name} is not Unicode, and does not say which code page it uses. In {guess}, line "
+        f"{lines.index(foreign[0]) + 1} would read {_example(foreign[0], guess)}. Name the right encoding, "
+        f"as in {spelled('encoding', guess)}, or {_SAVE_AGAIN}."
+    )

@@ -8,7 +8,7 @@ CITY = block(-4000, side=4000)
 
 
 @pytest.mark.parametrize(
-    "scrap",
+    "fragment",
     [
         [way((50, 100), (50, 300))],
         [way((600, 100), (600, 300))],
@@ -17,12 +17,12 @@ CITY = block(-4000, side=4000)
     ],
     ids=["yard", "lane", "gated estate", "trap"],
 )
-def test_a_point_on_a_scrap_of_road_joins_the_city(tmp_path, scrap):
-    customer = (scrap[-1][0][0][0], 200)
-    placement = place(network(tmp_path, CITY + scrap), demand=points(customer), candidates=points((0, 0)))
+def test_a_point_on_a_fragment_of_road_joins_the_city(tmp_path, fragment):
+    customer = (fragment[-1][0][0][0], 200)
+    placement = place(network(tmp_path, CITY + fragment), demand=points(customer), candidates=points((0, 0)))
     assert trips(placement)[0, 0] == pytest.approx(0.2, rel=0.01)
-    leaps = [note for note in placement.notes if "beside row 0" in note]
-    assert len(leaps) == (customer[0] > 200)
+    warnings = [note for note in placement.notes if "beside row 0" in note]
+    assert len(warnings) == (customer[0] > 200)
 
 
 def test_a_lane_is_an_island_beside_a_village_but_not_beside_a_city(tmp_path):

@@ -4,8 +4,8 @@ import shapely
 
 from geoplan import InputError
 from geoplan.ingest.placement import OFF_ROAD, place
-from geoplan.ingest.snapping.ground import Ground
 from geoplan.ingest.snapping.nearest import Snapper
+from geoplan.ingest.snapping.projected import ProjectedStreets
 from tests.ingest.snapping.sketch import block, lonlat, metres_between, network, points, trips, way
 
 
@@ -14,19 +14,23 @@ def about(metres):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_spot_is_the_nearest_of_all(tmp_path, seed):
+def test_the_position_is_the_nearest_of_all(tmp_path, seed):
     random = np.random.default_rng(seed)
-    # Long straight streets pass close by tangles of tiny segments, whose marks crowd them out.
+    # Long straight streets pass close by tangles of tiny segments, whose samples crowd them out.
     spokes = [random.normal(0, 900, 2) + random.normal(0, 3, (40, 2)).cumsum(axis=0) for _ in range(30)]
-    ground = Ground(network(tmp_path, [way((0, 0), *map(tuple, spoke)) for spoke in spokes])._streets)
+    projected = ProjectedStreets(
+        network(tmp_path, [way((0, 0), *map(tuple, spoke)) for spoke in spokes])._streets
+    )
     lon, lat = lonlat(np.concatenate([random.normal(0, 1500, (1500, 2)), *spokes]) + 5).T
-    spots, metres = Snapper(ground, 700).snap(lon, lat)
-    streets = shapely.MultiLineString(np.split(ground.shape_xy, ground.streets.shape_start[1:-1]))
-    expected = shapely.distance(shapely.points(ground.project(lon, lat)), streets)
+    positions, metres = Snapper(projected, 700).snap(lon, lat)
+    streets = shapely.MultiLineString(np.split(projected.shape_xy, projected.streets.shape_start[1:-1]))
+    expected = shapely.distance(shapely.points(projected.project(lon, lat)), streets)
     assert metres == pytest.approx(np.where(expected <= 700, expected, np.inf))
     near = expected <= 700
-    assert (spots.street >= 0).tolist() == near.tolist()
-    gaps = ground.project(*ground.lonlat(spots.take(near))) - ground.project(lon[near], lat[near])
+    assert (positions.street >= 0).tolist() == near.tolist()
+    gaps = projected.project(*projected.lonlat(positions.take(near))) - projected.project(
+        lon[near], lat[near]
+    )
     assert np.hypot(*gaps.T) == pytest.approx(expected[near], abs=0.1)
 
 
@@ -77,7 +81,7 @@ def test_no_point_joins_a_tunnel_bridge_motorway_or_ramp_but_trips_use_them(tmp_
     assert 1000 * trips(placement)[0] == about([150, 566, 283])
 
 
-def test_the_graph_gains_one_node_for_each_distinct_spot_between_junctions(tmp_path):
+def test_the_graph_gains_one_node_for_each_distinct_position_between_junctions(tmp_path):
     roads = network(tmp_path, block(0))
     demand = points((0, 0), (400, 400), (-30, -30), (100, 10), (100, 10))
     placement = place(roads, demand=demand, candidates=points((100, 10), (400, 0)))

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from geoplan import InputError, LimitError
-from geoplan.ingest.tables import size
+from geoplan.ingest.tables import table as limits
 from tests.ingest.tables.orders import AMOUNT_OF, LAT, LON, as_csv, frame, layer, rows, save
 
 
@@ -217,9 +217,9 @@ def test_a_bad_option_is_named(read, options):
 def test_a_table_past_a_limit_is_refused_with_what_would_fit(read, tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text(as_csv(rows()))
     with monkeypatch.context() as patch:
-        patch.setattr(size, "MAX_ROWS", 3)
+        patch.setattr(limits, "MAX_ROWS", 3)
         with pytest.raises(LimitError, match="the limit is 3"):
             read(tmp_path / "t.csv")
-    monkeypatch.setattr(size.psutil, "virtual_memory", lambda: SimpleNamespace(available=2000))
+    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: SimpleNamespace(available=2000))
     with pytest.raises(LimitError, match=r"about \d rows would fit"):
         read(frame())

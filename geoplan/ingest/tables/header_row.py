@@ -1,4 +1,4 @@
-"""From the rows of a text file or a sheet to a table: find the headings, and skip what is empty."""
+"""Turn the rows of a text file or a sheet into a `Table`: find the header row, and skip empty rows."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -16,7 +16,7 @@ from geoplan.ingest.tables.table import Faults, Table, matches, quoted
 
 Row = Sequence[Any]
 
-HEAD_ROWS = 200
+_HEADER_SEARCH_ROWS = 200
 WKT = r"(?:SRID=[0-9]+;)?(?:MULTI)?(?:POINT|POLYGON|LINESTRING)[ ZM]*\(.*\)"
 _DECIMAL = r"[-+−]?[0-9]+(?:\.[0-9]+)"
 PAIR = rf"[(\[]? *{_DECIMAL} *[,; ] *{_DECIMAL} *[)\]]?"
@@ -26,21 +26,22 @@ _CHUNK_ROWS = 50_000
 
 
 class Header(NamedTuple):
-    """A likely row of headings. ``is_known`` if one of them has a meaning here, such as "id"."""
+    """A likely header row. ``is_known`` if one of them has a meaning here, such as "id"."""
 
-    has_places: bool
+    has_locations: bool
     is_known: bool
     width: int
     position: int
 
     def likelihood(self) -> tuple[int, ...]:
-        """To choose between readings. Under a wrong delimiter the widest row is often one of data."""
-        early = 0 if self.has_places else -self.position
-        return self.has_places, self.is_known, self.width > 1, early, self.width
+        """Ranks the delimiters. Under a wrong delimiter the widest row is often one of data."""
+        early = 0 if self.has_locations else -self.position
+        return self.has_locations, self.is_known, self.width > 1, early, self.width
 
 
-def find_header(head: Sequence[Row], options: TableOptions) -> Header:
+def find_header(source: Iterable[Row], options: TableOptions) -> Header:
     """The row among the first few that names the coordinates; failing that, the widest."""
+    head = islice(source, _HEADER_SEARCH_ROWS)
     rows = [["" if cell is None else str(cell).strip() for cell in row] for row in head]
     widths = [sum(map(bool, row)) for row in rows]
     for position, row in enumerate(rows):
@@ -95,9 +96,9 @@ def _refuse_overflow(table: Table, headings: Row) -> None:
     remedy = f"Put quotes around each cell that holds {table.delimiter!r}, or save the table as xlsx."
     last = max(at for at, heading in enumerate(headings) if heading.strip())
     if last + 1 < width and table.delimiter == ",":
-        spilt = matches(table.cells[last + 1], "[0-9.]+")
-        if not spilt.all():
-            faults.add(spilt, "a number stands under no heading", f"Give the column one. {remedy}")
+        overflow = matches(table.cells[last + 1], "[0-9.]+")
+        if not overflow.all():
+            faults.add(overflow, "a number stands under no heading", f"Give the column one. {remedy}")
     faults.add(
         table.cells.iloc[:, width:].notna().any(axis=1).to_numpy(),
         f"there are more cells than the {width} headings",

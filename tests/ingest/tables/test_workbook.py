@@ -6,14 +6,14 @@ import openpyxl
 import pytest
 
 from geoplan import InputError
-from geoplan.ingest.tables import sheets
+from geoplan.ingest.tables import workbook
 from tests.ingest.tables.orders import assert_clean, rows, save, save_sheets
 
 
 @pytest.fixture(params=["small", "large"])
 def size(request, monkeypatch):
     if request.param == "large":
-        monkeypatch.setattr(sheets, "_LARGE_BYTES", 0)
+        monkeypatch.setattr(workbook, "_LARGE_BYTES", 0)
     return request.param
 
 
@@ -39,15 +39,15 @@ def test_cells_keep_their_place_and_type(size, tmp_path):
         "2024-05-01 00:00:00",
     ]
     path = save_sheets(tmp_path / "t.xlsx", {"Empty": [], "Data": [[], [], [None, None, *cells]]})
-    assert sheets._is_large_and_plain(path) == (size == "large")
-    with sheets.open_sheets(path) as found:
+    assert workbook._is_large_and_plain(path) == (size == "large")
+    with workbook.open_sheets(path) as found:
         assert not any(map(any, found["Empty"].rows()))
         *above, row = found["Data"].rows()
     assert [any(each) for each in above] == [False, False]
     assert repr(list(row)) == repr([None, None, "007", *cells[1:]])
 
 
-def test_the_sheet_is_found_and_its_asides_skipped(size, read, tmp_path):
+def test_the_sheet_is_found_and_its_non_data_rows_skipped(size, read, tmp_path):
     table = [["Orders"], [], *rows(), ["Total", None, None, "=SUM(D4:D8)"]]
     path = save_sheets(tmp_path / "t.xlsx", {"Orders": table, "Old": rows()[:3]})
     assert_clean(
@@ -68,6 +68,6 @@ def test_numbers_are_ids_as_the_sheet_shows_them(size, read, tmp_path):
 
 
 def test_a_stray_cell_far_to_the_right_allocates_no_rectangle(monkeypatch, tmp_path):
-    monkeypatch.setattr(sheets, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(workbook, "_LARGE_BYTES", 0)
     path = edited(save(tmp_path / "t.xlsx", rows()), lambda sheet: sheet.cell(2, 16_000, "x"))
-    assert not sheets._is_large_and_plain(path)
+    assert not workbook._is_large_and_plain(path)

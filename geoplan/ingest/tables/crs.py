@@ -1,4 +1,4 @@
-"""From a table's coordinates to longitude and latitude, noticing the usual mix-ups on the way."""
+"""Reproject coordinates to WGS 84, and detect swapped axes, wrong signs and a wrong CRS."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,21 +26,21 @@ _MIRROR_M = 1_000_000
 
 
 def in_lonlat(found: Locations, stated: pyproj.CRS | None, near: Near, faults: Faults) -> Locations:
-    """The same places in longitude and latitude. ``stated`` serves a table that names no system itself.
+    """The same locations in longitude and latitude. ``stated`` serves a table that has no CRS of its own.
 
-    The result's ``crs`` is the system in which the table was read.
+    The result's ``crs`` is the one in which the table was read.
     """
     known = np.isfinite(found.x) & np.isfinite(found.y)
     if not known.any():
         return found
-    crs = _system(found, stated)
+    crs = _effective_crs(found, stated)
     convert = _converter(faults.table.name, crs)
     lon, lat = convert(found.x, found.y)
     far = known & ~near(lon, lat, _FAR_M)
     if (far == known).all():
         if found.crs is None and crs.is_projected and found.in_degree_range[known].all():
             # ``stated`` may be meant for another table. The caller knows whether there is one.
-            return replace(in_lonlat(found, None, near, faults), overruled=True)
+            return replace(in_lonlat(found, None, near, faults), crs_ignored=True)
         _refuse_wrong_units(faults.table.name, found, crs, known)
     origin = far & (found.x == 0) & (found.y == 0)
     faults.add(
@@ -71,11 +71,11 @@ def _mirrored(lon: Floats, lat: Floats, suspect: Mask, near: Near) -> Mask:
     return found
 
 
-def _system(found: Locations, stated: pyproj.CRS | None) -> pyproj.CRS:
+def _effective_crs(found: Locations, stated: pyproj.CRS | None) -> pyproj.CRS:
     own = found.crs
     if own is None or not (own.is_geographic or own.is_projected):
         return stated or LONLAT
-    # GeoJSON that names no system counts as degrees, whatever its numbers are.
+    # GeoJSON that names no CRS counts as degrees, whatever its numbers are.
     if stated is not None and own.is_geographic and not found.in_degree_range.any():
         return stated
     return own
@@ -101,16 +101,16 @@ def transformed(transformer: pyproj.Transformer, x: Floats, y: Floats) -> tuple[
 
 
 def _refuse_wrong_units(name: str, found: Locations, crs: pyproj.CRS, known: Mask) -> None:
-    telling = known & ((found.x != 0) | (found.y != 0))
-    if not telling.any():
+    nonzero = known & ((found.x != 0) | (found.y != 0))
+    if not nonzero.any():
         return
-    if crs.is_geographic and not found.in_degree_range[telling].any():
+    if crs.is_geographic and not found.in_degree_range[nonzero].any():
         raise InputError(
             f"{_sample(name, found)} are too large for degrees of longitude and latitude. If they are "
             f"metres, name their coordinate system, as in {spelled('crs', 'EPSG:32719')}; otherwise look for "
             "lost decimal marks."
         )
-    if crs.is_projected and found.in_degree_range[telling].all():
+    if crs.is_projected and found.in_degree_range[nonzero].all():
         remedy = "Set the layer's coordinate system to EPSG:4326, without transforming it."
         raise degrees_as_metres(name, found, crs, remedy)
 

@@ -1,0 +1,88 @@
+"""Linear referencing: positions along streets, and the graph split to have a node at each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoplan._util.arrays import Floats, Indices
+from geoplan.ingest.roads.streets import Streets
+
+# A position is keyed by one integer: its street, and its step along it. A step is far below a millimetre.
+_STEPS = 2**32
+
+
+class Positions(NamedTuple):
+    """Each lies ``fraction`` of the way from the tail of ``street`` to its head. Street -1 means unsnapped.
+
+    A junction is an end of any one of its streets.
+    """
+
+    street: Indices
+    fraction: Floats
+
+    @staticmethod
+    def unsnapped(count: int) -> "Positions":
+        return Positions(np.full(count, -1, np.int32), np.zeros(count))
+
+    @staticmethod
+    def concat(parts: Sequence["Positions"]) -> "Positions":
+        return Positions(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, chosen: NDArray[Any]) -> "Positions":
+        return Positions(self.street[chosen], self.fraction[chosen])
+
+    def put(self, chosen: NDArray[Any], positions: "Positions") -> None:
+        self.street[chosen], self.fraction[chosen] = positions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SplitGraph:
+    """The open directions of the streets, as arcs. Node j is junction j; the split points follow."""
+
+    node_count: int
+    tail: Indices
+    head: Indices
+    km: Floats
+    minutes: Floats
+
+
+def nodes_at(streets: Streets, positions: Positions) -> tuple[Indices, Positions]:
+    """The node of each position, and the split points, which are numbered after the junctions."""
+    street, fraction = positions
+    step = np.rint(fraction * _STEPS).astype(np.int64)
+    node = np.where(step == 0, streets.tail[street], streets.head[street])
+    inner = (step > 0) & (step < _STEPS)
+    keys, cut = np.unique(street[inner].astype(np.int64) * _STEPS + step[inner], return_inverse=True)
+    node[inner] = len(streets.junction_id) + cut
+    return node.astype(np.int32), Positions((keys // _STEPS).astype(np.int32), keys % _STEPS / _STEPS)
+
+
+def split_at(streets: Streets, cuts: Positions) -> SplitGraph:
+    """Each piece of a split street gets its share of the street's length and times."""
+    junctions, count = len(streets.junction_id), len(cuts.street)
+    # The piece that ends at a split point is followed by the piece that starts there.
+    ending = cuts.street + np.arange(count)
+    street = np.repeat(np.arange(len(streets.km)), 1 + np.bincount(cuts.street, minlength=len(streets.km)))
+    tail, head = streets.tail[street], streets.head[street]
+    head[ending] = tail[ending + 1] = junctions + np.arange(count)
+    start, end = np.zeros(len(street)), np.ones(len(street))
+    end[ending] = start[ending + 1] = cuts.fraction
+    share = np.tile(end - start, 2)
+    minutes = np.append(streets.forward_minutes[street], streets.backward_minutes[street]) * share
+    is_open = np.isfinite(minutes)
+    return SplitGraph(
+        node_count=junctions + count,
+        tail=np.append(tail, head)[is_open],
+        head=np.append(head, tail)[is_open],
+        km=(np.tile(streets.km[street], 2) * share)[is_open],
+        minutes=minutes[is_open],
+    )
+
+
+def subdivided(counts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For groups of these sizes laid end to end: the group of each element, and its index in the group."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

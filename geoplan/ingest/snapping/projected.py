@@ -1,0 +1,101 @@
+"""The street network in a local metric projection, and which of its streets points may snap to."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.snapping.components import find_components
+from geoplan.ingest.snapping.positions import Positions
+from geoplan.ingest.tables.crs import transformed
+from geoplan.ingest.tables.locations import shapes_where
+
+
+class ProjectedStreets:
+    """Streets with coordinates in metres.
+
+    Attributes
+    ----------
+    shape_xy, along
+        Each vertex of the streets, and its measure: the metres up to it with all streets laid end to end.
+    metres
+        The length of each street's shape.
+    component
+        The strongly connected component of each junction; -1 on a dropped fragment.
+    usable
+        The streets that a point may snap to: within a component, and no motorway, ramp, tunnel or bridge.
+    """
+
+    def __init__(self, streets: Streets) -> None:
+        self.streets = streets
+        self.shape_xy = self.project(*streets.shape_lonlat.T)
+        self.junction_xy = self.project(*streets.junction_lonlat.T)
+        self._bounds = self.shape_xy.min(axis=0), self.shape_xy.max(axis=0)
+        first, last = streets.shape_start[:-1], streets.shape_start[1:] - 1
+        steps = np.append(0, np.hypot(*np.diff(self.shape_xy, axis=0).T))
+        # A gap between streets keeps the end of one apart from the start of the next.
+        steps[first] = 1
+        self.measure: Floats = np.cumsum(steps)
+        self.metres: Floats = self.measure[last] - self.measure[first]
+        self.component = find_components(streets, self.shape_xy)
+        at_tail = self.component[streets.tail]
+        self.usable: Mask = streets.snappable & (at_tail >= 0) & (at_tail == self.component[streets.head])
+
+    def project(self, lon: Floats, lat: Floats) -> Floats:
+        """As (n, 2) metres; infinite for places too far round the globe."""
+        return np.column_stack(transformed(self.streets.local_projection(), lon, lat))
+
+    def in_bounds(self, xy: Floats, margin: float) -> Mask:
+        """Which points are within ``margin`` metres of the streets' bounding box."""
+        low, high = self._bounds
+        inside: Mask = ((xy >= low - margin) & (xy <= high + margin)).all(axis=1)
+        return inside
+
+    def near(self, lon: Floats, lat: Floats, margin: float) -> Mask:
+        """The same for longitudes and latitudes, which may be out of range."""
+        return self.in_bounds(self.project(lon, lat), margin) & (np.abs(lon) <= 180)
+
+    def by_cut_off_street(self, xy: Floats, margin: float) -> Mask:
+        """Which points are within ``margin`` metres of a street that is unusable only for being cut off."""
+        found = np.zeros(len(xy), bool)
+        if len(xy) and (cut_off := self.streets.snappable & ~self.usable).any():
+            starts = (self.streets.shape_start,)
+            lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, self.shape_xy, starts)
+            found[shapely.STRtree(lines[cut_off]).query(shapely.points(xy), "dwithin", margin)[0]] = True
+        return found
+
+    def junction_positions(self, junctions: NDArray[Any]) -> Positions:
+        streets, count = self.streets, len(self.metres)
+        end = np.empty(len(streets.junction_id), np.int64)
+        end[np.append(streets.tail, streets.head)] = np.arange(2 * count)
+        at_head, street = np.divmod(end[junctions], count)
+        return Positions(street.astype(np.int32), at_head.astype(np.float64))
+
+    def junctions_of(self, chosen: Mask) -> Mask:
+        """The junctions at the ends of these streets."""
+        ends = np.zeros(len(self.component), bool)
+        ends[self.streets.tail[chosen]] = ends[self.streets.head[chosen]] = True
+        return ends
+
+    def component_of(self, positions: Positions) -> Indices:
+        ends = np.where(
+            positions.fraction < 1, self.streets.tail[positions.street], self.streets.head[positions.street]
+        )
+        return self.component[ends]
+
+    def lonlat(self, positions: Positions) -> tuple[Floats, Floats]:
+        at = (
+            self.measure[self.streets.shape_start[positions.street]]
+            + positions.fraction * self.metres[positions.street]
+        )
+        lon, lat = self.streets.shape_lonlat.T
+        return np.interp(at, self.measure, lon), np.interp(at, self.measure, lat)
+
+    @cached_property
+    def lines(self) -> Any:
+        """A spatial index of the usable streets in longitude and latitude, by their numbers."""
+        return shapely.STRtree(shapes_where(self.usable, self.streets.lines()))
