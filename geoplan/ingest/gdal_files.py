@@ -1,6 +1,6 @@
-"""Handing files to GDAL, for roads and tables alike.
+"""The paths by which GDAL opens a file, for roads and tables alike.
 
-GDAL reads a cut-off Shapefile as features without shapes or without columns, so each is checked first.
+GDAL reads a truncated Shapefile as features without geometry or attributes, so each is checked first.
 """
 
 import struct

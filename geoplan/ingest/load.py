@@ -11,29 +11,27 @@ import shapely
 
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
-from geoplan.ingest.layers.edges import streets_of_edges
-from geoplan.ingest.layers.files import FORMATS, is_layer_file, read_lines
-from geoplan.ingest.layers.graphs import Edges, edges_of_frame, edges_of_graph, is_edge_table, read_graphml
+from geoplan.ingest.layers import graphs
+from geoplan.ingest.layers.files import FORMATS, is_graphml, read_layer
 from geoplan.ingest.layers.lines import JOINS, streets_of_lines
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.osm.reading import OsmFile, osm_format
-from geoplan.ingest.osm.source import OsmSource, osm_network
+from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.osm.writing import format_by_ending
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area
-from geoplan.ingest.roads.chains import no_roads
 from geoplan.ingest.roads.paths import user_path
+from geoplan.ingest.roads.polylines import no_roads
 from geoplan.ingest.roads.profiles import Profile
-from geoplan.ingest.roads.streets import Streets
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Request:
-    """The arguments of one call. ``margin`` is ``area`` with its buffer; ``settings`` records the rest."""
+    """The arguments of one call. ``options`` are for the profile, and ``extent`` is the buffered area."""
 
     options: dict[str, Any]
     area: shapely.Geometry | None
-    margin: shapely.Geometry | None
+    extent: shapely.Geometry | None
     layer: str | None
     crs: Any
     join: str
@@ -98,7 +96,7 @@ def load_network(
             "speed_factor": speed_factor,
         },
         area=area,
-        margin=None if area is None else buffered(area, buffer),
+        extent=None if area is None else buffered(area, buffer),
         layer=layer,
         crs=crs,
         join=join,
@@ -116,23 +114,13 @@ def _from_file(path: Path, request: _Request) -> RoadNetwork:
                 f"There is no file {path}. Check the path; to fetch a place by name, use download_network "
                 "(--place)."
             )
-        if path.is_file() and (osm_format(path) or format_by_ending(path)) and not _is_graphml(path):
+        if path.is_file() and (osm_format(path) or format_by_ending(path)) and not is_graphml(path):
             return _from_osm(OsmFile(path.resolve()), path.name, request)
         with stage(f"Reading {path.name}"):
-            if path.is_file() and _is_graphml(path):
-                edges = edges_of_graph(read_graphml(path), path.name, ids_are_text=True)
-                return _from_edges(edges, path.name, request, [])
-            if is_layer_file(path):
-                notes: list[str] = []
-                return _from_frame(read_lines(path, request.layer, notes), path.name, request, notes)
+            notes: list[str] = []
+            return _from_layer(read_layer(path, request.layer, notes), path.name, request, notes)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
-    raise InputError(f"{path} is not a road network that geoplan reads. Give a file of {FORMATS}.")
-
-
-def _is_graphml(path: Path) -> bool:
-    with path.open("rb") as file:
-        return b"<graphml" in file.read(1024) or ".graphml" in path.name.lower()[-12:]
 
 
 def _from_memory(source: Any, request: _Request) -> RoadNetwork:
@@ -141,9 +129,9 @@ def _from_memory(source: Any, request: _Request) -> RoadNetwork:
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source:
-        return _from_frame(source, "the GeoDataFrame", request, [])
+        return _from_layer(source, "the GeoDataFrame", request, [])
     if hasattr(source, "is_multigraph"):
-        return _from_edges(edges_of_graph(source, "the OSMnx graph"), "the OSMnx graph", request, [])
+        return _from_layer(graphs.edges_of_graph(source, "the OSMnx graph"), "the OSMnx graph", request, [])
     raise InputError(
         f"A road network cannot be read from this {type(source).__name__}. Give the path of a file "
         f"({FORMATS}), an OSMnx graph, or a GeoDataFrame with a geometry column of lines."
@@ -155,47 +143,32 @@ def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
         raise InputError(
             f"{unused[0]} is for layers of lines, but {name} is OpenStreetMap data. Leave it out."
         )
-    file.check_size(cut=request.area is not None)
+    limits.check_osm_size(file.pbf_bytes, file.path.name, cut=request.area is not None)
     file.check_finished()
     profile = Profile.checked(file.saved_options(), **request.options)
-    osm = OsmSource(highways=file.highways(request.margin), area=request.area, features=file)
-    return osm_network(osm, name, profile, request.settings)
+    osm = OsmSource(highways=file.highways(request.extent), area=request.area, features=file)
+    notes: list[str] = []
+    streets = osm.streets(profile, name, notes, cut=request.area is not None)
+    settings = profile.settings() | request.settings
+    return RoadNetwork(streets, source=name, settings=settings, notes=notes, osm=osm)
 
 
-def _from_frame(frame: gpd.GeoDataFrame, name: str, request: _Request, notes: list[str]) -> RoadNetwork:
-    if is_edge_table(frame):
-        return _from_edges(edges_of_frame(frame, name), name, request, notes)
-    profile = Profile.checked(**request.options)
-    streets = streets_of_lines(
-        frame,
-        crs=request.crs,
-        join=request.join,
-        area=request.margin,
-        profile=profile,
-        source=name,
-        notes=notes,
-    )
-    return _network(streets, name, profile, request, notes)
-
-
-def _from_edges(edges: Edges, name: str, request: _Request, notes: list[str]) -> RoadNetwork:
-    saved = edges.saved_options()
+def _from_layer(
+    roads: gpd.GeoDataFrame | graphs.Edges, name: str, request: _Request, notes: list[str]
+) -> RoadNetwork:
+    if not isinstance(roads, graphs.Edges) and graphs.is_edge_table(roads):
+        roads = graphs.edges_of_frame(roads, name)
+    saved = roads.saved_options() if isinstance(roads, graphs.Edges) else {}
     profile = Profile.checked(saved, **request.options)
     if any(getattr(profile, option) != value for option, value in saved.items()):
         raise InputError(
             f"The streets and times in {name} were fixed for the {saved['profile']} profile and its vehicle. "
             "For another, load the original data, or a network saved as .osm.pbf."
         )
-    streets = streets_of_edges(
-        edges, crs=request.crs, area=request.margin, profile=profile, source=name, notes=notes
-    )
-    return _network(streets, name, profile, request, notes)
-
-
-def _network(
-    streets: Streets | None, name: str, profile: Profile, request: _Request, notes: list[str]
-) -> RoadNetwork:
+    if isinstance(roads, graphs.Edges):
+        streets = graphs.streets_of_edges(roads, request.crs, request.extent, profile, name, notes)
+    else:
+        streets = streets_of_lines(roads, request.crs, request.join, request.extent, profile, name, notes)
     if streets is None:
         raise no_roads(name, profile, cut=request.area is not None)
-    settings = {**profile.settings(), **request.settings}
-    return RoadNetwork(streets, source=name, settings=settings, notes=tuple(notes))
+    return RoadNetwork(streets, source=name, settings=profile.settings() | request.settings, notes=notes)

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.roads.streets import Streets
@@ -31,13 +29,13 @@ class RoadNetwork:
         *,
         source: str,
         settings: Mapping[str, Any] | None = None,
-        notes: tuple[str, ...] = (),
+        notes: Sequence[str] = (),
         osm: OsmSource | None = None,
     ) -> None:
         self._streets = streets
         self._source = source
         self._settings = {"profile": "drive", **(settings or {})}
-        self._notes = notes
+        self._notes = tuple(notes)
         self._osm = osm
 
     def to_geodataframes(self) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
@@ -45,13 +43,13 @@ class RoadNetwork:
 
         ``length`` is in metres and ``travel_time`` in seconds. A two-way street gives two edges.
         """
-        from geoplan.ingest.roads.export import edge_frame, node_frame
+        from geoplan.ingest.saving import edge_frame, node_frame
 
         return node_frame(self._streets), edge_frame(self._streets, self._settings)
 
     def to_osmnx(self) -> nx.MultiDiGraph:
         """The network as an OSMnx graph, with ``length`` in metres and ``travel_time`` in seconds."""
-        from geoplan.ingest.roads.export import osmnx_graph
+        from geoplan.ingest.saving import osmnx_graph
 
         return osmnx_graph(*self.to_geodataframes())
 
@@ -70,7 +68,7 @@ class RoadNetwork:
         """
         from geoplan.ingest.saving import save_network
 
-        save_network(self, user_path(path), features=features)
+        save_network(user_path(path), self._streets, self._osm, self._source, self._settings, features)
 
     def __repr__(self) -> str:
         streets = self._streets
@@ -80,7 +78,17 @@ class RoadNetwork:
         )
 
     def _repr_html_(self) -> str:
-        facts = [*self._facts().items(), *(("Note", note) for note in self._notes)]
+        streets = self._streets
+        (west, south), (east, north) = streets.shape_lonlat.min(axis=0), streets.shape_lonlat.max(axis=0)
+        facts = [
+            ("Source", self._source),
+            ("Profile", self._settings["profile"]),
+            ("Junctions", f"{len(streets.junction_id):,}"),
+            ("Streets", f"{len(streets.km):,}, of which {streets.one_way().mean():.0%} one-way"),
+            ("Length", f"{streets.km.sum():,.1f} km"),
+            ("West, south, east, north", f"{west:.4f}, {south:.4f}, {east:.4f}, {north:.4f}"),
+            *(("Note", note) for note in self._notes),
+        ]
         rows = "".join(
             f'<tr><th style="text-align:left">{name}</th>'
             f'<td style="text-align:left">{html.escape(value)}</td></tr>'
@@ -88,16 +96,3 @@ class RoadNetwork:
         )
         # The classes keep a notebook from typesetting "$a$" in a file name.
         return f'<table class="tex2jax_ignore mathjax_ignore"><caption>Road network</caption>{rows}</table>'
-
-    def _facts(self) -> dict[str, str]:
-        streets = self._streets
-        one_way = np.isinf(streets.forward_minutes) | np.isinf(streets.backward_minutes)
-        (west, south), (east, north) = streets.shape_lonlat.min(axis=0), streets.shape_lonlat.max(axis=0)
-        return {
-            "Source": self._source,
-            "Profile": self._settings["profile"],
-            "Junctions": f"{len(streets.junction_id):,}",
-            "Streets": f"{len(streets.km):,}, of which {one_way.mean():.0%} one-way",
-            "Length": f"{streets.km.sum():,.1f} km",
-            "West, south, east, north": f"{west:.4f}, {south:.4f}, {east:.4f}, {north:.4f}",
-        }

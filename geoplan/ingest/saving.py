@@ -1,18 +1,26 @@
-"""Writing a network to a file that `load_network` reopens with the same trips."""
+"""Exporting a network: as OSMnx's tables and graph, or as a file that reopens with the same trips."""
 
 import os
+from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
 from geoplan._util.files import written_whole
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
-from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.osm.land import land_elements
 from geoplan.ingest.osm.reading import OsmFile
+from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.osm.writing import format_by_ending, write_osm
 from geoplan.ingest.roads.paths import user_path
-from geoplan.ingest.roads.profiles import OPTIONS
+from geoplan.ingest.roads.profiles import OPTIONS, label_of_options
+from geoplan.ingest.roads.streets import Streets
 
 _EDGE_ENDINGS = (".gpkg", ".parquet", ".graphml")
 
@@ -35,14 +43,27 @@ def check_destination(path: Path, *, features: bool) -> None:
         raise InputError(f"{path} cannot be written: {folder} is not a writable folder. Choose another path.")
 
 
-def save_network(roads: RoadNetwork, path: Path, *, features: bool) -> None:
+def save_network(
+    path: Path,
+    streets: Streets,
+    osm: OsmSource | None,
+    source: str,
+    settings: Mapping[str, Any],
+    features: bool,
+) -> None:
+    """Write the OpenStreetMap data or the edges, as the path's ending asks."""
     check_destination(path, features=features)
     try:
         with stage(f"Saving {path.name}"):
-            if format_by_ending(path):
-                _save_osm(roads, path, features=features)
+            if not format_by_ending(path):
+                _save_edges(path, streets, settings)
+            elif osm is None:
+                raise InputError(
+                    f"The roads of {source} are not OpenStreetMap data, so they cannot be saved as "
+                    f"{path.name}. End the name with {', '.join(_EDGE_ENDINGS)}."
+                )
             else:
-                _save_edges(roads, path)
+                _save_osm(path, osm, settings, features=features)
     # libosmium and GDAL report a full disk as a RuntimeError.
     except (OSError, RuntimeError) as error:
         raise InputError(
@@ -50,38 +71,84 @@ def save_network(roads: RoadNetwork, path: Path, *, features: bool) -> None:
         ) from error
 
 
-def _save_osm(roads: RoadNetwork, path: Path, *, features: bool) -> None:
-    osm = roads._osm
-    if osm is None:
-        raise InputError(
-            f"The roads of {roads._source} are not OpenStreetMap data, so they cannot be saved as "
-            f"{path.name}. End the name with {', '.join(_EDGE_ENDINGS)}."
-        )
+def _save_osm(path: Path, osm: OsmSource, settings: Mapping[str, Any], *, features: bool) -> None:
     if isinstance(osm.features, OsmFile) and osm.features.path == path.resolve():
         raise InputError(f"{path} is the network's own source, and holds more than it. Choose another name.")
-    elements = osm.highways.elements()
-    if features:
-        from geoplan.ingest.osm.land import land_elements
-
-        elements = chain(elements, land_elements(osm))
-    write_osm(elements, path, {name: value for name, value in roads._settings.items() if name in OPTIONS})
+    elements = chain(osm.highways.elements(), land_elements(osm) if features else ())
+    write_osm(elements, path, {name: value for name, value in settings.items() if name in OPTIONS})
 
 
-def _save_edges(roads: RoadNetwork, path: Path) -> None:
+def _save_edges(path: Path, streets: Streets, settings: Mapping[str, Any]) -> None:
     with written_whole(path) as draft:
+        edges = edge_frame(streets, settings)
         if path.suffix.lower() == ".graphml":
             import osmnx
 
-            osmnx.save_graphml(roads.to_osmnx(), draft)
+            osmnx.save_graphml(osmnx_graph(node_frame(streets), edges), draft)
         elif path.suffix.lower() == ".gpkg":
-            _flat_edges(roads).to_file(draft, layer="edges", driver="GPKG")
+            _with_plain_columns(edges).to_file(draft, layer="edges", driver="GPKG")
         else:
-            _flat_edges(roads).to_parquet(draft)
+            _with_plain_columns(edges).to_parquet(draft)
 
 
-def _flat_edges(roads: RoadNetwork) -> Any:
+def _with_plain_columns(edges: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """The edges with one type in each column: a graph's ids and merged tags may be tuples or lists."""
-    edges = roads.to_geodataframes()[1].reset_index()
+    edges = edges.reset_index()
     for name in edges.columns[edges.dtypes == "object"]:
         edges[name] = edges[name].map(str, na_action="ignore").astype("string")
     return edges
+
+
+def node_frame(streets: Streets) -> gpd.GeoDataFrame:
+    """The junctions, indexed by ``osmid``."""
+    x, y = streets.junction_lonlat.T
+    street_count = np.bincount(np.append(streets.tail, streets.head), minlength=len(x))
+    return gpd.GeoDataFrame(
+        {"y": y, "x": x, "street_count": street_count},
+        geometry=shapely.points(x, y),
+        index=pd.Index(streets.junction_id, name="osmid", tupleize_cols=False),
+        crs=4326,
+    )
+
+
+def edge_frame(streets: Streets, settings: Mapping[str, Any]) -> gpd.GeoDataFrame:
+    """An edge for each open direction of each street, indexed by ``u``, ``v`` and ``key``."""
+    minutes = np.column_stack([streets.forward_minutes, streets.backward_minutes])
+    street, side = np.nonzero(np.isfinite(minutes))
+    backward = side == 1
+    ends = np.column_stack([streets.tail, streets.head])
+    tail, head = ends[street, side], ends[street, 1 - side]
+    lines = streets.lines()[street]
+    lines[backward] = shapely.reverse(lines[backward])
+    km, seconds = streets.km[street], 60 * minutes[street, side]
+    labels = {name: values[street] for name, values in streets.labels.items()}
+    columns: dict[str, Any] = {
+        "u": streets.junction_id[tail],
+        "v": streets.junction_id[head],
+        "key": pd.Series(street).groupby([tail, head]).cumcount(),
+        "osmid": street,
+        **labels,
+        **{name: np.where(labels[name], "yes", None) for name in ("bridge", "tunnel") if name in labels},  # type: ignore[call-overload]
+        "highway": streets.road_class[street],
+        "oneway": streets.one_way()[street],
+        "reversed": backward,
+        "length": 1000 * km,
+        "speed_kph": np.divide(3600 * km, seconds, out=np.full(len(km), np.nan), where=seconds > 0),
+        "travel_time": seconds,
+        "geoplan_profile": label_of_options(settings),
+    }
+    return gpd.GeoDataFrame(columns, geometry=lines, crs=4326).set_index(["u", "v", "key"])
+
+
+def osmnx_graph(nodes: gpd.GeoDataFrame, edges: gpd.GeoDataFrame) -> Any:
+    """The graph of these tables, with its nodes in their order and no blank attributes."""
+    import networkx as nx
+
+    graph = nx.MultiDiGraph(crs="epsg:4326", simplified=True, created_with="geoplan")
+    graph.add_nodes_from(zip(nodes.index, nodes.drop(columns="geometry").to_dict("records"), strict=True))
+    rows = zip(edges.index, edges.to_dict("records"), edges.notna().to_numpy().tolist(), strict=True)
+    graph.add_edges_from(
+        (u, v, key, {name: value for (name, value), keep in zip(row.items(), filled, strict=True) if keep})
+        for (u, v, key), row, filled in rows
+    )
+    return graph

@@ -9,7 +9,7 @@ from geoplan.ingest.download.geocoding import Place, find_place
 from geoplan.ingest.download.overpass import Downloader
 from geoplan.ingest.download.services import USE_A_FILE, Service
 from geoplan.ingest.network import RoadNetwork
-from geoplan.ingest.osm.source import OsmSource, osm_network
+from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area, square_km
 from geoplan.ingest.roads.profiles import Profile
@@ -43,7 +43,7 @@ def download_network(
     overpass_url, nominatim_url
         Other servers than those in ``osmnx.settings``.
     """
-    travel = Profile.checked(
+    vehicle = Profile.checked(
         profile=profile,
         vehicle_weight=vehicle_weight,
         vehicle_height=vehicle_height,
@@ -52,29 +52,31 @@ def download_network(
     )
     limits.check_buffer(buffer)
     overpass = Service.checked("Overpass", overpass_url)
-    match = _match(place, Service.checked("Nominatim", nominatim_url), refresh=refresh)
+    match = _geocode(place, Service.checked("Nominatim", nominatim_url), refresh=refresh)
     area = match.area if match else checked_area(place)
     name = match.name if match else f"the area ({', '.join(f'{side:g}' for side in area.bounds)})"
-    margin = buffered(area, buffer)
-    limits.check_download_area(square_km(margin), name)
+    buffered_area = buffered(area, buffer)
+    limits.check_download_area(square_km(buffered_area), name)
 
-    file = Downloader(overpass, margin, refresh=refresh)("roads")
+    file = Downloader(overpass, buffered_area, refresh=refresh)("roads")
     if file is None:
         raise DownloadError(
             f"{overpass} sent an empty reply: no roads in {name}. Check the area (longitude comes first) and "
             f"that the server covers it, or {USE_A_FILE}."
         )
     if match:
-        match.remember()
+        match.save_to_cache()
     osm = OsmSource(
         highways=file.highways(None), area=area, features=Downloader(overpass, area, refresh=refresh)
     )
     settings: dict[str, Any] = {"place": place} if match else {"bbox": list(area.bounds)}
     settings |= {"buffer": float(buffer), "downloaded": file.day_written()}
-    return osm_network(osm, name, travel, settings, match.notes if match else [])
+    notes = list(match.notes) if match else []
+    streets = osm.streets(vehicle, name, notes, cut=False)
+    return RoadNetwork(streets, source=name, settings=vehicle.settings() | settings, notes=notes, osm=osm)
 
 
-def _match(place: Any, nominatim: Service, *, refresh: bool) -> Place | None:
+def _geocode(place: Any, nominatim: Service, *, refresh: bool) -> Place | None:
     """Look up a name and say what was found; None for anything but a name."""
     if not isinstance(place, str):
         return None

@@ -12,16 +12,15 @@ import shapely
 from geoplan._util.display import say
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
-from geoplan.ingest.download.cache import cache_path, check_writable, unwritable
 from geoplan.ingest.download.services import Service, query
+from geoplan.ingest.osm.land import INDUSTRIAL_USES
 from geoplan.ingest.osm.reading import OsmFile
-from geoplan.ingest.osm.source import INDUSTRIAL_USES
 from geoplan.ingest.osm.writing import merge_osm, write_osm
 from geoplan.ingest.roads.area import KM_PER_DEGREE
 
 
 @dataclass(frozen=True)
-class _Subject:
+class _Theme:
     """What to ask for, and the side of the largest tile whose reply a server and a laptop can both hold."""
 
     noun: str
@@ -33,11 +32,11 @@ def _as_polygons(*filters: str) -> tuple[str, ...]:
     return tuple(kind + tags for tags in filters for kind in ("way", 'relation["type"="multipolygon"]'))
 
 
-_SUBJECTS = {
+_THEMES = {
     # Every highway, so that the rules for files decide which are roads, and one download serves all profiles.
-    "roads": _Subject("roads", ('way["highway"]',), 25),
-    "buildings": _Subject("buildings", _as_polygons('["building"]'), 12),
-    "industrial": _Subject(
+    "roads": _Theme("roads", ('way["highway"]',), 25),
+    "buildings": _Theme("buildings", _as_polygons('["building"]'), 12),
+    "industrial": _Theme(
         "industrial land",
         _as_polygons(f'["landuse"~"^({"|".join(INDUSTRIAL_USES)})$"]', '["building"="warehouse"]'),
         50,
@@ -51,28 +50,33 @@ class Downloader:
     def __init__(self, overpass: Service, area: shapely.Geometry, *, refresh: bool) -> None:
         self._overpass = overpass
         self._area = area
-        self._stale = set(_SUBJECTS) if refresh else set()
+        self._stale = set(_THEMES) if refresh else set()
 
     def __call__(self, kind: str) -> OsmFile | None:
         """The file of "roads", "buildings" or "industrial" land; None if the area has none."""
-        subject = _SUBJECTS[kind]
-        queries = [_statements(subject, tile) for tile in tiles(self._area, subject.tile_km)]
-        path = cache_path(kind, self._overpass.url, *queries, ending=".osm.pbf")
-        if kind not in self._stale and _is_sound(path):
+        theme = _THEMES[kind]
+        queries = [_statements(theme, tile) for tile in _tiles(self._area, theme.tile_km)]
+        path = self._overpass.cache_path(kind, *queries, ending=".osm.pbf")
+        if kind not in self._stale and _is_readable(path):
             day = OsmFile(path).day_written()
-            say(f"Using the {subject.noun} downloaded on {day}; refresh=True (--refresh) downloads again.")
+            say(f"Using the {theme.noun} downloaded on {day}; refresh=True (--refresh) downloads again.")
             return OsmFile(path)
-        check_writable(path)
         try:
-            found = self._download(subject, queries, path)
+            # Find out before the download, not after it, that it could not be kept.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=path.parent).close()
+            found = self._download(theme, queries, path)
         except (OSError, RuntimeError) as error:
-            raise unwritable(path, error) from error
+            raise InputError(
+                f"The download cannot be kept in {path.parent} ({error}). Free some space, or set the "
+                "environment variable GEOPLAN_CACHE to a writable folder."
+            ) from error
         if found:
             self._stale.discard(kind)
         return OsmFile(path) if found else None
 
-    def _download(self, subject: _Subject, queries: list[str], path: Path) -> bool:
-        with stage(f"Downloading {subject.noun}") as update, tempfile.TemporaryDirectory() as scratch:
+    def _download(self, theme: _Theme, queries: list[str], path: Path) -> bool:
+        with stage(f"Downloading {theme.noun}") as update, tempfile.TemporaryDirectory() as scratch:
             parts = []
             for number, statements in enumerate(queries, 1):
                 update(f"part {number} of {len(queries)}")
@@ -96,7 +100,7 @@ class Downloader:
         return True
 
 
-def tiles(area: shapely.Geometry, most_km: float) -> list[shapely.Polygon]:
+def _tiles(area: shapely.Geometry, most_km: float) -> list[shapely.Polygon]:
     """Convex polygons of few corners, at most about ``most_km`` across, that together cover the area."""
     west, south, east, north = area.bounds
     widest = math.cos(math.radians(np.clip(0, south, north)))
@@ -108,13 +112,13 @@ def tiles(area: shapely.Geometry, most_km: float) -> list[shapely.Polygon]:
     return list(shapely.convex_hull(pieces[shapely.area(pieces) > 0]))
 
 
-def _statements(subject: _Subject, tile: shapely.Polygon) -> str:
+def _statements(theme: _Theme, tile: shapely.Polygon) -> str:
     corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in tile.exterior.coords[:-1])
-    selected = "".join(f'{selector}(poly:"{corners}");' for selector in subject.selectors)
+    selected = "".join(f'{selector}(poly:"{corners}");' for selector in theme.selectors)
     return f"({selected});(._;>;);"
 
 
-def _is_sound(path: Path) -> bool:
+def _is_readable(path: Path) -> bool:
     """A cached file that is missing or damaged is simply fetched again."""
     try:
         OsmFile(path).check_readable()

@@ -1,9 +1,11 @@
-"""Asking Nominatim and Overpass through osmnx, with bounded retries and clear failures.
+"""Querying Nominatim and Overpass through osmnx, with bounded retries and clear failures.
 
 Left to itself osmnx retries for ever, only logs a time-out, caches in the working folder, turns to a public
-DNS server, and leaves ``socket.getaddrinfo`` replaced. Every call here runs with those habits switched off.
+DNS server, and leaves ``socket.getaddrinfo`` replaced. Every call here runs with all of that switched off.
 """
 
+import hashlib
+import os
 import re
 import socket
 import threading
@@ -14,9 +16,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import platformdirs
 import requests
 
 # The public functions of osmnx return graphs, from which the raw tags are gone.
@@ -55,10 +59,10 @@ class Service:
         url = getattr(settings, option) if url is None else url
         try:
             parts = urlsplit(url) if isinstance(url, str) else urlsplit("")
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         except ValueError:
-            sound = False
-        if not sound or parts.query or parts.fragment:
+            valid = False
+        if not valid or parts.query or parts.fragment:
             raise InputError(
                 f"{option} must be a server's address, such as https://example.org/api, not {url!r}."
             )
@@ -67,6 +71,12 @@ class Service:
 
     def __str__(self) -> str:
         return f"{self.name} at {urlsplit(self.url).netloc.rpartition('@')[2]}"
+
+    def cache_path(self, kind: str, *request: str, ending: str) -> Path:
+        """The file in the cache folder for one request to this server."""
+        folder = Path(os.environ.get("GEOPLAN_CACHE") or platformdirs.user_cache_dir("geoplan")).expanduser()
+        digest = hashlib.sha256("\n".join([self.url, *request]).encode(errors="backslashreplace")).hexdigest()
+        return folder.absolute() / f"{kind}-{digest[:24]}{ending}"
 
     def failure(self, what: str, remedy: str = "Try again later") -> DownloadError:
         return DownloadError(
@@ -77,13 +87,13 @@ class Service:
 
 def search(nominatim: Service, name: str) -> list[Any]:
     """The places that match a name. osmnx waits the second that Nominatim asks for between requests."""
-    return list(_ask(nominatim, lambda: _nominatim._download_nominatim_element(name, limit=_MATCHES)))
+    return list(_request(nominatim, lambda: _nominatim._download_nominatim_element(name, limit=_MATCHES)))
 
 
 def query(overpass: Service, statements: str) -> list[Any]:
     """The elements that the statements select, all of them or an error."""
     text = f"[out:json][timeout:{max(round(_server_seconds()), 1)}];{statements}out;"
-    reply = _ask(overpass, lambda: _overpass._overpass_request(OrderedDict(data=text)))
+    reply = _request(overpass, lambda: _overpass._overpass_request(OrderedDict(data=text)))
     if "remark" in reply:
         raise overpass.failure(
             f'gave up before it had sent everything ("{str(reply["remark"])[:200]}")',
@@ -99,12 +109,13 @@ def _server_seconds() -> float:
     return float(seconds) if isinstance(seconds, int | float) else 180
 
 
-def _ask(service: Service, request: Callable[[], Any]) -> Any:
+def _request(service: Service, request: Callable[[], Any]) -> Any:
     pauses = iter(RETRY_SECONDS)
-    _wait_for_a_slot(service)
+    if seconds := _slot_seconds(service):
+        _wait(service, seconds, "no free slot")
     while True:
         try:
-            return _ask_once(service, request)
+            return _request_once(service, request)
         except _Busy as busy:
             state, pause = f"HTTP {busy.status}, {_BUSY[busy.status]}", next(pauses, None)
             if pause is None:
@@ -114,7 +125,7 @@ def _ask(service: Service, request: Callable[[], Any]) -> Any:
             _wait(service, max(pause, busy.seconds, _slot_seconds(service)), state)
 
 
-def _ask_once(service: Service, request: Callable[[], Any]) -> Any:
+def _request_once(service: Service, request: Callable[[], Any]) -> Any:
     replies: list[requests.Response] = []
 
     def check(reply: requests.Response, **_: Any) -> None:
@@ -127,7 +138,7 @@ def _ask_once(service: Service, request: Callable[[], Any]) -> Any:
         replies[:] = [] if reply.is_redirect else [reply]
 
     try:
-        with _osmnx_tamed(service, check):
+        with _osmnx_settings(service, check):
             return request()
     except requests.ReadTimeout as error:
         raise service.failure(f"did not answer within {_server_seconds():g} s") from error
@@ -141,35 +152,30 @@ def _ask_once(service: Service, request: Callable[[], Any]) -> Any:
 
 
 @contextmanager
-def _osmnx_tamed(service: Service, check: Callable[..., None]) -> Iterator[None]:
+def _osmnx_settings(service: Service, check: Callable[..., None]) -> Iterator[None]:
     with _one_at_a_time:
-        ours = {
+        overrides = {
             f"{service.name.lower()}_url": service.url,
             "use_cache": False,
             "doh_url_template": None,
             "overpass_rate_limit": False,
             "http_user_agent": _user_agent(),
-            # A little longer than the server allows itself, so that its own verdict arrives.
+            # A little longer than the server allows itself, so that its own error arrives.
             "requests_timeout": (min(CONNECT_SECONDS, _server_seconds()), 1.1 * _server_seconds()),
             "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": check}},
         }
-        theirs, resolver = {name: getattr(settings, name) for name in ours}, socket.getaddrinfo
-        vars(settings).update(ours)
+        original, resolver = {name: getattr(settings, name) for name in overrides}, socket.getaddrinfo
+        vars(settings).update(overrides)
         try:
             yield
         finally:
-            vars(settings).update(theirs)
+            vars(settings).update(original)
             socket.getaddrinfo = resolver
 
 
 def _user_agent() -> str:
     """Both services ask that a client name itself."""
     return f"geoplan/{version('geoplan')} (depot planning), through {settings.http_user_agent}"
-
-
-def _wait_for_a_slot(service: Service) -> None:
-    if seconds := _slot_seconds(service):
-        _wait(service, seconds, "no free slot")
 
 
 def _wait(service: Service, seconds: float, state: str) -> None:

@@ -1,4 +1,4 @@
-"""Reading a table's columns as OpenStreetMap tags and as numbers."""
+"""Reading a layer's attribute table as OpenStreetMap tags and as numbers."""
 
 import re
 from typing import Any
@@ -11,15 +11,15 @@ from geoplan._util.arrays import Floats
 from geoplan.errors import InputError
 from geoplan.ingest.roads.profiles import MODES
 from geoplan.ingest.roads.rules import RULE_KEYS
-from geoplan.ingest.roads.signs import KM_PER_MILE
+from geoplan.ingest.roads.tag_values import KM_PER_MILE
 
 _NO_PROFILE_USES = {"abandoned", "bus_guideway", "construction", "disused", "escalator", "escape", "no"}
 _NO_PROFILE_USES |= {"planned", "proposed", "raceway", "razed", "rest_area", "services", "via_ferrata"}
 _OSM_CLASSES = _NO_PROFILE_USES.union(*(mode.kmh for mode in MODES.values()), ["busway"])
 _KMH_PER_UNIT = {"speed_kph": 1.0, "speed_kmh": 1.0, "speed_mph": KM_PER_MILE, "speed": 1.0}
 # A Shapefile keeps ten letters of a heading.
-_CUT_HEADINGS = {name[:10]: name for name in ("motor_vehicle", "travel_time", "geoplan_profile")}
-_FROM_OSM = ("osmid", "osm_id", "@id", "other_tags", "waterway", "railway")
+_SHORT_HEADINGS = {name[:10]: name for name in ("motor_vehicle", "travel_time", "geoplan_profile")}
+_OSM_FIELDS = ("osmid", "osm_id", "@id", "other_tags", "waterway", "railway")
 
 
 def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     table = pd.DataFrame(frame.reset_index(levels) if levels else frame).reset_index(drop=True)
     table.columns = [str(name).strip().lower() for name in table.columns]
-    table = table.rename(columns={cut: name for cut, name in _CUT_HEADINGS.items() if name not in table})
+    table = table.rename(columns={cut: name for cut, name in _SHORT_HEADINGS.items() if name not in table})
     return table.loc[:, ~table.columns.duplicated()]
 
 
@@ -58,7 +58,8 @@ def tag_table(table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFram
         )
     tags["highway"] = classes.mask(classes.isin(["", *unknown]), "road")
     # Whatever has no class in OpenStreetMap data is a river, a railway or a wall.
-    if "highway" in table and (marks := [as_text(table[name]) != "" for name in _FROM_OSM if name in table]):
+    marks = [as_text(table[name]) != "" for name in _OSM_FIELDS if name in table]
+    if marks and "highway" in table:
         tags.loc[(classes == "") & np.any(marks, axis=0), "highway"] = "no"
     return tags
 

@@ -1,4 +1,4 @@
-"""Opening the layer of road lines in a vector file."""
+"""Opening a vector or GraphML file of roads."""
 
 import warnings
 import zipfile
@@ -12,51 +12,44 @@ import pyogrio
 import shapely
 
 from geoplan.errors import GeoplanError, InputError
-from geoplan.ingest.gdal_files import (
-    SHAPEFILE_START,
-    gdal_address,
-    shapefile_address,
-    zipped_address,
-    zipped_shapefiles,
-)
+from geoplan.ingest import gdal_files
+from geoplan.ingest.layers.graphs import Edges, edges_of_graph, read_graphml
 from geoplan.ingest.roads import limits
 
 FORMATS = "OSM PBF or XML, GraphML, GeoPackage, Shapefile, GeoJSON, FlatGeobuf or GeoParquet"
 _PARQUET_ENDINGS = {".parquet", ".geoparquet", ".pq"}
 _GDAL_ENDINGS = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".gdb"}
-_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": SHAPEFILE_START, ".fgb": b"fgb"}
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": gdal_files.SHAPEFILE_START, ".fgb": b"fgb"}
+_READ_ERRORS = (RuntimeError, ValueError, OSError, pa.ArrowException, shapely.errors.ShapelyError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError)
 _REMEDY = "Clip the layer to the city."
 
 
-def is_layer_file(path: Path) -> bool:
-    return path.suffix.lower() in _PARQUET_ENDINGS | _GDAL_ENDINGS
+def is_graphml(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"<graphml" in file.read(1024) or ".graphml" in path.name.lower()[-12:]
 
 
-def read_lines(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFrame:
-    """The named layer, or else the file's only layer of lines."""
+def read_layer(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFrame | Edges:
+    """The edges of a GraphML file, the named layer, or else the file's only layer of lines."""
+    if path.is_file() and is_graphml(path):
+        return edges_of_graph(read_graphml(path), path.name, ids_are_text=True)
+    if path.suffix.lower() not in _PARQUET_ENDINGS | _GDAL_ENDINGS:
+        raise InputError(f"{path} is not a road network that geoplan reads. Give a file of {FORMATS}.")
     try:
         if path.suffix.lower() in _PARQUET_ENDINGS:
             limits.check_points(2 * pq.read_metadata(path).num_rows, path.name, _REMEDY)
             return gpd.read_parquet(path)
-        with warnings.catch_warnings(record=True) as complaints:
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             frame = _read_with_gdal(path, layer)
     except GeoplanError:
         raise
-    except (
-        RuntimeError,
-        ValueError,
-        OSError,
-        pa.ArrowException,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        shapely.errors.ShapelyError,
-    ) as error:
+    except (*_READ_ERRORS, *_ZIP_ERRORS) as error:
         raise InputError(
             f"{path} is cut off, corrupt or not a layer of lines ({error}). Export it again."
         ) from error
-    notes += sorted({f"Reading {path.name}: {complaint.message}" for complaint in complaints})[:3]
+    notes += sorted({f"Reading {path.name}: {warning.message}" for warning in caught})[:3]
     return frame
 
 
@@ -73,16 +66,16 @@ def _addresses(path: Path) -> list[str]:
     """What GDAL should open. It judges a file by its content, and would follow one that points to others."""
     ending = path.suffix.lower()
     if ending == ".zip":
-        if not (found := zipped_shapefiles(path)):
+        if not (found := gdal_files.zipped_shapefiles(path)):
             raise InputError(f"{path} holds no Shapefile. Unpack it, and give the file of roads.")
-        return [zipped_address(path, name) for name in found]
+        return [gdal_files.zipped_address(path, name) for name in found]
     if ending in (".geojson", ".json"):
         return [f"GeoJSON:{path}"]
     if path.is_file():
         with path.open("rb") as file:
             if not file.read(16).startswith(_SIGNATURES.get(ending, ())):
                 raise ValueError(f"it does not start as a {ending} file does")
-    return [shapefile_address(path) if ending == ".shp" else gdal_address(path)]
+    return [gdal_files.shapefile_address(path) if ending == ".shp" else gdal_files.gdal_address(path)]
 
 
 def _chosen_layer(path: Path, kinds: dict[str, str], layer: str | None) -> str:

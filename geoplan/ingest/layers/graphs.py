@@ -1,7 +1,7 @@
-"""OSMnx graphs, GraphML files and OSMnx's edge tables, brought to one table of directed edges."""
+"""Streets from an OSMnx graph, GraphML or edge table, which keeps its own nodes, directions and times."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -11,11 +11,15 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from geoplan._util.arrays import Floats, Offsets
+from geoplan._util.arrays import Floats, Mask, Offsets
 from geoplan.errors import InputError
-from geoplan.ingest.layers.columns import as_text, plain_columns
+from geoplan.ingest.layers import columns
+from geoplan.ingest.layers.coordinates import location_keys, to_lonlat
 from geoplan.ingest.roads import limits
-from geoplan.ingest.roads.profiles import options_of_label
+from geoplan.ingest.roads.polylines import Polylines, as_streets, lengths_km, minutes_at, offsets
+from geoplan.ingest.roads.profiles import Profile, options_of_label
+from geoplan.ingest.roads.rules import Attributes, apply_rules
+from geoplan.ingest.roads.streets import Streets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +62,9 @@ def edges_of_graph(graph: Any, source: str, *, ids_are_text: bool = False) -> Ed
         raise InputError(f"Every node of {source} needs numbers x and y, as in an OSMnx graph.") from None
     position = {node: index for index, node in enumerate(graph)}
     tails, heads, attributes = zip(*graph.edges(data=True), strict=True)
-    table = plain_columns(pd.DataFrame(list(attributes), index=range(len(tails)), dtype=object))
+    table = columns.plain_columns(pd.DataFrame(list(attributes), index=range(len(tails)), dtype=object))
     if not graph.is_directed() and "from" in table:
-        backwards = as_text(table["from"]) != as_text(pd.Series(tails, dtype=object))
+        backwards = columns.as_text(table["from"]) != columns.as_text(pd.Series(tails, dtype=object))
     else:
         backwards = np.zeros(len(table), dtype=bool)
     tail, head = (np.array([position[node] for node in nodes]) for nodes in (tails, heads))
@@ -83,7 +87,7 @@ def is_edge_table(frame: Any) -> bool:
 
 def edges_of_frame(frame: Any, source: str) -> Edges:
     """From the edges of ``osmnx.graph_to_gdfs`` or ``osmnx.save_graph_geopackage``."""
-    table = plain_columns(frame)
+    table = columns.plain_columns(frame)
     undirected = "from" in table and "to" in table
     ends = table[["from", "to"] if undirected else ["u", "v"]]
     line = _lines(frame.geometry, source)
@@ -132,13 +136,130 @@ def _both_ways(edges: Edges) -> Edges:
     table = edges.table
     back = np.arange(len(table))
     if "oneway" in table and "from" in table:
-        back = back[~np.isin(as_text(table["oneway"]), ["true", "yes", "1"])]
-    return Edges(
-        node_id=edges.node_id,
-        node_xy=edges.node_xy,
+        back = back[~np.isin(columns.as_text(table["oneway"]), ["true", "yes", "1"])]
+    return replace(
+        edges,
         tail=np.concatenate([edges.tail, edges.head[back]]),
         head=np.concatenate([edges.head, edges.tail[back]]),
         line=np.concatenate([edges.line, shapely.reverse(edges.line[back])]),
         table=pd.concat([table, table.iloc[back]], ignore_index=True),
-        crs=edges.crs,
     )
+
+
+def streets_of_edges(
+    edges: Edges, crs: Any, area: shapely.Geometry | None, profile: Profile, source: str, notes: list[str]
+) -> Streets | None:
+    """The streets that the profile can use; None if there are none."""
+    xy, start = _edge_points(edges, source)
+    lonlat = to_lonlat(xy, crs or edges.crs, source, notes)
+    node = np.full(len(lonlat), -1)
+    node[start[:-1]], node[start[1:] - 1] = edges.tail, edges.head
+    lines = Polylines(node=node, lonlat=lonlat, start=start)
+    attributes = _attributes(edges, profile, source, notes)
+    km = columns.amounts(edges.table, "length", source) / 1000
+    km = np.where(np.isfinite(km), km, lengths_km(lonlat, start))
+    minutes = _minutes(edges, km, attributes, profile, source, notes)
+
+    usable = np.flatnonzero(attributes.usable() & (area is None or lines.touching(area)))
+    if not len(usable):
+        return None
+    forward, backward = _opposite_pairs(edges, lines, km, attributes, usable)
+    two_way = backward >= 0
+    attributes = attributes.take(forward)
+    if (two_way & (attributes.road_class == "motorway")).any() and not edges.saved_options():
+        notes.append(
+            f"{source} has two-way motorways, as OSMnx makes of those with no oneway tag. "
+            "Load the OpenStreetMap file itself to have them one-way."
+        )
+    labels = {
+        name: edges.table[name].to_numpy()[forward] for name in ("osmid", "name") if name in edges.table
+    }
+    each_way = minutes[forward], np.where(two_way, minutes[backward], np.inf)
+    streets = as_streets(lines.take(forward), attributes, labels, km[forward], each_way)
+    return replace(streets, junction_id=edges.node_id[streets.junction_id])
+
+
+def _edge_points(edges: Edges, source: str) -> tuple[Floats, Offsets]:
+    """The points of each edge, from exactly its tail to exactly its head."""
+    tail_xy, head_xy = edges.node_xy[edges.tail], edges.node_xy[edges.head]
+    counts = np.maximum(shapely.get_num_points(edges.line), 2)
+    limits.check_points(int(counts.sum()), source, "Truncate the graph to the city.")
+    start = offsets(counts)
+    first, last = start[:-1], start[1:] - 1
+    has_line = shapely.is_geometry(edges.line)
+    xy = np.zeros((start[-1], 2))
+    xy[np.repeat(has_line, counts)] = shapely.get_coordinates(edges.line)
+
+    along = np.hypot(*(xy[first] - tail_xy).T) + np.hypot(*(xy[last] - head_xy).T)
+    against = np.hypot(*(xy[first] - head_xy).T) + np.hypot(*(xy[last] - tail_xy).T)
+    points = np.arange(len(xy))
+    xy = xy[np.where(np.repeat(against < along, counts), np.repeat(first + last, counts) - points, points)]
+    xy[first], xy[last] = tail_xy, head_xy
+    return xy, start
+
+
+def _attributes(edges: Edges, profile: Profile, source: str, notes: list[str]) -> Attributes:
+    table = edges.table
+    tags = columns.tag_table(table, source, notes)
+    # Whoever built the graph has decided the directions, and whether private roads and car parks belong.
+    decided = [key for key in tags if key.startswith(("oneway", "cycleway")) or key == "service"]
+    tags = tags.drop(columns=decided).replace("private", "").assign(oneway="no")
+    if edges.saved_options():
+        tags[profile.mode.access_keys[-1]] = "yes"
+    attributes = apply_rules(*columns.distinct_rows(tags), profile, notes)
+    if closed := np.count_nonzero(~attributes.usable()):
+        notes.append(
+            f"The {profile.profile} profile cannot use {closed:,} of the {len(table):,} edges of {source}, "
+            "which were left out."
+        )
+    return attributes
+
+
+def _minutes(
+    edges: Edges, km: Floats, attributes: Attributes, profile: Profile, source: str, notes: list[str]
+) -> Floats:
+    """The graph's own travel times where it has them, and otherwise length over speed."""
+    table = edges.table
+    seconds = columns.amounts(table, "travel_time", source)
+    timed = np.isfinite(seconds)
+    if "travel_time" in table and (untimed := np.count_nonzero(~timed & attributes.usable())):
+        notes.append(
+            f"The travel_time is blank or infinite on {untimed:,} of the edges of {source}; "
+            "theirs was worked out from length and speed."
+        )
+    if (
+        not profile.mode.motorised
+        and 3600 * km[timed].sum() > 2 * profile.mode.top_kmh * seconds[timed].sum()
+    ):
+        notes.append(
+            f"The travel_time of {source} was used, but is too quick for the {profile.profile} profile. "
+            "Remove it to use that profile's speeds."
+        )
+    kmh = attributes.at_speeds(columns.stated_kmh(table, source, []), profile).forward_kmh
+    return np.where(timed & ~attributes.overridden, seconds / 60 / profile.speed_factor, minutes_at(km, kmh))
+
+
+def _opposite_pairs(
+    edges: Edges, lines: Polylines, km: Floats, attributes: Attributes, usable: Offsets
+) -> tuple[Offsets, Offsets]:
+    """One edge for each street, and the edge that runs back along the same line, or -1."""
+    location = location_keys(lines.lonlat)
+    second, last_but_one = location[lines.start[:-1] + 1], location[lines.start[1:] - 2]
+    ascending: Mask = np.where(edges.tail == edges.head, second <= last_but_one, edges.tail < edges.head)
+    street = {
+        "low": np.minimum(edges.tail, edges.head),
+        "high": np.maximum(edges.tail, edges.head),
+        "shape": np.add.reduceat(location, lines.start[:-1]),
+        "snappable": attributes.snappable(),
+    }
+    table = pd.DataFrame({**street, "ascending": ascending, "km": km, "edge": np.arange(len(km))})
+    table = table.iloc[usable].sort_values("km", kind="stable")
+    table["rank"] = table.groupby([*street, "ascending"]).cumcount()
+    pairs = table[table["ascending"]].merge(table[~table["ascending"]], on=[*street, "rank"])
+    # A street has one length, so edges that disagree on it stay two one-way streets.
+    pairs = pairs[np.isclose(pairs["km_x"], pairs["km_y"], rtol=1e-9, atol=0)]
+    one, other = np.sort(pairs[["edge_x", "edge_y"]].to_numpy(), axis=1).T
+    backward = np.full(len(km), -1)
+    backward[one] = other
+    forward = np.setdiff1d(usable, other)
+    return forward, backward[forward]

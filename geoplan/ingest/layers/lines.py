@@ -1,4 +1,4 @@
-"""Streets from a layer of lines, joined where they share a point."""
+"""Streets from a layer of lines, which are noded at shared vertices and at T-junctions."""
 
 from typing import Any
 
@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from geoplan._util.arrays import Floats, Offsets
 from geoplan.errors import InputError
 from geoplan.ingest.layers.columns import distinct_rows, plain_columns, stated_kmh, tag_table, with_other_tags
-from geoplan.ingest.layers.t_junctions import with_tee_points
+from geoplan.ingest.layers.coordinates import location_keys, to_lonlat
 from geoplan.ingest.roads import limits
-from geoplan.ingest.roads.area import to_lonlat
-from geoplan.ingest.roads.chains import Chains, offsets, streets_of
+from geoplan.ingest.roads.polylines import Polylines, offsets, split_into_streets
 from geoplan.ingest.roads.profiles import Profile
-from geoplan.ingest.roads.rules import DIRECTIONS, Travel, travel_on
+from geoplan.ingest.roads.rules import DIRECTIONS, Attributes, apply_rules
 from geoplan.ingest.roads.streets import Streets
 
 JOINS = ("vertices", "ends")
@@ -24,12 +23,14 @@ JOINS = ("vertices", "ends")
 _OTHER_HEADINGS = {"fclass": "highway", "one_way": "oneway", "max_speed": "maxspeed"}
 _ONEWAY_SPELLINGS = {"y": "yes", "n": "no", "ft": "yes", "tf": "-1", "b": "no", "both": "no"}
 _ONEWAY_SPELLINGS |= {"forward": "yes", "backward": "-1"}
-_STEPS_PER_DEGREE = 10**7
+# The tolerance of a T-junction: about a centimetre.
+_TOLERANCE_DEGREES, _TOLERANCE_METRES = 1e-7, 0.01
+# In a large layer that has vertices at all its junctions, a few dead ends touch a passing road by chance.
+_CHANCE_SHARE = 0.001
 
 
 def streets_of_lines(
     frame: gpd.GeoDataFrame,
-    *,
     crs: Any,
     join: str,
     area: shapely.Geometry | None,
@@ -40,24 +41,24 @@ def streets_of_lines(
     """The streets that the profile can use; None if there are none."""
     xy, start, row = _line_points(frame, source, notes)
     table = with_other_tags(plain_columns(frame.drop(columns=frame.geometry.name)))
-    travel = _travel(table, profile, source, notes).take(row)
-    level = travel.bridge.astype(np.int64) - travel.tunnel
+    attributes = _attributes(table, profile, source, notes).take(row)
+    level = attributes.bridge.astype(np.int64) - attributes.tunnel
     if join == "vertices":
-        xy, start, added = with_tee_points(xy, start, level)
+        xy, start, added = _with_t_junctions(xy, start, level)
         if added:
             notes.append(
                 f"Joined {added:,} of the lines of {source} where they end on another, between its vertices. "
                 'To join lines only end to end, pass join="ends" (--join ends).'
             )
     lonlat = to_lonlat(xy, crs or frame.crs, source, notes)
-    chains = _chained(lonlat, start, level, join)
+    lines = _noded(lonlat, start, level, join)
     if area is not None:
-        inside = np.flatnonzero(chains.touching(area))
-        chains, travel, row = chains.take(inside), travel.take(inside), row[inside]
+        inside = np.flatnonzero(lines.touching(area))
+        lines, attributes, row = lines.take(inside), attributes.take(inside), row[inside]
     labels = {"name": table["name"].to_numpy(dtype=object, na_value=None)[row]} if "name" in table else {}
-    streets = streets_of(chains, travel, labels)
+    streets = split_into_streets(lines, attributes, labels)
     if streets is not None:
-        notes += _fragment_notes(streets, source)
+        notes += _component_notes(streets, source)
     return streets
 
 
@@ -78,7 +79,7 @@ def _line_points(frame: gpd.GeoDataFrame, source: str, notes: list[str]) -> tupl
     return shapely.get_coordinates(parts), offsets(counts), row
 
 
-def _travel(table: pd.DataFrame, profile: Profile, source: str, notes: list[str]) -> Travel:
+def _attributes(table: pd.DataFrame, profile: Profile, source: str, notes: list[str]) -> Attributes:
     from_geofabrik = "fclass" in table
     table = table.rename(columns={old: new for old, new in _OTHER_HEADINGS.items() if new not in table})
     if from_geofabrik:
@@ -95,8 +96,8 @@ def _travel(table: pd.DataFrame, profile: Profile, source: str, notes: list[str]
         notes.append(
             f"The {unused[0]} column of {source} was not used: a line layer's times come from speeds."
         )
-    travel = travel_on(*distinct_rows(tags), profile, notes)
-    return travel.at_speeds(stated_kmh(table, source, notes), profile)
+    attributes = apply_rules(*distinct_rows(tags), profile, notes)
+    return attributes.at_speeds(stated_kmh(table, source, notes), profile)
 
 
 def _oneway_tags(column: pd.Series, source: str, *, from_geofabrik: bool) -> pd.Series:
@@ -116,25 +117,50 @@ def _oneway_tags(column: pd.Series, source: str, *, from_geofabrik: bool) -> pd.
     return column.replace(spellings)
 
 
-def _chained(lonlat: Floats, start: Offsets, level: Offsets, join: str) -> Chains:
-    """Give one node to the points that are one place, to the centimetre."""
-    steps = np.rint(lonlat * _STEPS_PER_DEGREE).astype(np.int64)
-    place, _ = pd.factorize(steps[:, 0] * 2**31 + steps[:, 1])
-    inner = np.ones(len(place), dtype=bool)
-    inner[start[:-1]] = inner[start[1:] - 1] = False
+def _with_t_junctions(xy: Floats, start: Offsets, level: Offsets) -> tuple[Floats, Offsets, int]:
+    """The lines with a vertex added wherever a dangle (an unshared end) at the same level touches them.
+
+    ``xy`` is in the layer's own coordinates, where its segments are straight. Also gives the number added.
+    """
+    if not np.isfinite(xy).all():
+        return xy, start, 0
+    tolerance = _TOLERANCE_DEGREES if np.abs(xy).max() <= 180 else _TOLERANCE_METRES
+    line = np.repeat(np.arange(len(level)), np.diff(start))
+    ends = np.append(start[:-1], start[1:] - 1)
+    dangles = ends[~pd.DataFrame(np.rint(xy / tolerance)).duplicated(keep=False).to_numpy()[ends]]
+    lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, xy, (start,))
+    found, road = shapely.STRtree(lines).query(shapely.points(xy[dangles]), "dwithin", tolerance)
+    end = dangles[found]
+    meets = (line[end] != road) & (level[line[end]] == level[road])
+    end, road = end[meets], road[meets]
+    if len(end) <= _CHANCE_SHARE * len(dangles):
+        return xy, start, 0
+    along = np.append(0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T)))
+    at = along[start[road]] + shapely.line_locate_point(lines[road], shapely.points(xy[end]))
+    before = np.searchsorted(along, at).clip(start[road] + 1, start[road + 1] - 1)
+    order = np.lexsort((at, before))
+    longer = np.insert(xy, before[order], xy[end[order]], axis=0)
+    return longer, start + np.searchsorted(before[order], start), len(np.unique(line[end]))
+
+
+def _noded(lonlat: Floats, start: Offsets, level: Offsets, join: str) -> Polylines:
+    """Give one node to the points that coincide."""
+    location, _ = pd.factorize(location_keys(lonlat))
+    interior = np.ones(len(location), dtype=bool)
+    interior[start[:-1]] = interior[start[1:] - 1] = False
     key: NDArray[Any]
     if join == "ends":
-        key = np.where(inner, -1 - np.arange(len(place)), place)
+        key = np.where(interior, -1 - np.arange(len(location)), location)
     else:
         # Along a bridge or tunnel, only lines at the same level can join it.
-        on_level = 3 * place + np.repeat(level, np.diff(start))
-        key = np.where(np.isin(on_level, on_level[inner]), on_level, 3 * place)
+        on_level = 3 * location + np.repeat(level, np.diff(start))
+        key = np.where(np.isin(on_level, on_level[interior]), on_level, 3 * location)
     node, _ = pd.factorize(key)
     first = np.unique(node, return_index=True)[1]
-    return Chains(node=node, lonlat=lonlat[first[node]], start=start)
+    return Polylines(node=node, lonlat=lonlat[first[node]], start=start)
 
 
-def _fragment_notes(streets: Streets, source: str) -> list[str]:
+def _component_notes(streets: Streets, source: str) -> list[str]:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

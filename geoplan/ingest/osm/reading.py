@@ -24,7 +24,7 @@ from geoplan.ingest.roads import limits
 # A saved network keeps its options as JSON after this mark, in the header's name of the writing program.
 GENERATOR_MARK = "geoplan "
 
-WayTest = Callable[[Any], bool]
+ObjectTest = Callable[[Any], bool]
 
 _WAYS_PER_BATCH = 50_000
 _BYTES_PER_PBF_BYTE = {"pbf": 1, "osm": 20, "osm.gz": 2, "osm.bz2": 1.5}
@@ -59,15 +59,33 @@ class OsmFile:
 
     def highways(self, area: shapely.Geometry | None) -> Ways:
         """Every way tagged ``highway`` that has a node in the area."""
-        return self._ways([osmium.filter.KeyFilter("highway")], None, area, [])
+        return self.ways(None, area, [], osmium.filter.KeyFilter("highway"))
 
-    def ways(self, wanted: WayTest, area: shapely.Geometry | None, *, always: Sequence[int]) -> Ways:
-        """The ways that pass a test, and either enter the area or have one of the ids in ``always``."""
-        return self._ways([], wanted, area, always)
+    def ways(
+        self, wanted: ObjectTest | None, area: shapely.Geometry | None, always: Sequence[int], *filters: Any
+    ) -> Ways:
+        """The ways that pass the test and filters, and enter the area or have an id in ``always``."""
+        parts, points = [], 0
+        with stage(f"Reading {self.path.name}") as update, tempfile.TemporaryDirectory() as scratch:
+            locations = self._node_locations(Path(scratch))
+            with self._reading(osmium.osm.WAY) as reader:
+                stream: Iterator[Any] = osmium.OsmFileIterator(reader, *filters, locations)
+                stream = filter(wanted, stream) if wanted else stream
+                for batch in _batches(stream, Path(scratch) / "ways.opl"):
+                    ways = self._with_new_nodes(batch)
+                    if area is not None:
+                        ways = ways.take(np.flatnonzero(ways.lines.touching(area) | np.isin(ways.id, always)))
+                    parts.append(ways)
+                    points += len(ways.lines.node)
+                    limits.check_points(points, self.path.name)
+                    update(f"{points:,} points")
+            # An index on disk must be closed before its folder can go.
+            del stream, locations
+        return Ways.joined(parts)
 
-    def multipolygons(self, wanted: Callable[[Any], bool]) -> list[dict[str, Any]]:
+    def multipolygons(self, wanted: ObjectTest) -> list[dict[str, Any]]:
         """The multipolygon relations that pass a test, each once, laid out as in an Overpass reply."""
-        # The iterator does not keep its filters alive, so a name must.
+        # The iterator does not keep its filters alive, so a variable must.
         only_multipolygons = osmium.filter.TagFilter(("type", "multipolygon"))
         with self._reading(osmium.osm.RELATION) as reader:
             found: Iterator[Any] = osmium.OsmFileIterator(reader, only_multipolygons)
@@ -94,9 +112,6 @@ class OsmFile:
         with self._reading(osmium.osm.ALL) as reader:
             osmium.apply(reader)
 
-    def check_size(self, *, cut: bool) -> None:
-        limits.check_osm_size(self._pbf_bytes, self.path.name, cut=cut)
-
     def check_finished(self) -> None:
         """An Overpass export that timed out is well-formed XML, with only a remark at its end to say so."""
         if self._format == "osm":
@@ -115,7 +130,7 @@ class OsmFile:
         return osm_format(self.path) or "osm"
 
     @property
-    def _pbf_bytes(self) -> float:
+    def pbf_bytes(self) -> float:
         return self.path.stat().st_size / _BYTES_PER_PBF_BYTE[self._format]
 
     @contextmanager
@@ -134,32 +149,9 @@ class OsmFile:
                 "Download or export it again."
             ) from error
 
-    def _ways(
-        self, filters: list[Any], wanted: WayTest | None, area: shapely.Geometry | None, always: Sequence[int]
-    ) -> Ways:
-        parts, points = [], 0
-        with stage(f"Reading {self.path.name}") as update, tempfile.TemporaryDirectory() as scratch:
-            locations = self._node_locations(Path(scratch))
-            with self._reading(osmium.osm.WAY) as reader:
-                stream: Iterator[Any] = osmium.OsmFileIterator(reader, *filters, locations)
-                stream = filter(wanted, stream) if wanted else stream
-                for batch in _batches(stream, Path(scratch) / "ways.opl"):
-                    ways = self._with_drafted_nodes(batch)
-                    if area is not None:
-                        ways = ways.take(
-                            np.flatnonzero(ways.chains.touching(area) | np.isin(ways.id, always))
-                        )
-                    parts.append(ways)
-                    points += len(ways.chains.node)
-                    limits.check_points(points, self.path.name)
-                    update(f"{points:,} points")
-            # An index on disk must be closed before its folder can go.
-            del stream, locations
-        return Ways.joined(parts)
-
     def _node_locations(self, scratch: Path) -> Any:
         """A pass of its own, because Overpass exports put the ways before their nodes."""
-        fits = self._pbf_bytes * _INDEX_BYTES_PER_PBF_BYTE < limits.free_bytes() / 2
+        fits = self.pbf_bytes * _INDEX_BYTES_PER_PBF_BYTE < limits.free_bytes() / 2
         index = osmium.index.create_map("flex_mem" if fits else f"sparse_file_array,{scratch / 'nodes'}")
         locations = osmium.NodeLocationsForWays(index)
         locations.ignore_errors()
@@ -167,19 +159,17 @@ class OsmFile:
             osmium.apply(reader, locations)
         return locations
 
-    def _with_drafted_nodes(self, ways: Ways) -> Ways:
-        """Place the nodes with negative ids, which editors give to new roads and libosmium's index skips."""
-        drafted = np.flatnonzero(ways.chains.node < 0)
-        if not len(drafted):
+    def _with_new_nodes(self, ways: Ways) -> Ways:
+        """Locate the nodes with negative ids, which editors give to new roads and libosmium's index skips."""
+        new = np.flatnonzero(ways.lines.node < 0)
+        if not len(new):
             return ways
-        lonlat = ways.chains.lonlat.copy()
-        lonlat[drafted] = [
-            self._drafted_nodes.get(id_, (np.nan, np.nan)) for id_ in ways.chains.node[drafted]
-        ]
-        return replace(ways, chains=replace(ways.chains, lonlat=lonlat))
+        lonlat = ways.lines.lonlat.copy()
+        lonlat[new] = [self._new_nodes.get(id_, (np.nan, np.nan)) for id_ in ways.lines.node[new]]
+        return replace(ways, lines=replace(ways.lines, lonlat=lonlat))
 
     @cached_property
-    def _drafted_nodes(self) -> dict[int, tuple[float, float]]:
+    def _new_nodes(self) -> dict[int, tuple[float, float]]:
         with self._reading(osmium.osm.NODE) as reader:
             nodes: Iterator[Any] = osmium.OsmFileIterator(reader)
             return {node.id: (node.lon, node.lat) for node in nodes if node.id < 0}

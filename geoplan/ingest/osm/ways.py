@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Mask, Offsets
-from geoplan.ingest.roads.chains import Chains, offsets
+from geoplan.ingest.roads.polylines import Polylines, offsets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +22,12 @@ class Ways:
     """The id, nodes and tags of each way. ``tags`` holds text such as ``highway=primary,name=A%20%B``."""
 
     id: Offsets
-    chains: Chains
+    lines: Polylines
     tags: pa.Array
 
     @classmethod
     def parsed(cls, text: bytes) -> "Ways":
-        """From lines such as ``w7 Thighway=primary Nn1x8.1y47.2,n2xy``, where node 2 has no place."""
+        """From lines such as ``w7 Thighway=primary Nn1x8.1y47.2,n2xy``, where node 2 has no location."""
         words = pc.split_pattern(pa.array(text.splitlines(), pa.large_string()), " ")
         way, tags, nodes = (pc.utf8_slice_codeunits(pc.list_element(words, i), 1) for i in range(3))
         has_nodes = pc.not_equal(nodes, "")
@@ -37,30 +37,30 @@ class Ways:
         points = pc.split_pattern(nodes, ",")
         numbers = pc.split_pattern(points.flatten(), "x")
         node, lon, lat = (pc.list_element(numbers, i) for i in range(3))
-        chains = Chains(
+        lines = Polylines(
             node=node.cast(pa.int64()).to_numpy(),
             lonlat=np.column_stack([lon.cast(pa.float64()), lat.cast(pa.float64())]),
             start=offsets(pc.list_value_length(points).to_numpy()),
         )
-        return cls(id=way.cast(pa.int64()).to_numpy(), chains=chains, tags=tags)
+        return cls(id=way.cast(pa.int64()).to_numpy(), lines=lines, tags=tags)
 
     @classmethod
     def joined(cls, parts: Sequence["Ways"]) -> "Ways":
         """All the ways in order of id. Of a way given twice, as in merged extracts, the last counts."""
-        chains = Chains(
-            node=np.concatenate([part.chains.node for part in parts]),
-            lonlat=np.concatenate([part.chains.lonlat for part in parts]),
-            start=offsets(np.concatenate([np.diff(part.chains.start) for part in parts])),
+        lines = Polylines(
+            node=np.concatenate([part.lines.node for part in parts]),
+            lonlat=np.concatenate([part.lines.lonlat for part in parts]),
+            start=offsets(np.concatenate([np.diff(part.lines.start) for part in parts])),
         )
         ids = np.concatenate([part.id for part in parts])
         _, from_the_end = np.unique(ids[::-1], return_index=True)
-        ways = cls(id=ids, chains=chains, tags=pa.concat_arrays([part.tags for part in parts]))
+        ways = cls(id=ids, lines=lines, tags=pa.concat_arrays([part.tags for part in parts]))
         return ways.take(len(ids) - 1 - from_the_end)
 
     def take(self, rows: NDArray[Any]) -> "Ways":
-        return Ways(id=self.id[rows], chains=self.chains.take(rows), tags=self.tags.take(rows))
+        return Ways(id=self.id[rows], lines=self.lines.take(rows), tags=self.tags.take(rows))
 
-    def kinds(self, keys: Sequence[str]) -> tuple[list[dict[str, str]], NDArray[Any]]:
+    def tag_sets(self, keys: Sequence[str]) -> tuple[list[dict[str, str]], NDArray[Any]]:
         """The distinct sets of these tags, and which of them each way has."""
         pairs = pc.split_pattern(self.tags, ",")
         flat = pairs.flatten()
@@ -72,8 +72,8 @@ class Ways:
 
     def tag(self, key: str) -> NDArray[Any]:
         """Each way's value for one tag, or None."""
-        kinds, kind = self.kinds([key])
-        values: NDArray[Any] = np.array([tags.get(key) for tags in kinds], dtype=object)[kind]
+        tag_sets, which = self.tag_sets([key])
+        values: NDArray[Any] = np.array([tags.get(key) for tags in tag_sets], dtype=object)[which]
         return values
 
     def passing(self, test: Callable[[dict[str, str]], bool]) -> Mask:
@@ -85,13 +85,13 @@ class Ways:
 
     def elements(self) -> Iterator[dict[str, Any]]:
         """The ways and their nodes, laid out as in an Overpass reply."""
-        chains = self.chains
-        nodes, point = np.unique(chains.node, return_index=True)
-        for node, (lon, lat) in zip(nodes.tolist(), chains.lonlat[point].tolist(), strict=True):
+        lines = self.lines
+        nodes, point = np.unique(lines.node, return_index=True)
+        for node, (lon, lat) in zip(nodes.tolist(), lines.lonlat[point].tolist(), strict=True):
             if not np.isnan(lon):
                 yield {"type": "node", "id": node, "lon": lon, "lat": lat}
         for row, text in enumerate(self.tags.to_pylist()):
-            refs = chains.node[chains.start[row] : chains.start[row + 1]].tolist()
+            refs = lines.node[lines.start[row] : lines.start[row + 1]].tolist()
             yield {"type": "way", "id": int(self.id[row]), "nodes": refs, "tags": _tags_of(text)}
 
 

@@ -44,7 +44,7 @@ class PlanarNetwork:
     median_shortening: float
     worst_shortening: float
     _streets: Streets
-    _drawn: PlaneStreets
+    _planar: PlaneStreets
 
     def to_networkx(self) -> nx.Graph:
         """A simple undirected graph on the vertices 0, 1, 2, …, with the way back to the real network.
@@ -58,21 +58,20 @@ class PlanarNetwork:
         """
         import networkx as nx
 
-        streets, drawn, graph = self._streets, self._drawn, nx.Graph(crs="epsg:4326")
+        streets, planar, graph = self._streets, self._planar, nx.Graph(crs="epsg:4326")
         ids = streets.junction_id.tolist()
-        for vertex, (x, y) in enumerate(drawn.lonlat(streets).tolist()):
+        for vertex, (x, y) in enumerate(planar.lonlat(streets).tolist()):
             if vertex < len(ids):
                 graph.add_node(vertex, x=x, y=y, kind="junction", junction=ids[vertex])
             else:
-                graph.add_node(
-                    vertex, x=x, y=y, kind="crossing" if vertex < len(ids) + self.crossings else "bend"
-                )
+                kind = "crossing" if vertex < len(ids) + self.crossings else "bend"
+                graph.add_node(vertex, x=x, y=y, kind=kind)
         columns = (
-            drawn.plane.origin.reshape(-1, 2),
-            1000 * drawn.measured(streets, "distance").length,
-            60 * drawn.measured(streets, "time").length,
-            drawn.street,
-            drawn.span,
+            planar.plane.origin.reshape(-1, 2),
+            1000 * planar.measured(streets, "distance").length,
+            60 * planar.measured(streets, "time").length,
+            planar.street,
+            planar.span,
         )
         for (u, v), metres, seconds, street, span in zip(
             *(column.tolist() for column in columns), strict=True
@@ -87,7 +86,7 @@ class PlanarNetwork:
         """The order of the neighbours around each vertex of `to_networkx`, as it is on the map."""
         import networkx as nx
 
-        plane = self._drawn.plane
+        plane = self._planar.plane
         origin, turn = plane.origin.tolist(), plane.turn.tolist()
         clockwise = {}
         for first in np.unique(plane.origin, return_index=True)[1].tolist():
@@ -101,7 +100,7 @@ class PlanarNetwork:
         return embedding
 
     def __repr__(self) -> str:
-        plane = self._drawn.plane
+        plane = self._planar.plane
         return (
             f"<PlanarNetwork: {plane.vertex_count:,} vertices, {len(plane.length):,} edges, "
             f"{counted(self.crossings, 'crossing')} added; trips are shorter than real ones by "
@@ -131,10 +130,10 @@ def planarize(roads: RoadNetwork, *, metric: str = "time", seed: int = 0) -> Pla
         raise InputError(f"metric must be 'time' or 'distance', not {metric!r}.")
     rng, streets = np.random.default_rng(whole_number("seed", seed, least=0)), roads._streets
     with stage("Planarising the roads"):
-        drawn = plane_streets(streets)
-        shortening = _shortening(streets, drawn.measured(streets, metric), metric, rng)
+        planar = plane_streets(streets)
+        shortening = _shortening(streets, planar.measured(streets, metric), metric, rng)
     return PlanarNetwork(
-        drawn.crossings, float(np.median(shortening)), float(shortening.max()), streets, drawn
+        planar.crossings, float(np.median(shortening)), float(shortening.max()), streets, planar
     )
 
 

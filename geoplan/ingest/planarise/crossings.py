@@ -1,7 +1,7 @@
 """Where streets cross without meeting, and the plane graph that has a vertex at each such place.
 
-Overlapping lines, three roads through one point and a road that grazes a junction leave the order of edges
-undefined. So every point is first moved by about a millimetre, after which all crossings are plain ones.
+Overlapping lines, three roads through one point and a road that touches a junction leave the order of edges
+undefined. So every point is first perturbed by about a millimetre, into general position.
 Lengths come from the streets, and do not change.
 """
 
@@ -18,9 +18,9 @@ from geoplan.ingest.roads.streets import Streets
 from geoplan.routing.plane import Plane
 
 _SHIFT_METRES = 1e-3
-# Far less than the shift of a whole street, so that two copies of one line do not weave in and out.
+# Far less than the shift of a whole street, so that two copies of one line do not cross repeatedly.
 _JITTER_METRES = 2e-5
-_SAME_PLACE_METRES = 0.05
+_MERGE_METRES = 0.05
 _ATTEMPTS = 5
 _SEGMENTS_AT_ONCE = 50_000
 
@@ -39,40 +39,39 @@ class PlaneStreets:
     crossings: int
 
     def cut_at(self, street: Indices, fraction: Floats) -> tuple["PlaneStreets", Indices]:
-        """The same with a vertex at each of these places, and those vertices."""
+        """The same with a vertex at each of these locations, and those vertices."""
         # Complex numbers sort by their real part first, so this searches by street and then by fraction.
         edge = np.searchsorted(self.street + 1j * self.span[:, 0], street + 1j * fraction, side="right") - 1
         begin, end = self.span[edge].T
         share = np.divide(fraction - begin, end - begin, out=(fraction > 0) * 1.0, where=end > begin)
         plane, vertex, parent, part = self.plane.subdivided(indices(edge), share)
-        return PlaneStreets(
-            plane, self.street[parent], _within(self.span[parent], part), self.crossings
-        ), vertex
+        return self._subdivided(plane, parent, part), vertex
+
+    def _subdivided(self, plane: Plane, parent: Indices, part: Floats) -> "PlaneStreets":
+        span = self.span[parent, :1] * (1 - part) + self.span[parent, 1:] * part
+        return PlaneStreets(plane, self.street[parent], span, self.crossings)
 
     def measured(self, streets: Streets, metric: str) -> Plane:
         """With lengths in km, or in minutes by the quicker direction of each street."""
-        whole = (
-            streets.km
-            if metric == "distance"
-            else np.minimum(streets.forward_minutes, streets.backward_minutes)
-        )
+        minutes = np.minimum(streets.forward_minutes, streets.backward_minutes)
+        whole = streets.km if metric == "distance" else minutes
         plane = self.plane
         return Plane(plane.vertex_count, plane.origin, plane.turn, plane.length * whole[self.street])
 
     def lonlat(self, streets: Streets) -> Floats:
-        """The place of each vertex."""
+        """The location of each vertex."""
         xy, start = _in_metres(streets, streets.shape_lonlat), streets.shape_start
         along = np.append(0.0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T)))
         street = self.street.repeat(2)
         begin, end = along[start[street]], along[start[street + 1] - 1]
-        reach = begin + self.span.ravel() * (end - begin)
-        places = np.empty((self.plane.vertex_count, 2))
-        x, y = (np.interp(reach, along, coordinate) for coordinate in xy.T)
-        places[self.plane.origin] = np.column_stack(
+        distance = begin + self.span.ravel() * (end - begin)
+        lonlat = np.empty((self.plane.vertex_count, 2))
+        x, y = (np.interp(distance, along, coordinate) for coordinate in xy.T)
+        lonlat[self.plane.origin] = np.column_stack(
             streets.local_projection().transform(x, y, direction="INVERSE")
         )
-        places[: len(streets.junction_id)] = streets.junction_lonlat
-        return places
+        lonlat[: len(streets.junction_id)] = streets.junction_lonlat
+        return lonlat
 
 
 class _Segments(NamedTuple):
@@ -87,21 +86,15 @@ class _Segments(NamedTuple):
 def plane_streets(streets: Streets) -> PlaneStreets:
     """Planarise. The result depends on the streets alone."""
     for attempt in range(_ATTEMPTS):
-        drawn = _with_crossings(streets, _segments(streets, np.random.default_rng(attempt)))
-        # Rounding can still misorder crossings that are nanometres apart. Euler's formula shows it for sure.
-        if drawn.plane.satisfies_euler():
-            plane, _, parent, part = drawn.plane.made_simple()
-            return PlaneStreets(
-                plane, drawn.street[parent], _within(drawn.span[parent], part), drawn.crossings
-            )
+        noded = _with_crossings(streets, _segments(streets, np.random.default_rng(attempt)))
+        # Rounding can still misorder crossings that are nanometres apart. Euler's formula detects that.
+        if noded.plane.satisfies_euler():
+            plane, _, parent, part = noded.plane.made_simple()
+            return noded._subdivided(plane, parent, part)
     raise InputError(
         "The roads could not be planarised, because very many lines lie on top of each other. "
         "Remove the duplicate lines, or use method='auto', which needs no planar graph."
     )
-
-
-def _within(span: Floats, part: Floats) -> Floats:
-    return span[:, :1] * (1 - part) + span[:, 1:] * part
 
 
 def _in_metres(streets: Streets, lonlat: Floats) -> Floats:
@@ -116,14 +109,14 @@ def _segments(streets: Streets, rng: np.random.Generator) -> _Segments:
         repeated = interior & (xy == np.roll(xy, neighbour, axis=0)).all(axis=1)
         xy, street = xy[~repeated], street[~repeated]
 
-    # Straight parallel streets and flat loops have no points of their own by which to be moved apart.
+    # Straight parallel streets and collapsed loops have no points of their own by which to be moved apart.
     low, high = np.sort([streets.tail, streets.head], axis=0).astype(np.int64)
     _, pair, copies = np.unique(
         low * len(streets.junction_id) + high, return_inverse=True, return_counts=True
     )
-    flat = np.flatnonzero(((copies[pair] > 1) | (low == high)) & (np.bincount(street) <= 3))
-    at = np.searchsorted(street, flat).repeat(2)
-    thirds = np.tile([[1 / 3], [2 / 3]], (len(flat), 1))
+    straight = np.flatnonzero(((copies[pair] > 1) | (low == high)) & (np.bincount(street) <= 3))
+    at = np.searchsorted(street, straight).repeat(2)
+    thirds = np.tile([[1 / 3], [2 / 3]], (len(straight), 1))
     xy = np.insert(xy, at + 1, xy[at] + thirds * (xy[at + 1] - xy[at]), axis=0)
     street = np.insert(street, at + 1, street[at])
 
@@ -164,7 +157,7 @@ def _crossings(segments: _Segments) -> tuple[Offsets, Floats]:
 
 
 def _with_crossings(streets: Streets, segments: _Segments) -> PlaneStreets:
-    """Walk along each street from stop to stop: its tail, its crossings in order, and its head."""
+    """Split each street into edges between its tail, its crossings in order, and its head."""
     junctions, count = len(streets.junction_id), len(streets.tail)
     pairs, shares = _crossings(segments)
     vertex = np.concatenate([streets.tail, junctions + np.arange(len(pairs)).repeat(2), streets.head])
@@ -182,13 +175,13 @@ def _with_crossings(streets: Streets, segments: _Segments) -> PlaneStreets:
     fraction = np.where(share == 1, 1.0, metres / (end - begin))
 
     leaving = np.flatnonzero(np.diff(street) == 0)
-    stops = np.column_stack([leaving, leaving + 1])
-    heading = step[segment[stops]] * np.array([[1], [-1]])
-    angle = np.arctan2(heading[..., 1], heading[..., 0]).ravel()
-    span = fraction[stops]
-    plane = Plane.from_angles(junctions + len(pairs), vertex[stops].ravel(), angle, span[:, 1] - span[:, 0])
+    ends = np.column_stack([leaving, leaving + 1])
+    direction = step[segment[ends]] * np.array([[1], [-1]])
+    angle = np.arctan2(direction[..., 1], direction[..., 0]).ravel()
+    span = fraction[ends]
+    plane = Plane.from_angles(junctions + len(pairs), vertex[ends].ravel(), angle, span[:, 1] - span[:, 0])
 
     # Three roads through one point now cross in a tiny triangle, which becomes one vertex again.
-    tiny = (vertex[stops] >= junctions).all(axis=1) & (np.diff(metres)[leaving] < _SAME_PLACE_METRES)
+    tiny = (vertex[ends] >= junctions).all(axis=1) & (np.diff(metres)[leaving] < _MERGE_METRES)
     merged = plane.contracted(tiny)
     return PlaneStreets(merged, street[leaving][~tiny], span[~tiny], merged.vertex_count - junctions)

@@ -1,1 +1,1 @@
-"""The steps from a source of roads to a network, and back."""
+"""What every source of roads shares: profiles, tag rules, polylines and the arrays of streets."""

@@ -1,4 +1,4 @@
-"""Areas and coordinates: checking them, and measuring on the globe."""
+"""Areas of interest, great-circle distances and local projections."""
 
 import math
 import os
@@ -16,7 +16,6 @@ from geoplan.ingest.roads.paths import user_path
 # The radius that OSMnx uses, so that a file and an OSMnx graph of the same roads agree.
 EARTH_RADIUS_KM = 6371.009
 KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
-CRS_REMEDY = 'Name the right one with crs="EPSG:…" (--network-crs).'
 
 
 def step_km(lonlat: Floats) -> Floats:
@@ -36,11 +35,6 @@ def projection_around(lonlat: Floats) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs("EPSG:4326", local, always_xy=True)
 
 
-def projected(geometry: Any, projection: pyproj.Transformer) -> Any:
-    """One shapely geometry, or an array of them, put through a projection."""
-    return shapely.transform(geometry, projection.transform, interleaved=False)
-
-
 def square_km(area: shapely.Geometry) -> float:
     """The size of an area given in longitude and latitude."""
     lon_lat = shapely.get_coordinates(area)
@@ -49,7 +43,7 @@ def square_km(area: shapely.Geometry) -> float:
 
 
 def buffered(area: shapely.Geometry, metres: float) -> shapely.Geometry:
-    """The area with a margin around it; east and west, a little wider than asked towards the equator."""
+    """The area with a buffer around it; east and west, a little wider than asked towards the equator."""
     if metres == 0:
         return area
     _, south, _, north = area.bounds
@@ -105,37 +99,3 @@ def _read_polygons(path: Path) -> Any:
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{path} has no geometry. Give a file of polygons, or (west, south, east, north).")
     return frame
-
-
-def to_lonlat(xy: Floats, crs: Any, source: str, notes: list[str]) -> Floats:
-    """A network's coordinates as longitude and latitude, refusing those that belie their CRS."""
-    if not np.isfinite(xy).all():
-        raise InputError(f"{source} has coordinates that are blank or infinite. Mend or remove those roads.")
-    if crs is None:
-        if not _in_degrees(xy):
-            raise InputError(f"{source} names no CRS, and is not in longitude and latitude. {CRS_REMEDY}")
-        notes.append(f"{source} names no CRS, so its coordinates were taken as longitude and latitude.")
-        return xy
-    try:
-        crs = pyproj.CRS.from_user_input(crs)
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(f"The CRS of {source} is not a known one ({error}). {CRS_REMEDY}") from error
-    # No road network is under five metres across.
-    if crs.is_projected and _in_degrees(xy) and np.ptp(xy, axis=0).max() < 5:
-        raise InputError(
-            f"{source} is labelled {crs.name}, but its coordinates look like degrees. {CRS_REMEDY}"
-        )
-    if crs.is_geographic and not _in_degrees(xy) and _in_degrees(xy[:, ::-1]):
-        raise InputError(f"{source} has latitude and longitude swapped. Put longitude first, as x.")
-    lonlat = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
-    if not _in_degrees(lonlat):
-        raise InputError(
-            f"{source} is labelled {crs.name}, but has coordinates up to {np.abs(xy).max():,.0f}, "
-            f"which that CRS cannot have. {CRS_REMEDY}"
-        )
-    return lonlat
-
-
-def _in_degrees(xy: Floats) -> bool:
-    return bool((np.abs(xy) <= (180, 90)).all())

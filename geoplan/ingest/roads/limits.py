@@ -1,4 +1,4 @@
-"""How large a network may be, checked before the memory is spent."""
+"""Size limits on road files and downloads, checked before the memory is spent."""
 
 import numbers
 from typing import Any
@@ -68,11 +68,8 @@ def check_graphml_size(size: int, source: str) -> None:
 
 
 def check_buffer(metres: Any) -> None:
-    if (
-        isinstance(metres, bool)
-        or not isinstance(metres, numbers.Real)
-        or not 0 <= float(metres) <= MOST_BUFFER_METRES
-    ):
+    is_number = isinstance(metres, numbers.Real) and not isinstance(metres, bool)
+    if not (is_number and 0 <= float(metres) <= MOST_BUFFER_METRES):
         raise InputError(
             f"buffer must be a number of metres from 0 to {MOST_BUFFER_METRES:,}, not {metres!r}."
         )

@@ -1,10 +1,10 @@
-"""Who is travelling: the roads open to each profile, its speeds, and the user's changes to them."""
+"""Routing profiles: each mode's road classes and default speeds, and the user's vehicle and speeds."""
 
 import math
 import numbers
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from geoplan.errors import InputError
@@ -27,7 +27,6 @@ MOTOR_KMH: dict[str, float] = {
     "living_street": 10,
 }
 _STREETS = [name for name in MOTOR_KMH if not name.startswith("motorway")]
-_MOTOR_IF_SIGNED_KMH: dict[str, float] = {"busway": 30, "track": 15, "pedestrian": 10}
 _PATHS = ("track", "path", "footway", "pedestrian", "corridor", "platform")
 
 TRUCK_TONNES = 18.0
@@ -37,41 +36,36 @@ OPTIONS = ("profile", "vehicle_weight", "vehicle_height", "speeds", "speed_facto
 
 @dataclass(frozen=True, kw_only=True)
 class Mode:
-    """A way of travelling.
+    """A mode of transport.
 
     Attributes
     ----------
-    kmh, kmh_if_signed
+    kmh, kmh_if_permitted
         The speed on each class of road that is open by default, and on each that a tag must open.
     access_keys
         The tags that can open or close a road to this mode, the most specific first.
     """
 
     kmh: Mapping[str, float]
-    kmh_if_signed: Mapping[str, float]
+    kmh_if_permitted: Mapping[str, float]
     access_keys: tuple[str, ...]
     top_kmh: float
     motorised: bool
 
 
+_CAR = Mode(
+    kmh=MOTOR_KMH,
+    kmh_if_permitted={"busway": 30, "track": 15, "pedestrian": 10},
+    access_keys=("motorcar", "motor_vehicle", "vehicle"),
+    top_kmh=math.inf,
+    motorised=True,
+)
 MODES = {
-    "drive": Mode(
-        kmh=MOTOR_KMH,
-        kmh_if_signed=_MOTOR_IF_SIGNED_KMH,
-        access_keys=("motorcar", "motor_vehicle", "vehicle"),
-        top_kmh=math.inf,
-        motorised=True,
-    ),
-    "truck": Mode(
-        kmh=MOTOR_KMH,
-        kmh_if_signed=_MOTOR_IF_SIGNED_KMH,
-        access_keys=("hgv", "motorcar", "motor_vehicle", "vehicle"),
-        top_kmh=80,
-        motorised=True,
-    ),
+    "drive": _CAR,
+    "truck": replace(_CAR, access_keys=("hgv", *_CAR.access_keys), top_kmh=80),
     "bike": Mode(
         kmh={**dict.fromkeys([*_STREETS, "cycleway"], 15), "living_street": 10, "track": 10, "path": 10},
-        kmh_if_signed={"busway": 15, "footway": 10, "pedestrian": 10, "bridleway": 10},
+        kmh_if_permitted={"busway": 15, "footway": 10, "pedestrian": 10, "bridleway": 10},
         access_keys=("bicycle", "vehicle"),
         top_kmh=25,
         motorised=False,
@@ -82,7 +76,7 @@ MODES = {
             "steps": 2.5,
             "elevator": 2.5,
         },
-        kmh_if_signed={"busway": 5},
+        kmh_if_permitted={"busway": 5},
         access_keys=("foot",),
         top_kmh=7,
         motorised=False,
@@ -111,8 +105,8 @@ class Profile:
             raise InputError(f"There is no profile {name!r}. Choose one of {', '.join(MODES)}.")
         return cls(
             profile=name,
-            vehicle_weight=_truck_size(options, "vehicle_weight", TRUCK_TONNES, "tonnes", 200),
-            vehicle_height=_truck_size(options, "vehicle_height", TRUCK_METRES, "metres", 8),
+            vehicle_weight=_dimension(options, "vehicle_weight", TRUCK_TONNES, "tonnes", 200),
+            vehicle_height=_dimension(options, "vehicle_height", TRUCK_METRES, "metres", 8),
             speeds=_checked_speeds(options.get("speeds", {}), name),
             speed_factor=_positive(options.get("speed_factor", 1), "speed_factor (0.7 is 30% slower)", 10),
         )
@@ -145,9 +139,9 @@ def _positive(value: Any, what: str, most: float) -> float:
     return float(value)
 
 
-def _truck_size(options: Mapping[str, Any], name: str, usual: float, unit: str, most: float) -> float | None:
+def _dimension(options: Mapping[str, Any], name: str, default: float, unit: str, most: float) -> float | None:
     if options.get("profile") == "truck":
-        return _positive(options.get(name, usual), f"{name}, in {unit},", most)
+        return _positive(options.get(name, default), f"{name}, in {unit},", most)
     if name in options:
         raise InputError(f'{name} describes a truck. Add profile="truck" (--profile truck), or leave it out.')
     return None
@@ -156,7 +150,7 @@ def _truck_size(options: Mapping[str, Any], name: str, usual: float, unit: str, 
 def _checked_speeds(speeds: Any, profile: str) -> dict[str, float]:
     if not isinstance(speeds, Mapping):
         raise InputError(f'speeds gives km/h by road class, such as {{"residential": 20}}, not {speeds!r}.')
-    classes = [*MODES[profile].kmh, *MODES[profile].kmh_if_signed]
+    classes = [*MODES[profile].kmh, *MODES[profile].kmh_if_permitted]
     if unknown := [repr(name) for name in speeds if name not in classes]:
         raise InputError(
             f"speeds names {', '.join(unknown)}, but the road classes of the {profile} profile are "

@@ -1,4 +1,4 @@
-"""What a road's tags mean for a profile: whether it is open, in which direction, and how fast."""
+"""What a road's OpenStreetMap tags mean for a profile: access, direction and speed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.roads.profiles import MODES, Profile
-from geoplan.ingest.roads.signs import FASTEST_KMH, SLOWEST_KMH, length_limit, speed_limit, weight_limit
+from geoplan.ingest.roads.tag_values import FASTEST_KMH, SLOWEST_KMH, length_limit, speed_limit, weight_limit
 
 Tags = Mapping[str, str]
 
@@ -41,10 +41,10 @@ DIRECTIONS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Travel:
-    """For each line: its class, its speeds with and against the line (0 where closed), and its level.
+class Attributes:
+    """For each line: its class, its speeds with and against the line (0 where closed), and bridge or tunnel.
 
-    ``overridden`` marks lines whose speed the user set by class, which outranks a speed in the data.
+    ``overridden`` marks lines whose speed the user set by class, in place of any speed in the data.
     """
 
     road_class: NDArray[Any]
@@ -54,17 +54,17 @@ class Travel:
     bridge: Mask
     tunnel: Mask
 
-    def take(self, rows: NDArray[Any]) -> "Travel":
-        return Travel(**{column.name: getattr(self, column.name)[rows] for column in fields(self)})
+    def take(self, rows: NDArray[Any]) -> "Attributes":
+        return Attributes(**{column.name: getattr(self, column.name)[rows] for column in fields(self)})
 
     def usable(self) -> Mask:
         return (self.forward_kmh > 0) | (self.backward_kmh > 0)
 
     def snappable(self) -> Mask:
-        fenced = {name for name in set(self.road_class) if name == "motorway" or name.endswith("_link")}
-        return ~(self.bridge | self.tunnel | np.isin(self.road_class, list(fenced)))
+        motorways = {name for name in set(self.road_class) if name == "motorway" or name.endswith("_link")}
+        return ~(self.bridge | self.tunnel | np.isin(self.road_class, list(motorways)))
 
-    def at_speeds(self, kmh: Floats, profile: Profile) -> "Travel":
+    def at_speeds(self, kmh: Floats, profile: Profile) -> "Attributes":
         """With the data's own speeds, where they are above 0."""
         stated = (kmh > 0) & np.isfinite(kmh) & ~self.overridden
         kmh = np.minimum(kmh, profile.mode.top_kmh) * profile.speed_factor
@@ -75,23 +75,25 @@ class Travel:
         )
 
 
-def travel_on(kinds: Sequence[Tags], kind: NDArray[Any], profile: Profile, notes: list[str]) -> Travel:
-    """Apply the rules once to each distinct set of tags; line i has the tags ``kinds[kind[i]]``."""
-    kinds = [{key: value.strip().lower() for key, value in tags.items()} for tags in kinds]
-    classes = [_road_class(tags, profile) for tags in kinds]
-    kmh = np.array([_speeds(tags, name, profile) for tags, name in zip(kinds, classes, strict=True)])
+def apply_rules(
+    tag_sets: Sequence[Tags], code: NDArray[Any], profile: Profile, notes: list[str]
+) -> Attributes:
+    """Apply the rules once to each distinct set of tags; line i has the tags ``tag_sets[code[i]]``."""
+    tag_sets = [{key: value.strip().lower() for key, value in tags.items()} for tags in tag_sets]
+    classes = [_road_class(tags, profile) for tags in tag_sets]
+    kmh = np.array([_speeds(tags, name, profile) for tags, name in zip(tag_sets, classes, strict=True)])
     kmh = kmh.reshape(-1, 2) * profile.speed_factor
-    travel = Travel(
+    attributes = Attributes(
         road_class=np.array(classes, dtype=object),
         forward_kmh=kmh[:, 0],
         backward_kmh=kmh[:, 1],
         overridden=np.array([name in profile.speeds for name in classes], dtype=bool),
-        bridge=np.array([_is_set(tags.get("bridge", "")) for tags in kinds], dtype=bool),
-        tunnel=np.array([_is_set(tags.get("tunnel", "")) for tags in kinds], dtype=bool),
+        bridge=np.array([_is_set(tags.get("bridge", "")) for tags in tag_sets], dtype=bool),
+        tunnel=np.array([_is_set(tags.get("tunnel", "")) for tags in tag_sets], dtype=bool),
     )
     if profile.mode.motorised:
-        notes += _odd_speed_notes(kinds, np.bincount(kind, minlength=len(kinds)) * travel.usable())
-    return travel.take(kind)
+        notes += _speed_notes(tag_sets, np.bincount(code, minlength=len(tag_sets)) * attributes.usable())
+    return attributes.take(code)
 
 
 def _is_set(value: str) -> bool:
@@ -99,12 +101,12 @@ def _is_set(value: str) -> bool:
 
 
 def _road_class(tags: Tags, profile: Profile) -> str:
-    """The class; of several, as on an edge that OSMnx merged, the one that hinders most."""
+    """The class; of several, as on an edge that OSMnx merged, the slowest."""
     return min(tags.get("highway", "").split(";"), key=lambda name: (profile.mode.kmh.get(name, 0), name))
 
 
 def _speeds(tags: Tags, road_class: str, profile: Profile) -> tuple[float, float]:
-    if not (_is_open(tags, road_class, profile) and _fits(tags, profile)):
+    if not (_is_open(tags, road_class, profile) and _vehicle_fits(tags, profile)):
         return 0, 0
     forward, backward = _directions(tags, road_class, profile)
     return (
@@ -133,19 +135,19 @@ def _is_open(tags: Tags, road_class: str, profile: Profile) -> bool:
         return False
     if mode.motorised and tags.get("service") in _NOT_FOR_THROUGH_TRAFFIC:
         return False
-    signed = _permission(tags, _access_keys(profile))
-    if signed is not None:
-        return signed and (road_class in mode.kmh or road_class in mode.kmh_if_signed)
+    permitted = _permission(tags, _access_keys(profile))
+    if permitted is not None:
+        return permitted and (road_class in mode.kmh or road_class in mode.kmh_if_permitted)
     if tags.get("motorroad") == "yes" and not mode.motorised:
         return False
     return road_class in mode.kmh and _permission(tags, ["access"]) is not False
 
 
-def _fits(tags: Tags, profile: Profile) -> bool:
+def _vehicle_fits(tags: Tags, profile: Profile) -> bool:
     tonnes, metres = profile.vehicle_weight or 0, profile.vehicle_height or 0
-    return all(tonnes <= weight_limit(tags[key]) for key in _WEIGHT_KEYS if key in tags) and all(
-        metres <= length_limit(tags[key]) for key in _HEIGHT_KEYS if key in tags
-    )
+    too_heavy = any(tonnes > weight_limit(tags[key]) for key in _WEIGHT_KEYS if key in tags)
+    too_high = any(metres > length_limit(tags[key]) for key in _HEIGHT_KEYS if key in tags)
+    return not (too_heavy or too_high)
 
 
 def _directions(tags: Tags, road_class: str, profile: Profile) -> tuple[bool, bool]:
@@ -161,27 +163,25 @@ def _directions(tags: Tags, road_class: str, profile: Profile) -> tuple[bool, bo
 
 def _speed(tags: Tags, road_class: str, direction: str, profile: Profile) -> float:
     mode = profile.mode
-    usual = mode.kmh.get(road_class) or mode.kmh_if_signed[road_class]
-    limits = [
-        speed_limit(tags.get(f"maxspeed:{direction}", ""))[0] or speed_limit(tags.get("maxspeed", ""))[0]
-    ]
-    if "hgv" in _access_keys(profile):
-        limits.append(speed_limit(tags.get("maxspeed:hgv", ""))[0])
-    posted = [limit for limit in limits if limit]
+    default = mode.kmh.get(road_class) or mode.kmh_if_permitted[road_class]
+    directional = speed_limit(tags.get(f"maxspeed:{direction}", ""))[0]
+    for_all = directional or speed_limit(tags.get("maxspeed", ""))[0]
+    for_trucks = speed_limit(tags.get("maxspeed:hgv", ""))[0] if "hgv" in _access_keys(profile) else None
+    posted = [limit for limit in (for_all, for_trucks) if limit]
     if road_class in profile.speeds:
         return min([profile.speeds[road_class], *posted])
-    # A limit for lorries alone says nothing of how fast the road is.
-    pace = limits[0] if mode.motorised and limits[0] else usual
-    return min([pace, mode.top_kmh, *posted])
+    # A limit for trucks alone says nothing of how fast the road is.
+    free_flow = for_all if mode.motorised and for_all else default
+    return min([free_flow, mode.top_kmh, *posted])
 
 
-def _odd_speed_notes(kinds: Sequence[Tags], counts: NDArray[Any]) -> list[str]:
+def _speed_notes(tag_sets: Sequence[Tags], counts: NDArray[Any]) -> list[str]:
     examples: dict[str, None] = {}
     roads = 0
-    for tags, count in zip(kinds, counts, strict=True):
-        odd = [tags[key] for key in _SPEED_KEYS if count and key in tags and not speed_limit(tags[key])[1]]
-        roads += count if odd else 0
-        examples |= dict.fromkeys(odd)
+    for tags, count in zip(tag_sets, counts, strict=True):
+        bad = [tags[key] for key in _SPEED_KEYS if count and key in tags and not speed_limit(tags[key])[1]]
+        roads += count if bad else 0
+        examples |= dict.fromkeys(bad)
     if not roads:
         return []
     return [

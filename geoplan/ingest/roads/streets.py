@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyproj
 import shapely
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ class Streets:
     Attributes
     ----------
     junction_id, junction_lonlat
-        The source's id and the (n, 2) place of each junction.
+        The source's id and the (n, 2) location of each junction.
     tail, head
         The junctions at each street's start and end.
     forward_minutes, backward_minutes
@@ -47,6 +48,9 @@ class Streets:
     shape_lonlat: Floats
     shape_start: Offsets
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def one_way(self) -> Mask:
+        return np.isinf(self.forward_minutes) | np.isinf(self.backward_minutes)
 
     def lines(self) -> NDArray[Any]:
         """Each street as a shapely line in longitude and latitude, from tail to head."""

@@ -37,5 +37,5 @@ def test_the_table_of_speeds_is_that_of_the_profiles():
     for profile, column in {"drive": 1, "truck": 1, "bike": 2, "walk": 3}.items():
         cells = {name: row[column].strip() for row in rows for name in re.findall(r"`(\w+)`", row[0])}
         usual = {name: f"{kmh:g}" for name, kmh in MODES[profile].kmh.items()}
-        signed = {name: f"({kmh:g})" for name, kmh in MODES[profile].kmh_if_signed.items()}
+        signed = {name: f"({kmh:g})" for name, kmh in MODES[profile].kmh_if_permitted.items()}
         assert {name: cell for name, cell in cells.items() if cell} == usual | signed

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from geoplan.ingest.roads.signs import length_limit, speed_limit, weight_limit
+from geoplan.ingest.roads.tag_values import length_limit, speed_limit, weight_limit
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Lines as ragged arrays of points, and cutting them into streets where they meet."""
+"""Polylines as ragged arrays of points, and splitting them into streets at their shared nodes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +12,14 @@ from geoplan._util.arrays import Floats, Mask, Offsets
 from geoplan.errors import InputError
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.roads.profiles import Profile
-from geoplan.ingest.roads.rules import Travel
+from geoplan.ingest.roads.rules import Attributes
 from geoplan.ingest.roads.streets import Streets
+
+Labels = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chains:
+class Polylines:
     """Line i has the points ``start[i]:start[i + 1]``. Lines meet where they share a ``node``.
 
     ``lonlat`` is NaN for a node that a clipped extract lacks.
@@ -30,10 +32,10 @@ class Chains:
     def line_of_point(self) -> Offsets:
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
 
-    def take(self, lines: NDArray[Any]) -> "Chains":
+    def take(self, rows: NDArray[Any]) -> "Polylines":
         """The lines at these positions."""
-        points, start = spans(self.start[lines], self.start[lines + 1])
-        return Chains(node=self.node[points], lonlat=self.lonlat[points], start=start)
+        points, start = _ranges(self.start[rows], self.start[rows + 1])
+        return Polylines(node=self.node[points], lonlat=self.lonlat[points], start=start)
 
     def lines_with(self, points: Mask) -> Mask:
         """Which lines have at least one of these points."""
@@ -51,11 +53,11 @@ class Chains:
 
 
 def offsets(counts: NDArray[Any]) -> Offsets:
-    """Where each of several runs starts, and where the last ends."""
+    """Where each of several consecutive ranges starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
-def spans(first: NDArray[Any], stop: NDArray[Any]) -> tuple[Offsets, Offsets]:
+def _ranges(first: NDArray[Any], stop: NDArray[Any]) -> tuple[Offsets, Offsets]:
     """The ranges ``first[i]:stop[i]`` end to end, and where each starts."""
     start = offsets(stop - first)
     return np.arange(start[-1]) + np.repeat(first - start[:-1], stop - first), start
@@ -84,13 +86,13 @@ def no_roads(source: str, profile: Profile, *, cut: bool) -> InputError:
     )
 
 
-def streets_of(chains: Chains, travel: Travel, labels: Mapping[str, NDArray[Any]]) -> Streets | None:
-    """Cut the usable lines at every shared node and at every gap; None if nothing is left."""
-    line = chains.line_of_point()
+def split_into_streets(lines: Polylines, attributes: Attributes, labels: Labels) -> Streets | None:
+    """Split the usable lines at every shared node and at every gap; None if nothing is left."""
+    line = lines.line_of_point()
     repeats = np.zeros(len(line), dtype=bool)
-    repeats[1:] = (line[1:] == line[:-1]) & (chains.node[1:] == chains.node[:-1])
-    kept = (travel.usable() & (np.diff(chains.start) > 1))[line] & ~repeats
-    line, node, lonlat = line[kept], chains.node[kept], chains.lonlat[kept]
+    repeats[1:] = (line[1:] == line[:-1]) & (lines.node[1:] == lines.node[:-1])
+    kept = (attributes.usable() & (np.diff(lines.start) > 1))[line] & ~repeats
+    line, node, lonlat = line[kept], lines.node[kept], lines.lonlat[kept]
 
     located = ~np.isnan(lonlat[:, 0])
     linked = (line[1:] == line[:-1]) & located[1:] & located[:-1]
@@ -101,24 +103,31 @@ def streets_of(chains: Chains, travel: Travel, labels: Mapping[str, NDArray[Any]
     is_junction = (leaves != arrives) | (uses[which] > 1)
     first, last = np.flatnonzero(is_junction & leaves), np.flatnonzero(is_junction & arrives)
 
-    ends = np.concatenate([first, last])
-    junction_id, example, junction = np.unique(node[ends], return_index=True, return_inverse=True)
-    points, start = spans(first, last + 1)
-    shape = lonlat[points]
-    km = lengths_km(shape, start)
-    travel = travel.take(line[first])
+    points, start = _ranges(first, last + 1)
+    pieces = Polylines(node=node[points], lonlat=lonlat[points], start=start)
+    km, attributes = lengths_km(pieces.lonlat, start), attributes.take(line[first])
+    minutes = minutes_at(km, attributes.forward_kmh), minutes_at(km, attributes.backward_kmh)
+    labels = {name: values[line[first]] for name, values in labels.items()}
+    return as_streets(pieces, attributes, labels, km, minutes)
+
+
+def as_streets(
+    lines: Polylines, attributes: Attributes, labels: Labels, km: Floats, minutes: tuple[Floats, Floats]
+) -> Streets:
+    """One street for each line, with its end nodes as junctions. ``minutes`` is forward, then backward."""
+    ends = np.append(lines.start[:-1], lines.start[1:] - 1)
+    junction_id, example, junction = np.unique(lines.node[ends], return_index=True, return_inverse=True)
     return Streets(
         junction_id=junction_id,
-        junction_lonlat=lonlat[ends[example]],
-        tail=junction[: len(first)].astype(np.int32),
-        head=junction[len(first) :].astype(np.int32),
+        junction_lonlat=lines.lonlat[ends[example]],
+        tail=junction[: len(km)].astype(np.int32),
+        head=junction[len(km) :].astype(np.int32),
         km=km,
-        forward_minutes=minutes_at(km, travel.forward_kmh),
-        backward_minutes=minutes_at(km, travel.backward_kmh),
-        road_class=travel.road_class,
-        snappable=travel.snappable(),
-        shape_lonlat=shape,
-        shape_start=start,
-        labels={name: values[line[first]] for name, values in labels.items()}
-        | {"bridge": travel.bridge, "tunnel": travel.tunnel},
+        forward_minutes=minutes[0],
+        backward_minutes=minutes[1],
+        road_class=attributes.road_class,
+        snappable=attributes.snappable(),
+        shape_lonlat=lines.lonlat,
+        shape_start=lines.start,
+        labels={**labels, "bridge": attributes.bridge, "tunnel": attributes.tunnel},
     )

@@ -1,4 +1,4 @@
-"""Reading the speed, weight and height limits that mappers write."""
+"""Parsing the values of ``maxspeed``, ``maxweight`` and ``maxheight`` tags, with their units."""
 
 import math
 import re
@@ -40,9 +40,9 @@ _NO_FIXED_LIMIT = {"", "signals", "variable", "default", "implicit", "unknown", 
 
 
 def speed_limit(text: str) -> tuple[float | None, bool]:
-    """The limit in km/h, if there is one, and whether the text was sound.
+    """The limit in km/h, if there is one, and whether the text was valid.
 
-    Of several limits the lowest counts. A limit out of all reason is clamped, and is not sound.
+    Of several limits the lowest counts. An implausible limit is clamped, and is not valid.
     """
     parts = [part.strip() for part in re.split(r"[;|]|,(?=\s|\d\d)", text.lower()) if "@" not in part]
     parts = [part for part in parts if part not in _NO_FIXED_LIMIT]
