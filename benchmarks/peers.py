@@ -26,7 +26,7 @@ def junctions_of(city: str) -> geopandas.GeoDataFrame:
     """Those that can all reach each other, as the peers require."""
     with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
         study = geoplan.Study(roads_of(city), "all", "all")
-    group = study._desk.model.road_costs.reach_groups()[1]
+    group = study._travel.road_costs.reach_groups()[1]
     return study.candidates[["geometry"]][group == np.bincount(group).argmax()].assign(weight=1)
 
 
@@ -37,7 +37,7 @@ def study_between(city: str, junctions: geopandas.GeoDataFrame) -> geoplan.Study
 
 def scipy_matrix(study: geoplan.Study, clients: np.ndarray | slice = slice(None)) -> np.ndarray:
     """Minutes as ``[client, node]``, by SciPy's Dijkstra on the study's own graph."""
-    roads = study._desk.model.road_costs
+    roads = study._travel.road_costs
     graph = roads.graph.reversed()
     arcs = csr_array((graph.cost, graph.head, graph.start), (graph.node_count,) * 2)
     return dijkstra(arcs, indices=roads.client_nodes[clients])
@@ -59,7 +59,7 @@ def typical(solve: Callable[[], geoplan.Solution], repeats: int) -> tuple[geopla
 def against_spopt(clients: int, sites: int, factor: int) -> Iterator[Row]:
     study, rng = study_between("Sample city", junctions_of("Sample city")), np.random.default_rng(0)
     junctions = len(study.candidates)
-    columns = study._desk.model.road_costs.site_nodes[rng.choice(junctions, sites, replace=False)]
+    columns = study._travel.road_costs.site_nodes[rng.choice(junctions, sites, replace=False)]
     matrix = scipy_matrix(study, rng.choice(junctions, clients, replace=False)).take(columns, axis=1)
     weights = rng.integers(1, 100, clients).astype(float)
     found, seconds = typical(lambda: geoplan.solve_matrix(matrix, weights=weights, k=10, gap=0), 21)
@@ -77,7 +77,7 @@ def against_fasterpam_on_roads(city: str, counts: tuple[int, ...]) -> Iterator[R
     junctions = junctions_of(city)
     study = study_between(city, junctions)
     matrix, matrix_seconds = timed(lambda: scipy_matrix(study))
-    roads = study._desk.model.road_costs
+    roads = study._travel.road_costs
     require(np.array_equal(roads.client_nodes, roads.site_nodes), "FasterPAM needs the clients as sites")
     matrix = matrix.take(roads.site_nodes, axis=1)
     for k in counts:

@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoplan._util.json_values import plain
 from geoplan._util.text import figure
 from geoplan.errors import GeoplanWarning, InputError
-from geoplan.plan import Plan, load_plan
-from geoplan.record import ComparisonRecord, PlanRecord
-from geoplan.result import Result, totals
+from geoplan.plan import Plan, Result, load_plan
+from geoplan.record import SITE_COMPONENTS, ComparisonRecord, PlanRecord
 from geoplan.storage.results import save_result
-from geoplan.storage.values import plain
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 PlanOrFolder = Plan | str | os.PathLike[str]
 
 _COLUMNS = [
-    *("sites", "opening_cost", "transport_cost", "total_cost", "unserved_cost"),
+    *("sites", *(each.column for each in SITE_COMPONENTS), "total_cost", "unserved_cost"),
     *("saving", "saving_share", "opened", "closed"),
     *(
         "moved_weight",
@@ -78,9 +77,14 @@ class Comparison(Result):
 
         *_, last = self._plans.values()
         inputs = [path for plan in self._plans.values() for path in plan._inputs]
-        return save_result(
-            folder, last._record, self.summary(), inputs, partial(write_comparison, self._record)
-        )
+        drawn = {
+            name: replace(record, streets=self._plans[name]._with("streets").streets)
+            for name, record in self._record.plans.items()
+        }
+        *_, name = drawn
+        drawn[name] = replace(drawn[name], alternatives=last._complete().alternatives)
+        overview = partial(write_comparison, replace(self._record, plans=drawn))
+        return save_result(folder, last._complete(), self.summary(), inputs, overview)
 
     def __repr__(self) -> str:
         savings = self._record.table["saving"]
@@ -181,14 +185,12 @@ def _penalty(record: PlanRecord) -> float | None:
 def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
     base = next(iter(records.values()))
     rows = [
-        {"sites": len(record.sites), **totals(record), **_changes(base, record)}
+        {"sites": len(record.sites), **record.totals(), **_changes(base, record)}
         | {"served_weight": record.served_weight, "unserved_weight": record.unserved_weight}
         for record in records.values()
     ]
     table = pd.DataFrame(rows, index=pd.Index(list(records), name="plan"))
-    table["unserved_cost"] = [
-        (_penalty(record) or 0.0) * record.unserved_weight for record in records.values()
-    ]
+    table["unserved_cost"] = [record.costs["unserved"] for record in records.values()]
     cost = (table["total_cost"] + table["unserved_cost"]).to_numpy()
     table["saving"] = cost[0] - cost
     table["saving_share"] = table["saving"] / cost[0] if cost[0] > 0 else np.nan

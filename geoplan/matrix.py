@@ -15,6 +15,7 @@ from geoplan._util.text import counted, figure
 from geoplan.engine.answer import UNREACHABLE, Answer
 from geoplan.engine.control import make_control
 from geoplan.engine.costs.matrix import MatrixCosts
+from geoplan.engine.goals import GOALS, checked_request
 from geoplan.engine.request import Names, Request
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanWarning, InputError
@@ -145,7 +146,7 @@ def solve_matrix(
         _check_method(method, epsilon)
         matrix = _checked_matrix(cost)
         demand = _checked_weights(weights, matrix.shape[0])
-        request = Request.checked(
+        request = checked_request(
             matrix.shape[1],
             k=k,
             opening_cost=opening_cost,
@@ -239,7 +240,7 @@ def _checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
 
 
 def _warn_of_unreachable(answer: Answer, weights: Floats, request: Request) -> None:
-    if request.goal == "coverage" or request.unserved_penalty is not None:
+    if GOALS[request.goal].unserved_price(request) is not None:
         return
     unserved = np.flatnonzero((answer.assignment < 0) & (weights > 0))
     rows = unserved[answer.reason[unserved] == UNREACHABLE]

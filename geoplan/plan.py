@@ -1,15 +1,18 @@
 """A plan: the chosen sites, who serves whom at what cost, and the proof."""
 
 import copy
+import io
 import os
+from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import geopandas as gpd
 import pandas as pd
 
+from geoplan.planning.costing import Costing
 from geoplan.record import PlanRecord
-from geoplan.result import Result
 from geoplan.storage.archive import ARCHIVE, SUMMARY, plan_summary, read_plan
 from geoplan.storage.results import folder_path, save_result
 
@@ -20,6 +23,26 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 
+class Result(ABC):
+    """Immutable, and printed as the tables that the command shows."""
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed: ask the study another question.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    @abstractmethod
+    def __rich__(self) -> "RenderableType": ...
+
+    def __str__(self) -> str:
+        from rich.console import Console
+
+        text = io.StringIO()
+        Console(file=text, width=110, color_system=None, force_jupyter=False).print(self.__rich__())
+        return text.getvalue().rstrip()
+
+
 class Plan(Result):
     """The answer to one question, from ``Study.solve``, ``Study.evaluate`` or ``load_plan``.
 
@@ -28,10 +51,26 @@ class Plan(Result):
     """
 
     _record: PlanRecord
+    _costing: Costing | None
     _inputs: tuple[Path, ...]
 
-    def __init__(self, record: PlanRecord, inputs: tuple[Path, ...] = ()) -> None:
-        vars(self).update(_record=record, _inputs=inputs)
+    def __init__(self, record: PlanRecord, costing: Costing | None = None) -> None:
+        inputs = () if costing is None else costing.question.inputs
+        vars(self).update(_record=record, _costing=costing, _inputs=inputs)
+
+    def _with(self, *tables: str) -> PlanRecord:
+        """The record, once the planning layer has filled in these tables. Each is worked out only once."""
+        for name in tables:
+            if getattr(self._record, name) is None:
+                vars(self)["_record"] = replace(self._record, **{name: getattr(self._costing, name)()})
+        return self._record
+
+    def _complete(self) -> PlanRecord:
+        return self._with("streets", "alternatives")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, or a plan returned from another process, carries its tables instead of the study."""
+        return {"_record": self._complete(), "_costing": None, "_inputs": self._inputs}
 
     @property
     def objective(self) -> float:
@@ -90,7 +129,7 @@ class Plan(Result):
         For each open ``site``, its best ``replacement`` candidates, then a row with none. ``added_cost`` is
         in the objective's unit (``inf`` if the constraints then fail); ``added_unserved`` is weight.
         """
-        return self._record.find_alternatives().copy()
+        return self._with("alternatives").alternatives.copy()
 
     def summary(self) -> dict[str, Any]:
         """What ``summary.json`` holds: the figures, the sites' ids, the settings and the warnings."""
@@ -100,13 +139,13 @@ class Plan(Result):
         """A new interactive map to show, save or add to. It needs no network unless ``tiles`` names some."""
         from geoplan.report.maps.folium_map import plan_map
 
-        return plan_map(self._record, tiles=tiles)
+        return plan_map(self._with("streets"), tiles=tiles)
 
     def plot(self, *, ax: "Axes | None" = None, colour_by: str = "depot") -> "Figure":
         """The map as a Matplotlib figure, with streets coloured by "depot" or by "travel"."""
         from geoplan.report.figures.figure import plan_figure
 
-        return plan_figure(self._record, ax=ax, colour_by=colour_by)
+        return plan_figure(self._with("streets"), ax=ax, colour_by=colour_by)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report, map, tables and ``summary.json`` into ``folder``, and return its path.
@@ -114,7 +153,7 @@ class Plan(Result):
         The files appear together or not at all. They replace an earlier result; a folder in which they
         would replace an input, or any other file, is refused.
         """
-        return save_result(folder, self._record, self.summary(), self._inputs)
+        return save_result(folder, self._complete(), self.summary(), self._inputs)
 
     def __repr__(self) -> str:
         count = len(self._record.sites)

@@ -2,29 +2,29 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from importlib.metadata import version
 from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
 
-import geoplan
 from geoplan._util.checks import number, one_of
 from geoplan._util.files import input_files
 from geoplan._util.text import counted, figure
-from geoplan.errors import InputError
+from geoplan.errors import InputError, warn
 from geoplan.ingest.load import load_network
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import place
 from geoplan.plan import Plan
-from geoplan.planning.desk import Desk, warn
-from geoplan.planning.model import DIRECTIONS, UNITS, Model
+from geoplan.planning.costing import Costing
+from geoplan.planning.planner import best_plan, given_plan
 from geoplan.planning.question import PerSite, Question
+from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.sweeping import sweep_plans
+from geoplan.planning.travel import DIRECTIONS, UNITS, Travel
 from geoplan.sweep import Sweep
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-
-# Named as on the command line, since the tables have a CRS and layers of their own.
-_ROAD_SETTINGS = {"crs": "network_crs", "layer": "network_layer"}
 
 
 class Study:
@@ -99,17 +99,15 @@ class Study:
             encoding=encoding,
             decimal=decimal,
         )
-        settings: dict[str, Any] = {"version": geoplan.__version__, "network": network._source}
-        settings |= {_ROAD_SETTINGS.get(name, name): value for name, value in network._settings.items()}
-        settings |= {**placement.settings, **travel, **labels}
-        model = Model(roads=network, placement=placement, **travel)
-        self._desk = Desk(model, settings, input_files(roads, demand, candidates))
-        warn([*network._notes, *placement.notes])
+        self._travel: Travel = RoadTravel(network, placement, metric, direction)
+        self._settings = {"version": version("geoplan"), **self._travel.settings, **travel, **labels}
+        self._inputs = input_files(roads, demand, candidates)
+        warn(self._travel.notes)
 
     @property
     def candidates(self) -> gpd.GeoDataFrame:
         """The candidates that lie on the roads, with the ids that ``required`` and ``evaluate`` take."""
-        return self._desk.model.placement.candidates.frame.copy()
+        return self._travel.candidates.copy()
 
     def solve(
         self,
@@ -170,8 +168,7 @@ class Study:
         InfeasibleError, NoPlanFoundError
             It is proven that no plan meets the request, or the search ended before it found one.
         """
-        desk, question = self._desk.with_required(Question.among(locals()))
-        return desk.solve(question, k, executor)
+        return self._plans([best_plan(self._question(locals()), k, executor)])[0]
 
     def evaluate(
         self,
@@ -193,7 +190,7 @@ class Study:
         The other arguments are those of ``solve``. Demand that ``max_travel`` or ``capacity`` leaves out is
         listed as unserved.
         """
-        return self._desk.evaluate(Question.among(locals()), sites)
+        return self._plans([given_plan(self._question(locals()))])[0]
 
     def sweep(
         self,
@@ -219,27 +216,39 @@ class Study:
         The other arguments are those of ``solve``; ``time_limit`` is for the whole sweep. With an
         ``executor`` the work is spread over its workers, and the plans are the same as without.
         """
-        desk, question = self._desk.with_required(Question.among(locals()))
-        return desk.sweep(question, k, executor)
+        costings, notes, cut_short = sweep_plans(self._question(locals()), k, executor)
+        plans = self._plans(costings.values())
+        warn(cut_short)
+        return Sweep(dict(zip(costings, plans, strict=True)), notes)
+
+    def _question(self, arguments: Mapping[str, Any]) -> Question:
+        """From a method's own arguments, so that one added there cannot be forgotten on the way."""
+        terms = {name: value for name, value in arguments.items() if name not in ("self", "k", "executor")}
+        return Question(self._travel, self._settings, self._inputs, terms)
+
+    def _plans(self, costings: Iterable[Costing]) -> list[Plan]:
+        """Gives the plans' warnings too, but for those that were given when the study was set up."""
+        plans = [Plan(costing.record, costing) for costing in costings]
+        notes = (note for plan in plans for note in plan._record.warnings if note not in self._travel.notes)
+        warn(dict.fromkeys(notes))
+        return plans
 
     def _facts(self) -> dict[str, str]:
-        model, settings = self._desk.model, self._desk.settings
-        placement = model.placement
-        points = counted(len(model.weights), "point")
-        facts = {
-            "Roads": f"{settings['network']}: {counted(len(model.roads._streets.junction_id), 'junction')}",
-            "Demand": f"{settings['demand']}: {points}, weight {figure(model.weights.sum())}",
-            "Candidates": f"{settings['candidates']}: {counted(len(placement.candidates.frame), 'site')}",
-            "Travel": f"{UNITS[model.metric]}, {model.direction}, at a rate of {figure(model.rate)}",
+        travel, settings = self._travel, self._settings
+        points = counted(len(travel.demand), "point")
+        facts = travel.description() | {
+            "Demand": f"{settings['demand']}: {points}, weight {figure(travel.weights.sum())}",
+            "Candidates": f"{settings['candidates']}: {counted(len(travel.candidates), 'site')}",
+            "Travel": f"{UNITS[travel.metric]}, {travel.direction}, at a rate of {figure(settings['rate'])}",
         }
-        if len(left := placement.off_road):
+        if len(left := travel.unplaced):
             facts["Off the roads"] = f"{counted(len(left), 'row')}, weight {figure(left['weight'].sum())}"
         return facts
 
     def __repr__(self) -> str:
-        model = self._desk.model
-        sites = counted(len(model.placement.candidates.frame), "candidate")
-        return f"<Study: {counted(len(model.weights), 'demand point')}, {sites}, by {model.metric}>"
+        travel = self._travel
+        sites = counted(len(travel.candidates), "candidate")
+        return f"<Study: {counted(len(travel.demand), 'demand point')}, {sites}, by {travel.metric}>"
 
     def _repr_html_(self) -> str:
         from geoplan.report.html.notebook import facts_html

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geoplan._util.checks import ROUNDING
+from geoplan._util.json_values import plain
 from geoplan.engine.answer import UNREACHABLE
-from geoplan.plan import Plan
-from geoplan.record import PlanRecord, SweepRecord
-from geoplan.result import Result, totals
+from geoplan.plan import Plan, Result
+from geoplan.record import SITE_COMPONENTS, PlanRecord, SweepRecord
 from geoplan.storage.results import save_result
-from geoplan.storage.values import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _COLUMNS = [
-    *("k", "opening_cost", "transport_cost", "total_cost", "objective", "lower_bound", "gap"),
+    *("k", *(each.column for each in SITE_COMPONENTS), "total_cost", "objective", "lower_bound", "gap"),
     *("mean_travel", "worst_travel", "served_share", "saving", "cheapest", "note"),
 ]
 
@@ -75,8 +75,10 @@ class Sweep(Result):
         from geoplan.report.folder import write_sweep
 
         best = self.cheapest
+        plans = {k: best._complete() if plan is best else plan._record for k, plan in self._plans.items()}
+        record = replace(self._record, plans=plans)
         return save_result(
-            folder, best._record, self.summary(), best._inputs, partial(write_sweep, self._record)
+            folder, best._complete(), self.summary(), best._inputs, partial(write_sweep, record)
         )
 
     def __getitem__(self, k: int) -> Plan:
@@ -119,7 +121,7 @@ def _table(records: Mapping[int, PlanRecord], notes: Mapping[int, str]) -> pd.Da
 
 def _row(record: PlanRecord) -> dict[str, float]:
     whole = record.served_weight + record.unserved_weight
-    return totals(record) | {
+    return record.totals() | {
         "objective": record.objective,
         "lower_bound": record.lower_bound,
         "gap": record.gap,
@@ -131,7 +133,7 @@ def _cheapest(records: Mapping[int, PlanRecord]) -> int:
     """Leaving an island out makes a plan cheap, so reach comes first unless the objective counts it."""
 
     def left_out(record: PlanRecord) -> float:
-        if record.settings["goal"] == "coverage" or record.settings["unserved_penalty"] is not None:
+        if record.goal.counts_unserved or record.settings["unserved_penalty"] is not None:
             return 0.0
         return float(record.unserved.loc[record.unserved["reason"] == UNREACHABLE, "weight"].sum())
 

@@ -9,6 +9,7 @@ import pytest
 
 import geoplan
 from geoplan import GeoplanWarning, InfeasibleError, InputError, LimitError, Study
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.roads import RoadCosts
 from tests.gridtown import (
     ISLAND,
@@ -139,7 +140,7 @@ def test_capacities_hold_and_the_map_follows_the_assignment(grid_study, grid_roa
     assert plan.sites["utilisation"].between(0.85, 1).all()
     assert plan.objective > grid_study.solve(k=3, gap=0).objective
     site_at = dict(zip(plan.assignments["junction"], plan.assignments["site"], strict=True))
-    streets, drawn = grid_roads._streets, plan._record.find_streets()["site"]
+    streets, drawn = grid_roads._streets, plan._with("streets").streets["site"]
     ends = zip(streets.junction_id[streets.tail], streets.junction_id[streets.head], drawn, strict=True)
     between = [(site, {site_at[a], site_at[b]}) for a, b, site in ends if a in site_at and b in site_at]
     assert len(between) > 20
@@ -200,7 +201,7 @@ def test_travel_costs_are_found_once(gridtown, monkeypatch):
 
 
 def test_a_plan_does_not_depend_on_the_questions_before_it(grid_roads, table, monkeypatch):
-    monkeypatch.setattr("geoplan.planning.model._QUICKLY_SEARCHED", 0)
+    monkeypatch.setattr("geoplan.planning.road_travel._QUICKLY_SEARCHED", 0)
     study = Study(grid_roads, demand=orders(), candidates=lots())
     first = study.solve(k=3, gap=0)
     study.sweep([1, 2])
@@ -260,15 +261,15 @@ def test_an_impossible_promise_is_explained(grid_study):
 
 
 def test_ctrl_c_returns_the_best_plan_so_far(grid_study, table, monkeypatch):
-    from geoplan.planning import desk
+    from geoplan.planning import planner
 
     def interrupted_solve(costs, weights, request, control):
         signal.raise_signal(signal.SIGINT)
         assert control.interrupted.wait(5)
         return solve(costs, weights, request, control)
 
-    solve = desk.solve
-    monkeypatch.setattr(desk, "solve", interrupted_solve)
+    solve = planner.solve
+    monkeypatch.setattr(planner, "solve", interrupted_solve)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.warns(GeoplanWarning, match="interrupted"):
@@ -326,3 +327,12 @@ def test_every_public_name_exists():
     assert geoplan.__version__[0].isdigit()
     with pytest.raises(AttributeError):
         geoplan.Studdy  # noqa: B018
+
+
+def test_the_search_for_alternatives_keeps_the_time_limit(grid_study, monkeypatch):
+    monkeypatch.setattr("geoplan.engine.costs.base._PAIRS_AT_ONCE", 1)
+    monkeypatch.setattr("geoplan.engine.costs.matrix.MatrixCosts.visit", Costs.visit)
+    unhurried = grid_study.evaluate(["Port"]).alternatives()
+    with pytest.warns(GeoplanWarning, match="time limit ended the search for replacement"):
+        hurried = grid_study.evaluate(["Port"], time_limit=1e-9).alternatives()
+    assert 1 < len(hurried) < len(unhurried)

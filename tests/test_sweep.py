@@ -32,7 +32,7 @@ def test_each_k_of_a_chain_starts_from_the_one_before(grid_study, monkeypatch):
     starts, solve = [], engine.solve
 
     def noting(*arguments, start):
-        starts.append(start and len(start.sites))
+        starts.append(None if start is None else len(start))
         return solve(*arguments, start=start)
 
     monkeypatch.setattr(engine, "solve", noting)

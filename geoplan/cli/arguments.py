@@ -68,8 +68,9 @@ def study_from(roads: "RoadNetwork", data: StudyFlags) -> "Study":
 
 def terms_from(terms: TermFlags) -> dict[str, Any]:
     options = given(terms)
-    return options | {
-        name: _number_or_text(options[name]) for name in {"opening_cost", "capacity"} & set(options)
+    return {
+        name: _number_or_text(value) if isinstance(value, str) and name != "goal" else value
+        for name, value in options.items()
     }
 
 

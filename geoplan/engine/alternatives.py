@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.goals.conclusion import objective_of
+from geoplan.engine.goals import GOALS
 from geoplan.engine.goals.replacements import Option, best_replacements
 from geoplan.engine.request import Request
 from geoplan.engine.solve import evaluate
@@ -60,24 +61,25 @@ def alternatives(
 def _options(
     costs: Costs, weights: Floats, request: Request, answer: Answer, control: Control
 ) -> list[list[Option]]:
+    goal = GOALS[request.goal]
+    best = partial(best_replacements, objective=goal.after, control=control, every_trip=goal.unit == "travel")
     if request.capacity is None:
-        return best_replacements(costs, weights, request, answer, _SHOWN)
+        return best(costs, weights, request, answer, _SHOWN)
     each = max(len(weights) * len(answer.sites), _PAIRS_AN_ASSIGNMENT_TAKES_AT_LEAST)
     count = max(1, int(_PAIRS_ASSIGNED / each / len(answer.sites)))
-    hopes = best_replacements(costs, weights, request, answer, count)
-    arriving = [option.replacement for options in hopes for option in options[:-1]]
+    relaxed = best(costs, weights, request, answer, count)
+    arriving = [option.replacement for options in relaxed for option in options[:-1]]
     reassigner = _Reassigner(
         costs, weights, request, answer, indices(np.union1d(answer.sites, arriving)), control
     )
     return [
-        reassigner.best(site, options) for site, options in zip(answer.sites.tolist(), hopes, strict=True)
+        reassigner.best(site, options) for site, options in zip(answer.sites.tolist(), relaxed, strict=True)
     ]
 
 
 def _breaks_promise(request: Request, share_unserved: float) -> bool:
-    if request.goal == "fewest":
-        return request.share == 1 or share_unserved > 1 - request.share + ROUNDING
-    return request.goal != "coverage" and request.unserved_penalty is None
+    too_much = request.share == 1 or share_unserved > 1 - request.share + ROUNDING
+    return too_much and GOALS[request.goal].unserved_price(request) is None
 
 
 class _Reassigner:
@@ -128,5 +130,5 @@ class _Reassigner:
             travel[moving] = evaluate(
                 costs, weights[moving], part, every_site, self._control, rough=self._rough
             ).travel
-        objective = objective_of(weights, request, sites, travel)
+        objective = GOALS[request.goal].objective(request, weights, sites, travel)
         return Option(option.replacement, objective, float(weights[np.isinf(travel)].sum()))

@@ -13,8 +13,6 @@ from geoplan._util.checks import LARGEST, ROUNDING, as_floats, number, whole_num
 from geoplan._util.text import counted, figure
 from geoplan.errors import InfeasibleError, InputError
 
-GOALS = ("cost", "coverage", "fewest", "minimax")
-
 
 @dataclass(frozen=True, eq=False)
 class Names:
@@ -52,7 +50,7 @@ def _listed(positions: Iterable[int], ids: Sequence[Any] | None, noun: str, most
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request:
-    """A question that makes sense. Build it with ``checked``.
+    """A question that makes sense. Build it with ``goals.checked_request``.
 
     Attributes
     ----------
@@ -64,6 +62,7 @@ class Request:
 
     k: int | None
     opening: Floats
+    has_opening_cost: bool
     goal: str
     max_travel: float | None
     unserved_penalty: float | None
@@ -84,13 +83,13 @@ class Request:
         return np.flatnonzero(~self.excluded).astype(np.int32)
 
     @classmethod
-    def checked(
+    def parsed(
         cls,
         site_count: int,
         *,
         k: Any = None,
         opening_cost: Any = None,
-        goal: Any = "cost",
+        goal: str,
         max_travel: Any = None,
         unserved_penalty: Any = None,
         share: Any = None,
@@ -102,13 +101,12 @@ class Request:
     ) -> "Request":
         """Validate the user's arguments. ``required`` and ``excluded`` are positions, or masks."""
         names = names or Names()
-        if not isinstance(goal, str) or goal not in GOALS:
-            raise InputError(f"goal must be one of {', '.join(map(repr, GOALS))}, not {goal!r}.")
-        opening = _per_site("opening_cost", 0 if opening_cost is None else opening_cost, site_count, names)
-        sizes = None if capacity is None else _per_site("capacity", capacity, site_count, names)
-        request = cls(
+        opening = per_site("opening_cost", 0 if opening_cost is None else opening_cost, site_count, names)
+        sizes = None if capacity is None else per_site("capacity", capacity, site_count, names)
+        return cls(
             k=None if k is None else whole_number("k", k, least=1),
             opening=opening,
+            has_opening_cost=opening_cost is not None,
             goal=goal,
             max_travel=None if max_travel is None else number("max_travel", max_travel),
             unserved_penalty=(
@@ -121,9 +119,32 @@ class Request:
             rate=number("rate", 1.0 if rate is None else rate, positive=True),
             names=names,
         )
-        _check_combination(request, has_opening_cost=opening_cost is not None)
-        _check_counts(request)
-        return request
+
+    def check_counts(self) -> None:
+        names, k = self.names, self.k
+        both = np.flatnonzero(self.required & self.excluded)
+        if both.size:
+            raise InputError(
+                f"A site cannot be both required and excluded: {names.of_sites(both)}. Choose one."
+            )
+        excluded = int(self.excluded.sum())
+        allowed = self.excluded.size - excluded
+        if allowed == 0:
+            raise InputError("No site may open: every candidate is excluded. Allow at least one.")
+        if k is not None and k > allowed:
+            aside = f" ({excluded:,} more excluded)" if excluded else ""
+            raise InputError(
+                f"k is {k:,}, but there {'is' if allowed == 1 else 'are'} only "
+                f"{counted(allowed, 'candidate site')}{aside}. "
+                f"Lower k to {allowed:,} or less, or add candidates."
+            )
+        required = np.flatnonzero(self.required)
+        if k is not None and required.size > k:
+            raise InfeasibleError(
+                f"No plan exists: {required.size:,} sites are required ({names.of_sites(required)}), "
+                f"but k is {k:,} and includes them. "
+                f"Raise k to {required.size:,} or more, or require fewer sites."
+            )
 
 
 def _share(value: Any) -> float:
@@ -133,7 +154,7 @@ def _share(value: Any) -> float:
     return share
 
 
-def _per_site(name: str, values: Any, site_count: int, names: Names) -> Floats:
+def per_site(name: str, values: Any, site_count: int, names: Names) -> Floats:
     array = as_floats(name, values)
     may_be_infinite = name == "capacity"
     if array.ndim == 0:
@@ -170,53 +191,3 @@ def _site_mask(name: str, sites: Any, site_count: int) -> Mask:
         raise InputError(f"{name} names column {outside[0]}, but the columns are 0 to {site_count - 1}.")
     mask[array] = True
     return mask
-
-
-def _check_combination(request: Request, *, has_opening_cost: bool) -> None:
-    goal, no_k = request.goal, request.k is None
-    faults = {
-        "Say how many sites to open: give k, or an opening_cost so that the cheapest number is chosen.": (
-            goal == "cost" and no_k and not has_opening_cost
-        ),
-        f"goal={goal!r} needs k, the number of sites. goal='fewest' finds the number for a max_travel.": (
-            goal in ("coverage", "minimax") and no_k
-        ),
-        f"goal={goal!r} needs max_travel, the longest trip that counts as served.": (
-            goal in ("coverage", "fewest") and request.max_travel is None
-        ),
-        "goal='fewest' chooses the number of sites itself: leave out k, or use goal='coverage'.": (
-            goal == "fewest" and not no_k
-        ),
-        f"unserved_penalty is money, which goal={goal!r} does not count: leave it out, or use goal='cost'.": (
-            goal != "cost" and request.unserved_penalty is not None
-        ),
-        f"share has no meaning under goal={goal!r}: leave it out, or use goal='fewest'.": (
-            goal != "fewest" and request.share != 1
-        ),
-    }
-    if found := [message for message, holds in faults.items() if holds]:
-        raise InputError(" ".join(found))
-
-
-def _check_counts(request: Request) -> None:
-    names, k = request.names, request.k
-    both = np.flatnonzero(request.required & request.excluded)
-    if both.size:
-        raise InputError(f"A site cannot be both required and excluded: {names.of_sites(both)}. Choose one.")
-    excluded = int(request.excluded.sum())
-    allowed = request.excluded.size - excluded
-    if allowed == 0:
-        raise InputError("No site may open: every candidate is excluded. Allow at least one.")
-    if k is not None and k > allowed:
-        aside = f" ({excluded:,} more excluded)" if excluded else ""
-        raise InputError(
-            f"k is {k:,}, but there {'is' if allowed == 1 else 'are'} only "
-            f"{counted(allowed, 'candidate site')}{aside}. Lower k to {allowed:,} or less, or add candidates."
-        )
-    required = np.flatnonzero(request.required)
-    if k is not None and required.size > k:
-        raise InfeasibleError(
-            f"No plan exists: {required.size:,} sites are required ({names.of_sites(required)}), "
-            f"but k is {k:,} and includes them. "
-            f"Raise k to {required.size:,} or more, or require fewer sites."
-        )

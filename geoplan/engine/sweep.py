@@ -53,10 +53,11 @@ class _Job:
         request = self.requests[position]
         if self.watcher is not None:
             self.watcher.announce(f"k = {request.k}")
+        sites = None if start is None else start.sites
         step = self.control.for_step(share_of_time=1 / (len(self.requests) - position))
         try:
             answer = solve(
-                self.costs, self.weights, request, replace(step, report=self.control.report), start=start
+                self.costs, self.weights, request, replace(step, report=self.control.report), start=sites
             )
         except (InfeasibleError, NoPlanFoundError) as refusal:
             return refusal

@@ -1,7 +1,9 @@
 """From the user's site ids and per-site values to the engine's positions and arrays."""
 
 import difflib
+import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,27 +11,34 @@ import pandas as pd
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan._util.checks import as_floats
+from geoplan._util.files import input_files
 from geoplan.engine.request import Names
 from geoplan.errors import InputError
-from geoplan.ingest.placement import Placement
-from geoplan.result import Result
+from geoplan.planning.travel import Travel
 
 
 class SiteLookup:
     """The candidates by id. An id may also be given as its text, or a text id as its number."""
 
-    def __init__(self, placement: Placement) -> None:
-        self.frame = placement.candidates.frame
+    def __init__(self, travel: Travel) -> None:
+        self.frame = travel.candidates
         self._ids = self.frame["id"].tolist()
         self._positions = {str(site): at for at, site in enumerate(self._ids)}
         self._positions |= {site: at for at, site in enumerate(self._ids)}
-        self._off_road = set(map(str, placement.off_road_sites))
+        self._off_road = set(map(str, travel.unplaced_sites))
 
     def find(self, site: Any) -> int | None:
         try:
             return self._positions.get(site, self._positions.get(str(site)))
         except TypeError:
             return None
+
+    def is_table(self, sites: Any) -> bool:
+        """One string may be meant as a path or as an id, and either may be mistyped."""
+        if not isinstance(sites, str):
+            return isinstance(sites, pd.DataFrame | os.PathLike)
+        like_a_path = bool(input_files(sites)) or Path(sites).suffix[1:2].isalpha()
+        return like_a_path and self.find(sites) is None
 
     def positions(self, argument: str, sites: Any) -> Indices:
         """Of one id, any collection of ids, or the ``id`` column of a frame such as ``plan.sites``."""
@@ -42,7 +51,7 @@ class SiteLookup:
         elif isinstance(sites, str) or not isinstance(sites, Iterable):
             sites = [sites]
         sites = list(sites)
-        if any(isinstance(site, Result) for site in sites):
+        if any(hasattr(site, "_record") for site in sites):
             raise InputError(f"{argument} must list sites, not plans. Give a plan's table: plan.sites.")
         if any(isinstance(site, bool | np.bool_) for site in sites):
             raise InputError(f"{argument} must list site ids, not True and False.")
@@ -50,12 +59,16 @@ class SiteLookup:
             raise InputError(self._unknown(argument, unknown))
         return np.array([self.find(site) for site in sites], np.int32)
 
-    def per_site(self, argument: str, given: Any) -> Floats | None:
-        """A value for each candidate, NaN where there is none; ``None`` if there is none for any.
+    def per_site(self, argument: str, given: Any) -> Any:
+        """One number as it is, or a value for each candidate (NaN for none), or ``None`` if none has any.
 
-        The candidates' column named like the argument fills whatever ``given`` leaves open.
+        For the arguments that a table of candidates has a column for, that fills what ``given`` leaves open.
         """
-        values = np.array(self.frame[argument], np.float64)
+        if given is not None and _is_single(given):
+            return given.item() if isinstance(given, np.ndarray) else given
+        values = np.full(len(self._ids), np.nan)
+        if argument in ("opening_cost", "capacity"):
+            values[:] = self.frame[argument]
         if given is None:
             return None if np.isnan(values).all() else values
         if isinstance(given, str):
@@ -80,7 +93,7 @@ class SiteLookup:
 
     def by_id(self, argument: str, given: Any) -> Any:
         """Values in the candidates' order as a mapping by id; any other form as it is."""
-        if is_single(given) or isinstance(given, str) or self._is_labelled(argument, given):
+        if _is_single(given) or isinstance(given, str) or self._is_labelled(argument, given):
             return given
         return dict(zip(self._ids, self._in_order(argument, given), strict=True))
 
@@ -141,7 +154,7 @@ class SiteLookup:
         return f"{argument} names {listed}, not among the candidates. {remedy}"
 
 
-def is_single(given: Any) -> bool:
+def _is_single(given: Any) -> bool:
     return not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0
 
 
@@ -150,3 +163,9 @@ def _numbers(argument: str, values: list[Any]) -> Floats:
     if numbers.ndim != 1:
         raise InputError(f"{argument} must have one number for each site; its shape is {numbers.shape}.")
     return numbers
+
+
+def ids_at(ids: pd.Series, positions: Indices) -> Any:
+    """Missing where the position is -1, without whole numbers turning into floats."""
+    nullable = ids.convert_dtypes().array if ids.dtype.kind in "iu" else ids.array
+    return nullable.take(positions, allow_fill=True)

@@ -11,18 +11,13 @@ from geoplan.engine.planar.division import contracted_graph, divide
 from geoplan.engine.planar.portals import Portals
 from geoplan.engine.planar.reduction import reduce_instance
 from geoplan.errors import InputError
-from geoplan.planning.model import Model
 from geoplan.planning.schemes import PlanarStudy
 from geoplan.report.figures.planar import PlanarStages
 
 
 def planar_stages(study: Any, *, k: int, epsilon: float, seed: int = 0) -> PlanarStages:
     """The stages of ``study.solve(k, method="bicriteria")`` up to its regions."""
-    model: Model = study._desk.model
-    planar, streets = (
-        PlanarStudy.of(model.roads, model.placement, model.metric, model.weights),
-        model.roads._streets,
-    )
+    planar, streets = PlanarStudy.of(study._travel), study._travel.roads._streets
     plane, instance, control = planar.plane, planar.whole, Control()
     reduction = reduce_instance(plane, instance, k, epsilon, np.random.default_rng(seed), control)
     if (coreset := reduction.coreset) is None:

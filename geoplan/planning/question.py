@@ -1,104 +1,183 @@
-"""One question put to a study: the user's arguments, and the engine's request for them."""
+"""One question put to a study: the user's arguments matched with its candidates, and the engine's request."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan._util.arrays import Indices, Mask
 from geoplan._util.checks import ROUNDING, number, one_of
+from geoplan._util.files import input_files
 from geoplan._util.progress import Update
 from geoplan._util.text import figure
 from geoplan.engine.control import Control, make_control
-from geoplan.engine.request import Request
+from geoplan.engine.goals import checked_request, goal_named
+from geoplan.engine.request import Request, per_site
 from geoplan.errors import InfeasibleError, InputError
-from geoplan.planning.lookup import SiteLookup, is_single
-from geoplan.planning.model import Model
+from geoplan.planning.lookup import SiteLookup
+from geoplan.planning.travel import Travel
+from geoplan.record import SITE_COMPONENTS
 
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
+# The arguments of ``solve`` that ``evaluate`` or ``sweep`` lacks.
+_DEFAULTS = {"share": None, "required": None, "excluded": None, "method": "auto", "epsilon": 0.25}
+_COST_ARGUMENTS = {each.argument: each.name for each in SITE_COMPONENTS if each.argument}
 _MOST_LISTED = 100
 
 PerSite: TypeAlias = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class Question:
-    """The arguments of ``Study.solve`` but for k, as they were given."""
+    """The ``arguments`` of ``Study.solve``, ``evaluate`` or ``sweep``, by name.
 
-    opening_cost: PerSite = None
-    goal: str = "cost"
-    max_travel: float | None = None
-    unserved_penalty: float | None = None
-    share: float | None = None
-    required: Any = None
-    excluded: Any = None
-    capacity: PerSite = None
-    method: str = "auto"
-    epsilon: float = 0.25
-    gap: float = 0.001
-    time_limit: float | None = None
-    seed: int = 0
-    memory: float | None = None
+    Attributes
+    ----------
+    travel
+        The study's, with the sites of any table in ``required`` or ``sites`` among its candidates.
+    given
+        The positions of the sites to evaluate; ``None`` if sites are to be chosen.
+    site_costs
+        For each cost component that the user gives by site, a value for each candidate.
+    inputs, notes
+        The files that saving must not overwrite, and warnings about the question.
+    """
 
-    def __post_init__(self) -> None:
-        one_of("method", self.method, METHODS)
-        number("epsilon", self.epsilon, positive=True)
+    def __init__(
+        self,
+        travel: Travel,
+        settings: Mapping[str, Any],
+        inputs: tuple[Path, ...],
+        arguments: Mapping[str, Any],
+    ) -> None:
+        self.travel, self._settings, self.inputs, self.notes = travel, dict(settings), inputs, list[str]()
+        self.arguments = {
+            **arguments,
+            **{key: value for key, value in _DEFAULTS.items() if key not in arguments},
+        }
+        self.method = one_of("method", self.arguments["method"], METHODS)
+        number("epsilon", self.arguments["epsilon"], positive=True)
+        self.goal, self.rate = goal_named(arguments["goal"]), settings["rate"]
+        self.given = self._given_sites(self.arguments.pop("sites")) if "sites" in arguments else None
+        if SiteLookup(travel).is_table(required := self.arguments["required"]):
+            positions = self._include(required, "required_table")
+            self.arguments["required"] = self.travel.candidates["id"].iloc[positions]
 
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Question":
-        """From a method's own arguments, so that one added there cannot be forgotten on the way here."""
-        return cls(
-            **{name: arguments[name] for name in arguments.keys() - {"self", "k", "sites", "executor"}}
-        )
+        lookup = SiteLookup(self.travel)
+        self._mark_sites(lookup)
+        self._per_site = {name: self._costs(lookup, name) for name in _COST_ARGUMENTS}
+        self._per_site["capacity"] = self._capacities(lookup)
+        count, names = len(self._required), self.travel.names
+        self.site_costs = {
+            component: per_site(name, self._per_site[name], count, names)
+            for name, component in _COST_ARGUMENTS.items()
+            if self._per_site[name] is not None
+        }
 
     def control(self, update: Update | None = None) -> Control:
-        return make_control(self.gap, self.time_limit, self.seed, self.memory, update)
-
-
-class Posed:
-    """A question matched with a study's candidates. ``fixed`` are the sites of an evaluation."""
-
-    def __init__(self, model: Model, question: Question, fixed: Indices | None = None) -> None:
-        self.model, self.question, self.notes = model, question, list[str]()
-        lookup = SiteLookup(model.placement)
-        status = lookup.frame["status"].to_numpy()
-        self._required, self._excluded = status == "required", status == "excluded"
-        barred = lookup.positions("excluded", question.excluded)
-        self._required[barred], self._excluded[barred] = False, True
-        self._required[lookup.positions("required", question.required)] = True
-        if fixed is not None:
-            self._required = np.isin(np.arange(len(status)), fixed)
-            self._excluded &= ~self._required
-        self._opening = self._opening_costs(lookup, evaluating=fixed is not None)
-        self._capacity = _per_site(lookup, "capacity", question.capacity)
-        if isinstance(self._capacity, np.ndarray):
-            if np.isnan(self._capacity).all():
-                raise InputError("capacity has no value for any candidate. Give some, or leave it out.")
-            self._capacity = np.where(np.isnan(self._capacity), np.inf, self._capacity)
+        """Start the clock."""
+        gap, time_limit, seed, memory = (
+            self.arguments[name] for name in ("gap", "time_limit", "seed", "memory")
+        )
+        return make_control(gap, time_limit, seed, memory, update)
 
     def request(self, k: Any) -> Request:
-        question = self.question
-        request = Request.checked(
+        request = checked_request(
             len(self._required),
             k=k,
-            opening_cost=self._opening,
-            goal=question.goal,
-            max_travel=question.max_travel,
-            unserved_penalty=question.unserved_penalty,
-            share=question.share,
+            opening_cost=sum(self.site_costs.values()) if self.site_costs else None,
             required=self._required,
             excluded=self._excluded,
-            capacity=self._capacity,
-            rate=self.model.rate,
-            names=self.model.names,
+            capacity=self._per_site["capacity"],
+            rate=self.rate,
+            names=self.travel.names,
+            **{name: self.arguments[name] for name in ("goal", "max_travel", "unserved_penalty", "share")},
         )
         return replace(request, share=self._share_on_roads(request.share))
 
+    def settings(self, task: str, k: int | None) -> dict[str, Any]:
+        """The arguments as they took effect, in a form from which the run can be repeated."""
+        settings = {"task": task, **self._settings, "k": k, **self.arguments}
+        settings |= {name: self._described(name) for name in self._per_site}
+        settings |= {"required": self._ids(self._required), "excluded": self._ids(self._excluded)}
+        if self.method == "auto":
+            del settings["epsilon"]
+        if self.given is not None:
+            settings |= {"sites": settings.get("sites", settings["required"]), "required": []}
+        return settings
+
+    def _given_sites(self, sites: Any) -> Indices:
+        lookup = SiteLookup(self.travel)
+        if lookup.is_table(sites):
+            return self._include(sites, "sites")
+        positions = lookup.positions("sites", sites)
+        if not positions.size:
+            raise InputError(
+                "sites is empty. Give the ids of one or more candidates, or a table of locations."
+            )
+        lookup.refuse_repeats("sites", positions)
+        return positions
+
+    def _include(self, table: Any, setting: str) -> Indices:
+        """Add a table's sites to the candidates, and return their positions."""
+        lookup = SiteLookup(self.travel)
+        self.travel, positions = self.travel.with_sites(table)
+        lots = self.travel.candidates
+        if lookup.frame["opening_cost"].isna().all() and not lots["opening_cost"].any():
+            # A plan without opening costs lists them as 0, which is no reason to ask for the others'.
+            self.travel.candidates = lots.assign(opening_cost=math.nan)
+        if files := input_files(table):
+            self._settings[setting], self.inputs = Path(table).name, self.inputs + files
+        # The candidates' order changes, so values that rely on it are tied to ids first.
+        for name in (*_COST_ARGUMENTS, "capacity"):
+            self.arguments[name] = lookup.by_id(name, self.arguments[name])
+        return positions
+
+    def _mark_sites(self, lookup: SiteLookup) -> None:
+        status = lookup.frame["status"].to_numpy()
+        self._required, self._excluded = status == "required", status == "excluded"
+        barred = lookup.positions("excluded", self.arguments["excluded"])
+        self._required[barred], self._excluded[barred] = False, True
+        self._required[lookup.positions("required", self.arguments["required"])] = True
+        if self.given is not None:
+            self._required = np.isin(np.arange(len(status)), self.given)
+            self._excluded &= ~self._required
+
+    def _costs(self, lookup: SiteLookup, argument: str) -> Any:
+        costs = lookup.per_site(argument, self.arguments[argument])
+        if not isinstance(costs, np.ndarray):
+            return costs
+        blank, names = np.isnan(costs), self.travel.names
+        if self.given is not None:
+            # Today's depots often come from a table without rents. Unpriced lots are no fair alternatives.
+            self._excluded |= blank & ~self._required
+            if (unpriced := np.flatnonzero(blank & self._required)).size:
+                self.notes.append(
+                    f"No {argument.replace('_', ' ')} is given for {names.of_sites(unpriced)}, so it counts "
+                    "as 0. For a fair comparison, give these sites the same column of costs as the "
+                    "candidates."
+                )
+        elif (unpriced := np.flatnonzero(blank & ~self._excluded)).size:
+            raise InputError(
+                f"{argument} has no value for {names.of_sites(unpriced)}. Give every candidate one (0 if "
+                "it is free), or exclude those."
+            )
+        return np.where(blank, 0.0, costs)
+
+    def _capacities(self, lookup: SiteLookup) -> Any:
+        capacity = lookup.per_site("capacity", self.arguments["capacity"])
+        if not isinstance(capacity, np.ndarray):
+            return capacity
+        if np.isnan(capacity).all():
+            raise InputError("capacity has no value for any candidate. Give some, or leave it out.")
+        return np.where(np.isnan(capacity), np.inf, capacity)
+
     def _share_on_roads(self, share: float) -> float:
         """``share`` is of all the demand, but the engine sees only what lies on the roads."""
-        on_roads, off = float(self.model.weights.sum()), self.model.off_road_weight
+        on_roads, off = float(self.travel.weights.sum()), self.travel.unplaced_weight
         if share == 1 or off == 0:
             return share
         wanted = share * (on_roads + off)
@@ -110,45 +189,13 @@ class Posed:
             )
         return min(1.0, wanted / on_roads)
 
-    def settings(self) -> dict[str, Any]:
-        """The arguments as they took effect, in a form from which the run can be repeated."""
-        settings = {field.name: getattr(self.question, field.name) for field in fields(self.question)}
-        if self.question.method == "auto":
-            del settings["epsilon"]
-        return settings | {
-            "opening_cost": self._described("opening_cost", self._opening),
-            "capacity": self._described("capacity", self._capacity),
-            "required": self._ids(self._required),
-            "excluded": self._ids(self._excluded),
-        }
-
-    def _opening_costs(self, lookup: SiteLookup, *, evaluating: bool) -> Any:
-        costs = _per_site(lookup, "opening_cost", self.question.opening_cost)
-        if not isinstance(costs, np.ndarray):
-            return costs
-        blank, names = np.isnan(costs), self.model.names
-        if evaluating:
-            # Today's depots often come from a table without rents. Unpriced lots are no fair alternatives.
-            self._excluded |= blank & ~self._required
-            if (unpriced := np.flatnonzero(blank & self._required)).size:
-                self.notes.append(
-                    f"No opening cost is given for {names.of_sites(unpriced)}, so it counts as 0. For a fair "
-                    "comparison, give these sites the same column of costs as the candidates."
-                )
-        elif (unpriced := np.flatnonzero(blank & ~self._excluded)).size:
-            raise InputError(
-                f"opening_cost has no value for {names.of_sites(unpriced)}. Give every candidate one (0 if "
-                "it is free), or exclude those."
-            )
-        return np.where(blank, 0.0, costs)
-
     def _ids(self, sites: Mask) -> list[Any]:
-        ids: list[Any] = self.model.placement.candidates.frame["id"][sites].tolist()
+        ids: list[Any] = self.travel.candidates["id"][sites].tolist()
         return ids
 
-    def _described(self, argument: str, values: Any) -> Any:
+    def _described(self, argument: str) -> Any:
         """A number, a column's name, or the values by id."""
-        given = getattr(self.question, argument)
+        given, values = self.arguments[argument], self._per_site[argument]
         if not isinstance(values, np.ndarray):
             return values
         if given is None or isinstance(given, str):
@@ -157,10 +204,3 @@ class Posed:
         if known.sum() > _MOST_LISTED:
             return "per site"
         return dict(zip(self._ids(known), values[known].tolist(), strict=True))
-
-
-def _per_site(lookup: SiteLookup, argument: str, given: Any) -> Floats | Any:
-    """One number is passed on as it is, for the request to check."""
-    if given is not None and is_single(given):
-        return given.item() if isinstance(given, np.ndarray) else given
-    return lookup.per_site(argument, given)

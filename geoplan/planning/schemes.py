@@ -3,10 +3,11 @@
 import time
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, indices
+from geoplan._util.arrays import indices
 from geoplan._util.progress import stage
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
@@ -19,9 +20,10 @@ from geoplan.engine.planar.instance import Instance, Selection
 from geoplan.engine.planar.repair import SCHEME_SHARE_OF_TIME, repaired
 from geoplan.engine.planar.scope import check_scope
 from geoplan.engine.request import Request
-from geoplan.ingest.network import RoadNetwork
-from geoplan.ingest.placement import Placement
 from geoplan.ingest.planarise.crossings import PlaneStreets, plane_streets
+from geoplan.planning.question import Question
+from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.travel import Travel
 from geoplan.routing.plane import Plane
 
 # Up to this many searches, one matrix for all runs and questions is quicker than one for each coreset.
@@ -37,16 +39,20 @@ class PlanarStudy:
     whole: Instance
 
     @staticmethod
-    def of(roads: RoadNetwork, placement: Placement, metric: str, weights: Floats) -> "PlanarStudy":
-        demand, candidates, streets = placement.demand, placement.candidates, roads._streets
+    def of(travel: RoadTravel) -> "PlanarStudy":
+        demand, candidates, streets = (
+            travel.placement.demand,
+            travel.placement.candidates,
+            travel.roads._streets,
+        )
         vertex = np.concatenate([demand.node, candidates.node]).astype(np.int32)
         between = vertex >= len(streets.junction_id)
         street = np.concatenate([demand.street, candidates.street])[between]
         fraction = np.concatenate([demand.fraction, candidates.fraction])[between]
         drawn, vertex[between] = plane_streets(streets).cut_at(street, fraction)
-        plane, (clients, sites) = drawn.measured(streets, metric), np.split(vertex, [len(demand.node)])
+        plane, (clients, sites) = drawn.measured(streets, travel.metric), np.split(vertex, [len(demand.node)])
         return PlanarStudy(
-            drawn, plane, Instance.on(plane, clients, weights, sites, np.zeros(len(sites), bool))
+            drawn, plane, Instance.on(plane, clients, travel.weights, sites, np.zeros(len(sites), bool))
         )
 
     def instance(self, request: Request, price: float, control: Control) -> Instance:
@@ -60,34 +66,29 @@ class PlanarStudy:
         return replace(posed, matrix=whole.with_sites(allowed).with_clients(reached, posed.weights).matrix)
 
 
+# Kept for as long as their study, for its next question.
+_PLANARISED = WeakKeyDictionary[Travel, PlanarStudy]()
+
+
 def solve_by_scheme(
-    method: str,
-    *,
-    roads: RoadNetwork,
-    placement: Placement,
-    metric: str,
-    direction: str,
-    costs: Costs,
-    weights: Floats,
-    request: Request,
-    control: Control,
-    epsilon: float,
-    executor: Any,
-    cache: dict[Any, Any],
+    question: Question, costs: Costs, request: Request, control: Control, executor: Any
 ) -> Answer:
-    """``cache`` belongs to the study, and keeps the plane graph for its next question."""
+    travel, method, epsilon = question.travel, question.method, question.arguments["epsilon"]
+    assert isinstance(travel, RoadTravel)
     check_scope(method, request, epsilon)
     began = time.perf_counter()
     step = control.for_step(share_of_time=SCHEME_SHARE_OF_TIME)
-    if PlanarStudy not in cache:
+    if travel not in _PLANARISED:
         with stage("Planarising the roads"):
-            cache[PlanarStudy] = PlanarStudy.of(roads, placement, metric, weights)
-    planar: PlanarStudy = cache[PlanarStudy]
+            _PLANARISED[travel] = PlanarStudy.of(travel)
+    planar = _PLANARISED[travel]
     plane, allowed, planarised = planar.plane, request.allowed, time.perf_counter()
 
     with stage(f"Running the {method} scheme"):
         # Both legs of a round trip are equally long on an undirected graph.
-        instance = planar.instance(request, request.rate * (2 if direction == "round-trip" else 1), step)
+        instance = planar.instance(
+            request, request.rate * (2 if travel.direction == "round-trip" else 1), step
+        )
         selection = _select(method, plane, instance, request, epsilon, step, executor)
     sites = allowed[selection.sites]
     details = {
@@ -102,7 +103,7 @@ def solve_by_scheme(
         "planarise_seconds": planarised - began,
         "scheme_seconds": time.perf_counter() - planarised,
     }
-    return repaired(costs, weights, request, Selection(sites, details), control)
+    return repaired(costs, travel.weights, request, Selection(sites, details), control)
 
 
 def _select(

@@ -1,40 +1,80 @@
-"""The bookkeeping of a sweep: which k to try, their plans as they come, and why some have none."""
+"""A sweep: which k to try, their plans as they come, and why some have none."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from geoplan._util.checks import whole_number
-from geoplan._util.progress import Update
+from geoplan._util.progress import Update, stage
+from geoplan._util.workers import check_executor
 from geoplan.engine.answer import Answer
+from geoplan.engine.control import Control
 from geoplan.engine.request import Request
-from geoplan.engine.sweep import Reply
+from geoplan.engine.sweep import Reply, sweep
 from geoplan.errors import GeoplanError, InfeasibleError, InputError, NoPlanFoundError
-from geoplan.plan import Plan
-from geoplan.planning.question import Posed
+from geoplan.planning.costing import Costing
+from geoplan.planning.planner import search
+from geoplan.planning.question import Question
 
 
-class SweepPlans:
+def sweep_plans(
+    question: Question, ks: Any, executor: Any
+) -> tuple[dict[int, Costing], dict[int, str], list[str]]:
+    """The plans by k, a note for each other k, and a warning if the sweep was cut short."""
+    check_executor(executor)
+    if question.goal.chooses_k:
+        raise InputError(
+            f"goal={question.goal.name!r} chooses the number of sites itself: use solve, or goal='coverage'."
+        )
+    with stage("Sweeping") as update:
+        sweeper = _Sweeper(question, update)
+        control = question.control(sweeper.show)
+        requests = sweeper.requests(ks)
+        with control.catching_interrupt():
+            replies = sweeper.replies(requests, control, executor)
+        return sweeper.outcome(replies, interrupted=control.interrupted.is_set())
+
+
+class _Sweeper:
     """Answers are costed as they arrive, so that little is left to do after the time limit or Ctrl-C."""
 
-    def __init__(self, update: Update, cost: Callable[[Request, Answer], Plan]) -> None:
-        self._update, self._cost, self._heading = update, cost, ""
-        self._costed: dict[Answer, Plan] = {}
+    def __init__(self, question: Question, update: Update) -> None:
+        self._question, self._update, self._heading = question, update, ""
+        self._costed: dict[Answer, Costing] = {}
         self._requests: dict[int, Request] = {}
         self._refusals: dict[int, GeoplanError] = {}
-        self.cut_short: list[str] = []
 
-    def requests(self, posed: Posed, ks: Any) -> list[Request]:
+    def requests(self, ks: Any) -> list[Request]:
         """By rising k. A k below the number of required sites gets a note, and does not end the sweep."""
         # The largest first, so that a range that is too long is refused before any work.
-        for k in reversed(_counts(ks, len(posed.model.placement.candidates.frame))):
+        for k in reversed(_counts(ks, len(self._question.travel.candidates))):
             try:
-                self._requests[k] = posed.request(k)
+                self._requests[k] = self._question.request(k)
             except InfeasibleError as refusal:
                 if not self._requests:
                     raise
                 self._refusals[k] = refusal
         return list(reversed(self._requests.values()))
+
+    def replies(self, requests: list[Request], control: Control, executor: Any) -> list[Reply | None]:
+        travel = self._question.travel
+        if self._question.method == "auto":
+            costs = travel.costs(control)
+            return sweep(
+                travel.costs(), costs, travel.weights, requests, control, executor=executor, watcher=self
+            )
+        # A scheme takes no warm start, and spreads its own regions over the executor.
+        replies: list[Reply | None] = [None] * len(requests)
+        for position, request in enumerate(requests):
+            if position and control.expired:
+                break
+            self.announce(f"k = {request.k}")
+            step = control.for_step(share_of_time=1 / (len(requests) - position))
+            answer = search(self._question, request, replace(step, report=control.report), executor)
+            self.receive(request, answer)
+            replies[position] = answer
+        return replies
 
     def announce(self, heading: str) -> None:
         self._heading = heading
@@ -43,15 +83,15 @@ class SweepPlans:
     def show(self, search: str) -> None:
         self._update(f"{self._heading}, {search}")
 
-    def receive(self, request: Request, answer: Answer) -> Plan:
+    def receive(self, request: Request, answer: Answer) -> Costing:
         if answer not in self._costed:
-            self._costed[answer] = self._cost(request, answer)
+            self._costed[answer] = Costing(self._question, request, answer, "sweep")
         return self._costed[answer]
 
     def outcome(
         self, replies: list[Reply | None], *, interrupted: bool
-    ) -> tuple[dict[int, Plan], dict[int, str]]:
-        """The plans by k, and a note for each other k. With no plan at all, the reason is raised."""
+    ) -> tuple[dict[int, Costing], dict[int, str], list[str]]:
+        """With no plan at all, the reason is raised."""
         cause = "was interrupted" if interrupted else "reached its time limit"
         plans, unreached = {}, []
         for (k, request), reply in zip(reversed(self._requests.items()), replies, strict=True):
@@ -61,15 +101,15 @@ class SweepPlans:
                 unreached.append(k)
             else:
                 self._refusals[k] = reply
-        self.cut_short = [f"The sweep {cause} before k = {k}." for k in unreached[:1]]
+        cut_short = [f"The sweep {cause} before k = {k}." for k in unreached[:1]]
         if not plans and interrupted:
             raise KeyboardInterrupt
         if not plans and unreached:
-            raise NoPlanFoundError(f"{self.cut_short[0]} No smaller k gave a plan. Raise time_limit.")
+            raise NoPlanFoundError(f"{cut_short[0]} No smaller k gave a plan. Raise time_limit.")
         if not plans:
             raise self._refusals[max(self._refusals)]
         notes = {k: str(refusal) for k, refusal in self._refusals.items()}
-        return plans, notes | dict.fromkeys(unreached, f"The sweep {cause} before this k.")
+        return plans, notes | dict.fromkeys(unreached, f"The sweep {cause} before this k."), cut_short
 
 
 def _counts(ks: Any, site_count: int) -> list[int]:

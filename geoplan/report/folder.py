@@ -23,7 +23,7 @@ from geoplan.report.maps.scene import scene_of
 
 def write_plan(record: PlanRecord, folder: Path) -> None:
     """report.html, map.html, sites.csv, assignments.csv, unserved.csv, plan.xlsx and plan.gpkg."""
-    streets = record.find_streets()
+    streets = record.streets
     scene = scene_of(record, streets)
     frames = {"sites": record.sites, "assignments": record.assignments, "unserved": record.unserved}
     tables = {name: with_coordinates(frame) for name, frame in frames.items()}

@@ -9,10 +9,10 @@ from typing import Any
 
 import pyarrow
 
+from geoplan._util.json_values import plain, tagged, untagged
 from geoplan.errors import InputError
 from geoplan.record import PlanRecord
 from geoplan.storage.frames import frame_from_bytes, frame_to_bytes
-from geoplan.storage.values import plain, tagged, untagged
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -24,7 +24,7 @@ PLAN_FILES = (
 
 _FIGURES = ("objective", "lower_bound", "served_weight", "unserved_weight")
 _VALUES = (*_FIGURES, "settings", "warnings", "details")
-_TABLES = ("sites", "assignments", "unserved", "candidates")
+_TABLES = ("sites", "assignments", "unserved", "candidates", "streets", "alternatives")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError),
     *(zipfile.BadZipFile, zlib.error, pyarrow.ArrowException),
@@ -54,13 +54,11 @@ def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
 
 
 def write_archive(record: PlanRecord, folder: Path) -> None:
-    tables = {name: getattr(record, name) for name in _TABLES}
-    tables |= {"streets": record.find_streets(), "alternatives": record.find_alternatives()}
     contents: dict[str, Any] = {name: tagged(getattr(record, name)) for name in _VALUES}
     contents |= {"format_version": FORMAT_VERSION, "columns": {}}
     with zipfile.ZipFile(folder / ARCHIVE, "w") as archive:
-        for name, table in tables.items():
-            parquet, contents["columns"][name] = frame_to_bytes(table)
+        for name in _TABLES:
+            parquet, contents["columns"][name] = frame_to_bytes(getattr(record, name))
             archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet)
         archive.writestr(zipfile.ZipInfo("plan.json"), json.dumps(contents, allow_nan=False))
 
@@ -121,11 +119,6 @@ def _read_archive(path: Path) -> PlanRecord:
         _check_version(contents, path)
         tables = {
             name: frame_from_bytes(archive.read(f"{name}.parquet"), contents["columns"][name])
-            for name in (*_TABLES, "streets", "alternatives")
+            for name in _TABLES
         }
-    return PlanRecord(
-        **{name: untagged(contents[name]) for name in _VALUES},
-        **{name: tables[name] for name in _TABLES},
-        find_streets=lambda: tables["streets"],
-        find_alternatives=lambda: tables["alternatives"],
-    )
+    return PlanRecord(**{name: untagged(contents[name]) for name in _VALUES}, **tables)

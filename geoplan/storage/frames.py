@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from geoplan.storage.values import tagged, untagged
+from geoplan._util.json_values import tagged, untagged
 
 
 def frame_to_bytes(frame: pd.DataFrame) -> tuple[bytes, list[dict[str, Any]]]:

@@ -61,15 +61,15 @@ def test_a_terminal_gets_one_live_line_that_a_warning_clears_first(screen, monke
 
 
 def test_a_search_shows_cost_bound_and_gap(screen, grid_study, monkeypatch):
-    from geoplan.planning import desk
+    from geoplan.planning import planner
 
     def lasting(costs, weights, request, control):
         control.report(200.0, 150.0)
         assert screen.shows("Choosing sites: cost 200, bound 150, gap 25.00%")
         return solve(costs, weights, request, control)
 
-    solve = desk.solve
-    monkeypatch.setattr(desk, "solve", lasting)
+    solve = planner.solve
+    monkeypatch.setattr(planner, "solve", lasting)
     grid_study.solve(k=2)
 
 

@@ -196,14 +196,14 @@ def test_help_imports_nothing_heavy():
 
 
 def test_ctrl_c_saves_the_best_plan_so_far(town, monkeypatch):
-    from geoplan.planning import desk
+    from geoplan.planning import planner
 
     def interrupted(*arguments):
         signal.raise_signal(signal.SIGINT)
         return solve(*arguments)
 
-    solve, before = desk.solve, signal.signal(signal.SIGINT, signal.default_int_handler)
-    monkeypatch.setattr(desk, "solve", interrupted)
+    solve, before = planner.solve, signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(planner, "solve", interrupted)
     try:
         result = run(f"solve {TOWN} -k 3 --out out")
     finally:

@@ -103,8 +103,8 @@ def plan(
         settings=settings,
         warnings=tuple(warnings),
         details=details or {},
-        find_streets=lambda: _streets(demand, junctions, travel, served),
-        find_alternatives=lambda: _alternatives(sites),
+        streets=_streets(demand, junctions, travel, served),
+        alternatives=_alternatives(sites),
     )
 
 

@@ -1,15 +1,22 @@
-"""A first plan that keeps the request's promises, or the reason why there is none."""
+"""A first feasible plan, or else why there is none, in numbers, and what would work instead."""
 
 import math
+import time
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
 from geoplan._util.arrays import indices
+from geoplan._util.checks import ROUNDING
+from geoplan._util.text import counted, figure
 from geoplan.engine.covering.solver import Cover
-from geoplan.engine.goals.refusals import check_capacities, check_limit, no_plan
-from geoplan.engine.goals.task import Task
+from geoplan.engine.goals.bisection import least_limit, limit_with_every_site
+from geoplan.engine.goals.task import Task, trips
 from geoplan.engine.pmedian.search import improve
+from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
 
+_SECONDS_FOR_ADVICE = 15.0
 # A first plan is far easier to find with a little room to spare.
 _ROOMY = 1.05
 
@@ -51,3 +58,132 @@ def _of_any_size(task: Task) -> Cover:
         if cover.missed == 0 or count == most:
             return cover
         sites, count = cover.sites, min(most, math.ceil(1.2 * count))
+
+
+def check_limit(task: Task, allowance: float) -> None:
+    """Refuse if too much demand is beyond ``max_travel`` even with every site open."""
+    request, names = task.request, task.request.names
+    if request.max_travel is None:
+        return
+    far = np.flatnonzero((task.closest > request.limit) & (task.weights > 0))
+    weight, total = float(task.weights[far].sum()), float(task.demand.sum()) + names.unseen_weight
+    if weight <= allowance:
+        return
+    far = far[np.argsort(-task.closest[far], kind="stable")]
+    remedy = f"Or add candidates near them{', or set unserved_penalty' * ('unserved_penalty' in task.takes)}."
+    if "share" in task.takes:
+        share = _rounded(1 - (weight + task.cut_off + names.unseen_weight) / total, ROUND_FLOOR)
+        remedy = f"Or add candidates near them{f', or lower share to {share:g}' if share > 0 else ''}."
+    raise InfeasibleError(
+        f"No plan exists: no candidate is within max_travel={names.travel(request.max_travel)} of "
+        f"{names.points(far)}, with a weight of {figure(weight)} out of {figure(total)}. "
+        f"{_limit_that_works(task, allowance)} {remedy}"
+    )
+
+
+def check_capacities(task: Task, allowance: float) -> None:
+    """Refuse if the sites are too small for the demand as a whole, or for single points."""
+    request, weights, names = task.request, task.weights, task.request.names
+    if request.capacity is None:
+        return
+    optional = np.sort(request.capacity[~request.required & ~request.excluded])[::-1]
+    sizes = np.concatenate([request.capacity[request.required], optional])
+    count, needed = request.k or len(sizes), float(weights.sum()) - allowance
+    room, largest, faults = np.cumsum(sizes) * (1 + ROUNDING), float(sizes[:count].max()), []
+    if room[count - 1] < needed:
+        enough = np.flatnonzero(room >= needed)
+        more = f"Raise k to {enough[0] + 1:,} or more" if enough.size else "Add candidates"
+        faults.append(
+            f"{counted(count, 'site')} can hold at most {figure(sizes[:count].sum())}, but the demand to be "
+            f"served is {figure(needed)}. {more}, or raise the capacities."
+        )
+    heavy = np.flatnonzero(weights > largest * (1 + ROUNDING))
+    if weights[heavy].sum() > allowance:
+        heavy = heavy[np.argsort(-weights[heavy], kind="stable")]
+        faults.append(
+            f"the largest capacity, {figure(largest)}, is too small for {names.points(heavy)}, with up to "
+            f"{figure(weights.max())} in one place. One site serves each point, so split such points into "
+            "several rows, or raise a capacity."
+        )
+    if faults:
+        priced = " With unserved_penalty, demand may go unserved at a price." * (
+            "unserved_penalty" in task.takes
+        )
+        raise InfeasibleError(f"No plan exists: {' Also, '.join(faults)}{priced}")
+
+
+def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
+    """The error for a search whose best attempt, ``cover``, misses too much."""
+    request, names = task.request, task.request.names
+    site = trips(task.costs, cover.sites, cover.assignment, request.limit)[0]
+    left = np.flatnonzero((site < 0) & (task.weights > 0))
+    terms = [f"max_travel={names.travel(request.max_travel)}"] if request.max_travel is not None else []
+    terms += ["the capacities, with one site for each point"] * (request.capacity is not None)
+    demand = "all the demand" if allowance == 0 else f"a weight of {figure(task.weights.sum() - allowance)}"
+    wish = f"{demand} within {' and '.join(terms)}"
+    sites = counted(len(cover.sites), "site")
+    attempt = f"The nearest attempt leaves out {names.points(left)}, with a weight of {figure(cover.missed)}."
+    attempt += _islands(task)
+    if cover.bound <= allowance:
+        longer = "a higher time_limit" if task.control.expired else "gap=0"
+        return NoPlanFoundError(
+            f"No plan was found {_when(task)}, though one may exist, in which {sites} serve {wish}. "
+            f"{attempt} Search longer with {longer}, or ask for less."
+        )
+    advice = "" if request.max_travel is None else f"{_limit_that_works(task, allowance)} "
+    return InfeasibleError(
+        f"No plan exists: {sites} cannot serve {wish}. {attempt} {advice}{_other_remedies(task)}"
+    )
+
+
+def _islands(task: Task) -> str:
+    """Without this, a refusal is baffling where the sites seem to have room and reach enough."""
+    if not len(outlying := task.outlying):
+        return ""
+    return (
+        f" A weight of {figure(task.weights[outlying].sum())}, at {task.request.names.points(outlying)}, is "
+        "cut off from the rest, as on an island, and takes a site of its own unless the candidates there "
+        "are excluded."
+    )
+
+
+def _when(task: Task) -> str:
+    if task.control.interrupted.is_set():
+        return "before the interruption"
+    return "in the time" if task.control.expired else "before the search stopped making progress"
+
+
+def _other_remedies(task: Task) -> str:
+    request = task.request
+    ways = ["raise k"] * (request.k is not None and request.k < len(request.allowed)) + ["add candidates"]
+    ways += ["raise the capacities"] * (request.capacity is not None)
+    ways += ["set unserved_penalty"] * ("unserved_penalty" in task.takes)
+    ways += ["lower share"] * ("share" in task.takes)
+    return f"You could {'also ' * (request.max_travel is not None)}{', or '.join(ways)}."
+
+
+def _limit_that_works(task: Task, allowance: float) -> str:
+    request, travel = task.request, task.request.names.travel
+    if request.k is None and request.capacity is None:
+        least = limit_with_every_site(task, allowance)
+        return f"The smallest max_travel that would work is {travel(_rounded(least, ROUND_CEILING))}."
+    deadline = min(task.control.deadline, time.monotonic() + _SECONDS_FOR_ADVICE)
+    task = replace(task, control=replace(task.control, gap=1e-6, deadline=deadline, report=None))
+    k = request.k or len(request.allowed)
+    sites, start = counted(k, "site"), task.coverer.cover(k, math.inf, task.first_sites, allowance)
+    if start.bound > allowance:
+        return f"No max_travel would work with {sites}."
+    if start.missed > allowance:
+        return f"No max_travel was found that works with {sites}."
+    bracket = least_limit(task, k, start, allowance)
+    works = travel(_rounded(bracket.high, ROUND_CEILING))
+    if bracket.low >= bracket.high * (1 - 1e-5):
+        return f"The smallest max_travel that would work with {sites} is {works}."
+    fails = travel(_rounded(max(bracket.low, request.limit), ROUND_FLOOR))
+    return f"With {sites}, a max_travel of {works} would work, and none below {fails}."
+
+
+def _rounded(amount: float, direction: str) -> float:
+    """To the digits that a message shows, in the direction that keeps its advice true."""
+    slack = 1 - ROUNDING / 2 if direction == ROUND_CEILING else 1 + 1e-13
+    return float(Context(prec=6, rounding=direction).create_decimal(amount * slack))

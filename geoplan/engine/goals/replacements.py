@@ -1,6 +1,12 @@
-"""Pricing every exchange of an open site for a closed one, in one pass, as if sites had no capacities."""
+"""Costing every exchange of an open site for a closed one in one pass (Whitaker's fast interchange).
+
+Capacities are ignored here, so with them each figure is a lower bound.
+"""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +14,7 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.kernels import kernel
 from geoplan.engine.answer import Answer
+from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.columns import Columns
 from geoplan.engine.request import Request
@@ -28,6 +35,18 @@ class Option(NamedTuple):
         return (0.0 if request.unserved_penalty is not None else self.unserved), self.objective
 
 
+class Exchanges(NamedTuple):
+    """The plan's figures after each exchange, as ``[arriving site, leaving site]``."""
+
+    cost: Floats
+    unserved: Floats
+    site_count: Floats
+    worst_trip: Callable[[], Floats]
+
+
+Objective = Callable[[Exchanges], Floats]
+
+
 class _Clients(NamedTuple):
     """``owner`` is the position of the nearest open site. Trips are ``inf`` where they would not be made."""
 
@@ -38,9 +57,21 @@ class _Clients(NamedTuple):
 
 
 def best_replacements(
-    costs: Costs, weights: Floats, request: Request, answer: Answer, count: int
+    costs: Costs,
+    weights: Floats,
+    request: Request,
+    answer: Answer,
+    count: int,
+    objective: Objective,
+    control: Control,
+    *,
+    every_trip: bool,
 ) -> list[list[Option]]:
-    """For each open site, its ``count`` best replacements in order, then the option of none."""
+    """For each open site, its ``count`` best replacements in order, then the option of none.
+
+    If the time runs out, they are the best of the candidates that were costed until then. ``every_trip``
+    says that the objective reads each client's trip for each candidate, so that fewer are affordable.
+    """
     sites, limit = answer.sites, request.limit
     if request.unserved_penalty is not None:
         limit = min(limit, request.unserved_penalty / request.rate)
@@ -48,7 +79,7 @@ def best_replacements(
     first, second = (np.where((trip <= limit) & (weights > 0), trip, np.inf) for trip in (first, second))
     clients = _Clients(indices(np.searchsorted(sites, site)), first, second, np.array(weights))
     caps = np.where(weights > 0, np.minimum(second, math.nextafter(limit, math.inf)), 0.0)
-    candidates = _candidates(costs, request, sites, clients)
+    candidates = _candidates(costs, request, sites, clients, every_trip)
 
     step, leaders = max(1, _ENTRIES_AT_ONCE // 5 // len(sites)), [np.zeros((5, 0, len(sites)))]
 
@@ -56,19 +87,24 @@ def best_replacements(
         for at in range(0, piece.width, step):
             part = piece._replace(start=piece.start[at : at + step + 1])
             arriving = candidates[run][at : at + step]
-            leaders.append(_first(count, _priced(request, answer, clients, arriving, part)))
+            leaders.append(_first(count, _priced(request, answer, clients, arriving, part, objective)))
 
-    costs.visit(candidates, caps, price)
+    with suppress(OutOfTimeError):
+        costs.visit(candidates, caps, price, control)
     best = _first(count, np.concatenate(leaders, axis=1))
     nothing = Columns(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0))
-    best = np.concatenate([best, _priced(request, answer, clients, indices([-1]), nothing)], axis=1)
+    best = np.concatenate(
+        [best, _priced(request, answer, clients, indices([-1]), nothing, objective)], axis=1
+    )
     return [[Option(int(row[3]), row[1], row[4]) for row in rows] for rows in best.T.tolist()]
 
 
-def _candidates(costs: Costs, request: Request, sites: Indices, clients: _Clients) -> Indices:
+def _candidates(
+    costs: Costs, request: Request, sites: Indices, clients: _Clients, every_trip: bool
+) -> Indices:
     """Every closed site if that is affordable. Otherwise those by the clients nearest to an open site."""
     closed = indices(np.setdiff1d(request.allowed, sites))
-    pairs_each = len(clients.first) * (1.0 if request.goal == "minimax" else min(1.0, 3 / len(sites)))
+    pairs_each = len(clients.first) * (1.0 if every_trip else min(1.0, 3 / len(sites)))
     most = max(int(_MOST_PAIRS / pairs_each), 10 * len(sites))
     if len(closed) <= most:
         return closed
@@ -84,7 +120,14 @@ def _first(count: int, priced: Floats) -> Floats:
     return np.take_along_axis(priced, np.lexsort(priced[::-1], axis=0)[None, :count], axis=1)
 
 
-def _priced(request: Request, answer: Answer, clients: _Clients, arriving: Indices, piece: Columns) -> Floats:
+def _priced(
+    request: Request,
+    answer: Answer,
+    clients: _Clients,
+    arriving: Indices,
+    piece: Columns,
+    objective: Objective,
+) -> Floats:
     """``[figure, arriving site, leaving site]``: three to rank by, the site, the unserved weight."""
     sites, (owner, first, second, weights) = answer.sites, clients
     travel, unserved = np.zeros((2, piece.width, len(sites)))
@@ -101,12 +144,8 @@ def _priced(request: Request, answer: Answer, clients: _Clients, arriving: Indic
         + np.append(request.opening, 0.0)[arriving, None]
     )
     money = rents + request.rate * travel + (request.unserved_penalty or 0.0) * unserved
-    if request.goal == "minimax":
-        objective = _worst_trips(piece, clients, len(sites))
-    elif request.goal == "fewest":
-        objective = np.broadcast_to((len(sites) - (arriving < 0))[:, None], money.shape)
-    else:
-        objective = money if request.goal == "cost" else unserved
+    count = np.broadcast_to((len(sites) - (arriving < 0))[:, None], money.shape)
+    exchanges = Exchanges(money, unserved, count, partial(_worst_trips, piece, clients, len(sites)))
     left_out = unserved
     if request.capacity is not None:
         room = np.minimum(np.append(request.capacity, 0.0), weights.sum())
@@ -115,7 +154,7 @@ def _priced(request: Request, answer: Answer, clients: _Clients, arriving: Indic
         )
     first_of_all = np.round(left_out / (weights.sum() or 1.0), 11) * (request.unserved_penalty is None)
     return np.stack(
-        [first_of_all, objective, money, np.broadcast_to(arriving[:, None], money.shape), unserved]
+        [first_of_all, objective(exchanges), money, np.broadcast_to(arriving[:, None], money.shape), unserved]
     )
 
 

@@ -1,4 +1,4 @@
-"""A request together with its costs and demand, and the two questions from which every goal is built."""
+"""A request together with its costs and demand, and its p-median and maximal covering problems."""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,6 +29,7 @@ class Task:
 
     With ``lenient``, demand that a limit or a capacity leaves out goes unserved instead of being refused.
     With ``rough``, sites of limited capacity are filled once, and no time goes into proofs or ties.
+    ``takes`` are the goal's optional arguments, which a refusal may suggest.
     """
 
     costs: Costs
@@ -38,6 +39,7 @@ class Task:
     start: Indices | None = None
     lenient: bool = False
     rough: bool = False
+    takes: tuple[str, ...] = ()
 
     @cached_property
     def closest(self) -> Floats:
@@ -109,7 +111,7 @@ class Task:
         return Packer(coverer, self.problem(math.inf), request.capacity, self.control, rough=self.rough)
 
     def problem(self, limit: float, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
-        """The request's costs as the core sees them, where weight is still in the unit of the capacities."""
+        """The request's costs in units of travel, so that weight stays in the unit of the capacities."""
         request, weights = self.request, self.weights if weights is None else weights
         return Problem(
             within(self.costs, limit),
@@ -134,3 +136,21 @@ class Task:
             rough = rough or self.rough
             choice = solve_capacitated(problem, self.request.capacity, control, start, rough=rough)
         return replace(choice, lower_bound=rate * choice.lower_bound)
+
+
+def trips(costs: Costs, sites: Indices, assignment: Indices | None, limit: float) -> tuple[Indices, Floats]:
+    """Each client's site and trip, or -1 and ``inf``. Without an assignment, the nearest within ``limit``."""
+    if assignment is None:
+        site, travel = costs.nearest(sites)
+        served = (site >= 0) & (travel <= limit)
+        return np.where(served, site, np.int32(-1)), np.where(served, travel, np.inf)
+    travel = np.full(len(assignment), np.inf)
+    for run, piece in costs.in_pieces(sites, np.where(assignment >= 0, np.inf, 0.0)):
+        used = assignment[piece.client] == np.repeat(sites[run], np.diff(piece.start))
+        travel[piece.client[used]] = piece.cost[used]
+    return assignment, travel
+
+
+def worst_trip(travel: Floats, weights: Floats) -> float:
+    """Among the clients that are served and have any demand."""
+    return float(travel.max(where=np.isfinite(travel) & (weights > 0), initial=0.0))

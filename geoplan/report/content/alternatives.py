@@ -16,7 +16,7 @@ from geoplan.report.content.totals import Totals
 
 def alternatives_table(record: PlanRecord) -> Table | None:
     """For each depot, its two best replacements and the price of having none."""
-    options, terms, totals = record.find_alternatives(), Terms.of(record), Totals.of(record)
+    options, terms, totals = record.alternatives, Terms.of(record), Totals.of(record)
     if options.empty:
         return None
     names, unit = _replacement_names(record, options), _unit(terms)
@@ -71,7 +71,7 @@ def _replacement_names(record: PlanRecord, options: pd.DataFrame) -> dict[object
 
 def alternatives_finding(record: PlanRecord) -> str:
     """How much the plan hangs on any one site, where that can be said as a share of its cost."""
-    options = record.find_alternatives()
+    options = record.alternatives
     best = options[options["replacement"].notna()].drop_duplicates("site")
     clean = len(best) == len(record.sites) and not (best["added_unserved"] > 0).any()
     share = best["added_cost"].max() / (record.objective or math.nan)

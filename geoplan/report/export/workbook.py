@@ -42,7 +42,7 @@ def write_plan_workbook(record: PlanRecord, tables: Mapping[str, pd.DataFrame], 
         Sheet("Sites", sites, _FORMATS),
         Sheet("Assignments", tables["assignments"], _FORMATS),
         Sheet("Service", pd.DataFrame(within), _FORMATS),
-        Sheet("Alternatives", flat(record.find_alternatives())),
+        Sheet("Alternatives", flat(record.alternatives)),
         Sheet("Unserved", tables["unserved"], _FORMATS),
     ]
     write_sheets(sheets, path)

@@ -83,7 +83,7 @@ def scene_of(record: PlanRecord, streets: gpd.GeoDataFrame | None = None, like: 
     plane = like.plane if like else Plane.around(record.sites)
     edges = Service.of(like.record if like else record).band_edges()
     notes: list[str] = []
-    lines = _lines(record.find_streets() if streets is None else streets, record, plane, edges, notes)
+    lines = _lines(record.streets if streets is None else streets, record, plane, edges, notes)
     depots = plane.points(record.sites)
     served, weight = plane.points(record.assignments), record.assignments["weight"].to_numpy(dtype=float)
     unserved = record.unserved.sort_values("weight", ascending=False, kind="stable")

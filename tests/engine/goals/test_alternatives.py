@@ -8,8 +8,7 @@ from scipy.sparse import eye, kron
 from geoplan import InfeasibleError
 from geoplan.engine.alternatives import alternatives
 from geoplan.engine.control import Control
-from geoplan.engine.goals import replacements
-from geoplan.engine.request import GOALS
+from geoplan.engine.goals import GOALS, replacements
 from geoplan.engine.solve import solve
 from tests.engine.goals import exhaustive, plain_model
 from tests.engine.goals.test_goals import posed

@@ -6,7 +6,9 @@ import pytest
 from geoplan import InfeasibleError, solve_matrix
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.request import GOALS, Request
+from geoplan.engine.goals import GOALS, checked_request
+from geoplan.engine.goals.cost import Cost
+from geoplan.engine.goals.goal import Goal
 from geoplan.engine.solve import evaluate, solve
 from tests.engine.costs.test_costs import DIRECTIONS, random_roads
 from tests.engine.goals import exhaustive, plain_model
@@ -20,7 +22,7 @@ def posed(arguments):
     return (
         MatrixCosts(arguments["cost"]),
         arguments["weights"],
-        Request.checked(arguments["cost"].shape[1], **terms),
+        checked_request(arguments["cost"].shape[1], **terms),
     )
 
 
@@ -123,7 +125,7 @@ def test_evaluating_serves_all_that_the_sites_can(goal, capacities):
 @pytest.mark.parametrize("lighter", [1.0, 999.0, 999.999])
 def test_the_heavier_island_is_served_whatever_it_costs(lighter):
     cost = np.array([[500.0, 700.0, np.inf], [np.inf, np.inf, 0.001]])
-    answer = solve(MatrixCosts(cost), np.array([1000.0, lighter]), Request.checked(3, k=1), Control())
+    answer = solve(MatrixCosts(cost), np.array([1000.0, lighter]), checked_request(3, k=1), Control())
     assert (list(answer.sites), answer.objective) == ([0], 500_000)
     assert answer.lower_bound >= 0.999 * answer.objective
 
@@ -136,10 +138,17 @@ def test_sites_that_the_goal_does_not_need_go_where_they_save_most(terms):
 
 def test_each_unserved_point_has_its_own_reason():
     cost = np.array([[1.0], [2.0], [8.0], [30.0], [np.inf]])
-    request = Request.checked(1, k=1, capacity=1, max_travel=10, unserved_penalty=5)
+    request = checked_request(1, k=1, capacity=1, max_travel=10, unserved_penalty=5)
     answer = solve(MatrixCosts(cost), np.ones(5), request, Control())
     assert answer.objective == 1 + 4 * 5
     for reason, word in zip(
         answer.reason[1:], ["room", "unserved_penalty", "max_travel", "can reach"], strict=True
     ):
         assert word in reason
+
+
+def test_a_goal_without_an_independent_check_cannot_be_made():
+    methods = {name: getattr(Cost, name) for name in ("solve", "objective", "after")}
+    assert isinstance(type("Checked", (Goal,), methods | {"check": Cost.check})(), Goal)
+    with pytest.raises(TypeError, match="check"):
+        type("Unchecked", (Goal,), methods)()

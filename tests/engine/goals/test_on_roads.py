@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geoplan.engine.control import Control
 from geoplan.engine.costs.roads import RoadCosts
-from geoplan.engine.request import Request
+from geoplan.engine.goals import checked_request
 from geoplan.engine.solve import solve
 from geoplan.routing.graph import Graph
 
@@ -23,5 +23,5 @@ def test_minimax_without_a_matrix_is_exact_despite_ties_and_rounding(direction):
         cost = {"outbound": apart.T, "inbound": apart, "round-trip": apart + apart.T}[direction][:, sites]
         best = min(cost[:, trio].min(axis=1).max() for trio in combinations(range(16), 3))
         roads = RoadCosts(Graph.from_arcs(40, tail, head, length), nodes, sites, direction)
-        answer = solve(roads, np.ones(40), Request.checked(16, k=3, goal="minimax"), Control(gap=0))
+        answer = solve(roads, np.ones(40), checked_request(16, k=3, goal="minimax"), Control(gap=0))
         assert (answer.objective, answer.lower_bound) == pytest.approx((best, best))

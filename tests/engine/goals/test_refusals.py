@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from geoplan import GeoplanError, GeoplanWarning, InfeasibleError, LimitError, NoPlanFoundError, solve_matrix
+from geoplan.engine.check import check
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import BYTES_PER_PAIR
 from geoplan.engine.costs.limited import gathered
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.goals.check import check
-from geoplan.engine.request import Names, Request
+from geoplan.engine.goals import checked_request
+from geoplan.engine.request import Names
 from geoplan.engine.solve import solve
 from tests.engine.goals import plain_model
 
@@ -48,7 +49,7 @@ def test_an_impossible_request_is_explained_with_numbers(terms, message):
 
 
 def test_messages_use_the_users_ids_and_unit():
-    request = Request.checked(3, k=3, max_travel=3, names=Names(list("ABC"), list("wxyz"), "minutes"))
+    request = checked_request(3, k=3, max_travel=3, names=Names(list("ABC"), list("wxyz"), "minutes"))
     with pytest.raises(InfeasibleError, match=r"max_travel=3 minutes.*\('z'\).* is 4 minutes"):
         solve(MatrixCosts(COST), WEIGHTS, request, Control())
 
@@ -73,7 +74,7 @@ def test_the_advised_limit_works_as_printed_and_nothing_lower_does(seed):
 def test_none_found_in_the_time_is_not_none_exists():
     cost, weights = plain_model.town(np.random.default_rng(0), 60, 30)
     tightest = solve_matrix(cost, k=4, goal="minimax", gap=0).objective
-    request = Request.checked(30, k=4, max_travel=tightest)
+    request = checked_request(30, k=4, max_travel=tightest)
     with pytest.raises(NoPlanFoundError, match="in the time, though one may exist"):
         solve(MatrixCosts(cost), weights, request, Control(deadline=0.0))
     assert solve(MatrixCosts(cost), weights, request, Control()).travel.max() == tightest
@@ -98,12 +99,12 @@ def test_none_found_in_the_time_is_not_none_exists():
     ],
 )
 def test_the_check_withholds_a_faulty_plan(fault, terms, changes):
-    answer = solve(MatrixCosts(COST), WEIGHTS, Request.checked(3, k=2), Control())
+    answer = solve(MatrixCosts(COST), WEIGHTS, checked_request(3, k=2), Control())
     with pytest.raises(GeoplanError, match=fault):
         check(
             MatrixCosts(COST),
             WEIGHTS,
-            Request.checked(3, **{"k": 2} | terms),
+            checked_request(3, **{"k": 2} | terms),
             replace(answer, **changes),
             lenient=False,
         )

@@ -3,7 +3,7 @@ import pytest
 
 from geoplan import NoPlanFoundError, solve_matrix
 from geoplan.engine.control import Control
-from geoplan.engine.request import GOALS
+from geoplan.engine.goals import GOALS
 from geoplan.engine.solve import solve
 from tests.engine.goals import plain_model
 from tests.engine.goals.test_goals import posed

@@ -124,8 +124,8 @@ def test_shares_are_of_all_demand_and_the_unserved_have_their_reasons():
 
 def test_alternatives_tell_namesakes_apart_and_name_what_is_impossible():
     record = plan([(5, 5)], names=["High Street"])
-    options = record.find_alternatives().assign(added_cost=[12, 30, np.inf], added_unserved=[0, 0, 429])
-    record = replace(record, find_alternatives=lambda: options)
+    options = record.alternatives.assign(added_cost=[12, 30, np.inf], added_unserved=[0, 0, 429])
+    record = replace(record, alternatives=options)
     assert alternatives_table(record).rows == [
         ("1", "High Street", "High Street (spare 1)", "+12", "spare 2", "+30", "not possible\n+429 unserved")
     ]

@@ -131,7 +131,7 @@ def test_the_geopackage_has_each_layer_in_longitude_and_latitude(saved, town):
 @pytest.mark.parametrize("count", [1, 3, 40])
 def test_catchment_areas_are_valid_disjoint_and_hold_their_streets(count):
     record = records.plan(records.spread(count, 20), side=20)
-    areas, streets = catchments(scene_of(record)).set_index("id").geometry, record.find_streets()
+    areas, streets = catchments(scene_of(record)).set_index("id").geometry, record.streets
     shapes = areas.to_numpy()
     assert areas.is_valid.all()
     assert shapely.area(shapes).sum() == pytest.approx(shapely.union_all(shapes).area)

@@ -25,9 +25,7 @@ def test_the_figure_has_every_street_and_depot_with_legend_scale_and_credit():
     assert {"North", "Port", "Mill", "Existing depot", "New depot", "Unserved demand"} <= set(shown)
     assert "© OpenStreetMap contributors" in shown
     (streets,) = figure.findobj(lambda artist: artist.get_gid() == "streets")
-    assert sum(np.isnan(path.vertices[:, 0]).sum() for path in streets.get_paths()) == len(
-        record.find_streets()
-    )
+    assert sum(np.isnan(path.vertices[:, 0]).sum() for path in streets.get_paths()) == len(record.streets)
     assert len(np.unique(streets.get_colors(), axis=0)) == 3
 
 

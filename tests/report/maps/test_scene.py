@@ -17,7 +17,7 @@ from tests.report.vision import VISIONS, difference, lab
 def test_catchments_that_meet_differ_in_colour(count, seed):
     record = records.plan(records.spread(count, 50, seed), side=50)
     colour = dict(zip(record.sites["id"], scene_of(record).colours, strict=True))
-    streets = record.find_streets()
+    streets = record.streets
     one, other = streets["site"].to_numpy()[
         shapely.STRtree(streets.geometry).query(streets.geometry, "touches")
     ]

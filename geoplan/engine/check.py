@@ -1,13 +1,14 @@
-"""A last look at every plan, from the request and the raw costs alone, sharing no code with the solvers."""
+"""The independent check of every plan, from the request and raw costs, sharing no code with the solvers."""
 
 import math
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Mask
+from geoplan._util.arrays import Floats
 from geoplan._util.checks import ROUNDING
 from geoplan.engine.answer import Answer
 from geoplan.engine.costs.base import Costs
+from geoplan.engine.goals import GOALS
 from geoplan.engine.request import Request
 from geoplan.errors import GeoplanError
 
@@ -35,7 +36,7 @@ def check(costs: Costs, weights: Floats, request: Request, answer: Answer, *, le
         "demand that must be served is not": not lenient and _neglects(costs, weights, request, answer),
         "a trip is not what the costs say": not _trips_are_true(costs, answer),
         "the objective is not that of the plan": not math.isclose(
-            answer.objective, _objective(weights, request, answer, served), rel_tol=ROUNDING
+            answer.objective, GOALS[request.goal].check(request, weights, answer), rel_tol=ROUNDING
         ),
         "the bound is above the objective": not 0 <= answer.lower_bound <= answer.objective,
     }
@@ -48,7 +49,7 @@ def check(costs: Costs, weights: Floats, request: Request, answer: Answer, *, le
 
 def _neglects(costs: Costs, weights: Floats, request: Request, answer: Answer) -> bool:
     left = (answer.assignment < 0) & (weights > 0)
-    if request.goal == "coverage" or request.unserved_penalty is not None or not left.any():
+    if GOALS[request.goal].unserved_price(request) is not None or not left.any():
         return False
     if weights[left].sum() <= (1 - request.share + ROUNDING) * weights.sum() and request.share < 1:
         return False
@@ -72,14 +73,3 @@ def _trips_are_true(costs: Costs, answer: Answer) -> bool:
     used = assignment[found.client] == np.repeat(sites, np.diff(found.start))
     agreed = found.cost[used] * _SLACK >= answer.travel[found.client[used]]
     return bool(agreed.sum() == asked.sum())
-
-
-def _objective(weights: Floats, request: Request, answer: Answer, served: Mask) -> float:
-    if request.goal == "fewest":
-        return len(answer.sites)
-    if request.goal == "minimax":
-        return float(answer.travel[served & (weights > 0)].max(initial=0.0))
-    if request.goal == "coverage":
-        return float(weights @ ~served)
-    each = np.where(served, request.rate * answer.travel, request.unserved_penalty or 0.0)
-    return float((weights * each).sum() + request.opening[answer.sites].sum())

@@ -1,4 +1,4 @@
-"""Searching for the least limit, or number of sites, at which some plan serves enough."""
+"""Bisection on the travel limit (Minieka 1970) or the number of sites; each step is a covering problem."""
 
 import math
 from collections.abc import Callable
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from geoplan.engine.control import Control
 from geoplan.engine.covering.solver import Cover
-from geoplan.engine.goals.task import Task
-from geoplan.engine.goals.trips import trips, worst_trip
+from geoplan.engine.goals.task import Task, trips, worst_trip
 
 # Within this share of the best limit, asking for any improvement at all settles more than halving does.
 _CLOSE = 0.03
