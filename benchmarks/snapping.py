@@ -15,7 +15,7 @@ import shapely
 import geoplan
 from benchmarks.common import DATA, in_new_process, peak_gigabytes, print_table, timed
 from geoplan.ingest.placement import place
-from geoplan.ingest.snapping.ground import Ground
+from geoplan.ingest.snapping.projected import ProjectedStreets
 from geoplan.sample import sample_city
 
 CHECKED_POINTS = 2000
@@ -37,7 +37,7 @@ def write_orders(path, roads, count):
 
 def nearest_is_right(roads, placed):
     """GEOS finds the same distance to the usable streets, for a sample of the points."""
-    ground = Ground(roads._streets)
+    ground = ProjectedStreets(roads._streets)
     lines = shapely.from_ragged_array(
         shapely.GeometryType.LINESTRING, ground.shape_xy, (roads._streets.shape_start,)
     )

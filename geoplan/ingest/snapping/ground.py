@@ -1,5 +1,0 @@
-"""The name under which the snapping benchmark imports `ProjectedStreets`."""
-
-from geoplan.ingest.snapping.projected import ProjectedStreets
-
-Ground = ProjectedStreets
