@@ -17,6 +17,11 @@ def written_whole(path: Path) -> Iterator[Path]:
         draft.replace(path)
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With the home folder for "~". Unlike ``Path.expanduser``, it accepts a name such as "~roads.osm"."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def input_files(*sources: object) -> tuple[Path, ...]:
     """The files among ``sources``, which saving must not overwrite. A path may end in "#sheet"."""
     texts = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
