@@ -10,7 +10,7 @@ import pandas as pd
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report.export.csv_file import write_csv
 from geoplan.report.export.geopackage import write_geopackage
-from geoplan.report.export.plain_columns import flat, with_coordinates
+from geoplan.report.export.plain_columns import plain_columns, with_coordinates
 from geoplan.report.export.workbook import (
     write_comparison_workbook,
     write_plan_workbook,
@@ -23,13 +23,12 @@ from geoplan.report.maps.scene import scene_of
 
 def write_plan(record: PlanRecord, folder: Path) -> None:
     """report.html, map.html, sites.csv, assignments.csv, unserved.csv, plan.xlsx and plan.gpkg."""
-    streets = record.streets
-    scene = scene_of(record, streets)
+    scene = scene_of(record)
     frames = {"sites": record.sites, "assignments": record.assignments, "unserved": record.unserved}
     tables = {name: with_coordinates(frame) for name, frame in frames.items()}
     # GEOS and GDAL release the interpreter, so the GeoPackage is made while the rest is.
     with ThreadPoolExecutor(1) as background:
-        geopackage = background.submit(write_geopackage, scene, streets, folder / "plan.gpkg")
+        geopackage = background.submit(write_geopackage, scene, folder / "plan.gpkg")
         (folder / "report.html").write_text(plan_page(scene), encoding="utf-8")
         scene_map(scene).save(folder / "map.html")
         for name, table in tables.items():
@@ -41,7 +40,7 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
 def write_sweep(record: SweepRecord, folder: Path) -> None:
     """report.html, sweep.csv and sweep.xlsx."""
     (folder / "report.html").write_text(sweep_page(record), encoding="utf-8")
-    table = flat(record.table)
+    table = plain_columns(record.table)
     write_csv(table, folder / "sweep.csv")
     write_sweep_workbook(record, table, _all_sites(record.plans, "k"), folder / "sweep.xlsx")
 
@@ -49,7 +48,7 @@ def write_sweep(record: SweepRecord, folder: Path) -> None:
 def write_comparison(record: ComparisonRecord, folder: Path) -> None:
     """report.html, comparison.csv and comparison.xlsx."""
     (folder / "report.html").write_text(comparison_page(record), encoding="utf-8")
-    table = flat(record.table.rename_axis("plan").reset_index())
+    table = plain_columns(record.table.rename_axis("plan").reset_index())
     write_csv(table, folder / "comparison.csv")
     write_comparison_workbook(record, table, _all_sites(record.plans, "plan"), folder / "comparison.xlsx")
 
@@ -59,4 +58,4 @@ def _all_sites(plans: Mapping[Any, PlanRecord], key: str) -> pd.DataFrame:
     sites = {name: with_coordinates(plan.sites).astype(object) for name, plan in plans.items()}
     stacked = pd.concat(sites).droplevel(1)
     stacked.insert(0, key, stacked.index, allow_duplicates=True)
-    return flat(stacked)
+    return plain_columns(stacked)

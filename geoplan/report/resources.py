@@ -9,8 +9,6 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from geoplan.report.maps.colours import text_on
-
 _LEAFLET = "xstatic.pkg.leaflet"
 
 
@@ -66,7 +64,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(asset=lambda name: Markup(asset(name)), map_head=map_head, text_on=text_on)
+    environment.globals.update(asset=lambda name: Markup(asset(name)), map_head=map_head)
     return environment
 
 

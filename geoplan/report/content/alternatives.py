@@ -15,7 +15,7 @@ from geoplan.report.content.totals import Totals
 
 
 def alternatives_table(record: PlanRecord) -> Table | None:
-    """For each depot, its two best replacements and the price of having none."""
+    """For each depot, its two best replacements and the cost of having none."""
     options, terms, totals = record.alternatives, Terms.of(record), Totals.of(record)
     if options.empty:
         return None
@@ -36,15 +36,15 @@ def alternatives_table(record: PlanRecord) -> Table | None:
         columns.append(Column(heading, [name for name, _ in pairs], text=True, minor=place > 0))
         columns.append(Column("Adds", [cost for _, cost in pairs], unit, minor=place > 0))
     note = "What it adds to replace one depot, or to go without it, while the others stay where they are."
-    if terms.goal != "fewest" and (options["added_cost"] < 0).any():
+    if terms.counts != "sites" and (options["added_cost"] < 0).any():
         note += " A negative figure is an improvement."
     return Table([*columns, Column("Going without adds", list(alone.values()), unit)], note=note)
 
 
 def _unit(terms: Terms) -> str:
-    if terms.goal == "minimax":
+    if terms.counts == "travel":
         return f"longest {terms.trip}, {terms.travel_unit}"
-    return terms.cost_unit if terms.goal == "cost" else f"demand beyond {terms.promise}"
+    return terms.cost_unit if terms.counts == "cost" else f"demand beyond {terms.promise}"
 
 
 def _added(option: Mapping[str, Any], terms: Terms, totals: Totals) -> str:
@@ -52,12 +52,12 @@ def _added(option: Mapping[str, Any], terms: Terms, totals: Totals) -> str:
     cost, stranded = option["added_cost"], option["added_unserved"]
     if not math.isfinite(cost):
         figure = "not possible"
-    elif terms.goal == "cost":
+    elif terms.counts == "cost":
         figure = totals.cost(cost, signed=True)
-    elif terms.goal == "minimax":
+    elif terms.counts == "travel":
         figure = fixed(cost, terms.travel_decimals, signed=True)
     else:
-        return amount(stranded if terms.goal == "fewest" else cost, signed=True)
+        return amount(stranded if terms.counts == "sites" else cost, signed=True)
     return f"{figure}\n{amount(stranded, signed=True)} unserved" if stranded else figure
 
 
@@ -75,7 +75,7 @@ def alternatives_finding(record: PlanRecord) -> str:
     best = options[options["replacement"].notna()].drop_duplicates("site")
     clean = len(best) == len(record.sites) and not (best["added_unserved"] > 0).any()
     share = best["added_cost"].max() / (record.objective or math.nan)
-    if Terms.of(record).goal != "cost" or not clean or not 0 < share < math.inf:
+    if Terms.of(record).counts != "cost" or not clean or not 0 < share < math.inf:
         return ""
     subject = "The depot" if len(best) == 1 else "Each depot"
     return f"{subject} has a replacement that adds at most {percent_at_most(share)} to the total cost."

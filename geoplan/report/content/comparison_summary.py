@@ -1,16 +1,16 @@
 """A comparison in words and as a table."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 
-from geoplan.record import ComparisonRecord, PlanRecord
+from geoplan.record import SITE_COMPONENTS, ComparisonRecord, PlanRecord
 from geoplan.report.content.numbers import NONE, fixed, percent
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import in_sentence, labels, one_line
-from geoplan.report.content.totals import Totals
+from geoplan.report.content.totals import Totals, itemised
 from geoplan.report.content.wording import KeyFigure, proof, share_of_demand
 
 
@@ -113,49 +113,32 @@ def comparison_figures(record: ComparisonRecord) -> list[KeyFigure]:
 def comparison_table(record: ComparisonRecord) -> Table:
     """A column for each plan, which stays narrow for the usual two or three."""
     terms, rounded, names = common_terms(record), _rounded(record), list(record.plans)
-    services = {name: Service.of(plan) for name, plan in record.plans.items()}
-    first = rounded[names[0]]
+    services = [Service.of(plan) for plan in record.plans.values()]
+    totals, first = rounded.values(), rounded[names[0]]
+    savings = [_saving(record, name) for name in names[1:]]
     rows: dict[str, list[str]] = {}
 
-    def add(heading: str, unit: str, cell: Callable[[str], str], *, against_first: bool = False) -> None:
-        cells = [NONE if against_first and name == names[0] else cell(name) for name in names]
-        rows[f"{heading}, {unit}" if unit else heading] = cells
+    def add(heading: str, unit: str, cells: Iterable[str]) -> None:
+        rows[f"{heading}, {unit}" if unit else heading] = list(cells)
 
-    add("Depots", "", lambda name: f"{len(record.plans[name].sites):,}")
-    if any(each.opening.any() or each.penalty for each in rounded.values()):
-        add("Opening cost", terms.cost_unit, lambda name: first.cost(rounded[name].opening.sum()))
-        add("Transport cost", terms.cost_unit, lambda name: first.cost(rounded[name].transport.sum()))
-    if any(each.penalty for each in rounded.values()):
-        add("Unserved penalty", terms.cost_unit, lambda name: first.cost(rounded[name].penalty))
-    add("Total cost", terms.cost_unit, lambda name: first.cost(rounded[name].total))
+    add("Depots", "", (f"{len(plan.sites):,}" for plan in record.plans.values()))
+    parts = itemised(totals)
+    for part in dict.fromkeys([*SITE_COMPONENTS, *parts] if parts else []):
+        add(part.heading, terms.cost_unit, (first.cost(each.costs[part]) for each in totals))
+    add("Total cost", terms.cost_unit, (first.cost(each.total) for each in totals))
     marked = len(rows)
-    add("Saving", terms.cost_unit, lambda name: first.cost(_saving(record, name)[0]), against_first=True)
-    add("Saving", "share", lambda name: percent(_saving(record, name)[1]), against_first=True)
-    add(
-        f"Average {terms.trip}",
-        terms.travel_unit,
-        lambda name: fixed(services[name].mean, terms.travel_decimals),
-    )
-    add(
-        f"Longest {terms.trip}",
-        terms.travel_unit,
-        lambda name: fixed(services[name].worst, terms.travel_decimals),
-    )
-    if (limit := terms.limit) is not None:
-        add(
-            f"Demand within {terms.promise}",
-            "",
-            lambda name: percent(float(services[name].share_within(limit))),
-        )
+    add("Saving", terms.cost_unit, [NONE, *(first.cost(saving) for saving, _ in savings)])
+    add("Saving", "share", [NONE, *(percent(share) for _, share in savings)])
+    decimals = terms.travel_decimals
+    add(f"Average {terms.trip}", terms.travel_unit, (fixed(each.mean, decimals) for each in services))
+    add(f"Longest {terms.trip}", terms.travel_unit, (fixed(each.worst, decimals) for each in services))
+    if terms.limit is not None:
+        shares = [float(each.share_within(terms.limit)) for each in services]
+        add(f"Demand within {terms.promise}", "", map(percent, shares))
     if any(plan.unserved_weight > 0 for plan in record.plans.values()):
-        add("Unserved", terms.weight_unit, lambda name: rounded[name].weight(rounded[name].unserved))
-    moved = record.table["moved_weight"]
-    add(
-        "Demand that changes depot",
-        terms.weight_unit,
-        lambda name: first.weight(moved[name]),
-        against_first=True,
-    )
+        add("Unserved", terms.weight_unit, (each.weight(each.unserved) for each in totals))
+    moved = record.table.loc[names[1:], "moved_weight"]
+    add("Demand that changes depot", terms.weight_unit, [NONE, *map(first.weight, moved)])
     plans = [Column(one_line(name), [cells[at] for cells in rows.values()]) for at, name in enumerate(names)]
     return Table([Column("", list(rows), text=True), *plans], marked=marked)
 

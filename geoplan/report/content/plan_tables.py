@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.record import PlanRecord
+from geoplan.record import UNSERVED, PlanRecord
 from geoplan.report.content.numbers import NONE, adding_up, amount, count, exact, fixed, percent
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import labels, one_line
-from geoplan.report.content.totals import Totals
+from geoplan.report.content.totals import Totals, itemised
 
 _EXAMPLE_IDS = 5
 _MOST_REASONS = 12
@@ -45,8 +45,8 @@ def site_table(record: PlanRecord) -> Table:
     if record.unserved_weight <= 0:
         return table
     last = {"No.": "", "Depot": "Unserved", "Status": "", "Load": totals.weight(totals.unserved)}
-    if totals.penalty:
-        last[table.columns[-1].heading] = totals.cost(totals.penalty)
+    if totals.costs[UNSERVED]:
+        last[table.columns[-1].heading] = totals.cost(totals.costs[UNSERVED])
     return Table([replace(each, cells=[*each.cells, last.get(each.heading, NONE)]) for each in table.columns])
 
 
@@ -76,13 +76,12 @@ def _cost_columns(totals: Totals, terms: Terms) -> list[Column]:
         cells = [totals.cost(value) for value in values]
         return Column(heading, cells, terms.cost_unit, totals.cost(total), minor=minor)
 
-    if not totals.opening.any():
-        return [column("Cost", totals.transport, totals.total)]
-    return [
-        column("Opening cost", totals.opening, totals.opening.sum(), minor=True),
-        column("Transport cost", totals.transport, totals.transport.sum(), minor=True),
-        column("Total cost", totals.opening + totals.transport, totals.total),
-    ]
+    total = sum(totals.site_costs.values())
+    parts = [each for each in itemised([totals]) if each != UNSERVED]
+    if len(parts) < 2:
+        return [column("Cost", total, totals.total)]
+    columns = [column(each.heading, totals.site_costs[each], totals.costs[each], True) for each in parts]
+    return [*columns, column("Total cost", total, totals.total)]
 
 
 def service_table(record: PlanRecord) -> Table:

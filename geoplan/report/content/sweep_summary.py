@@ -3,16 +3,14 @@
 import math
 from itertools import pairwise
 
-import pandas as pd
-
-from geoplan.record import PlanRecord, SweepRecord
+from geoplan.record import UNSERVED, PlanRecord, SweepRecord
 from geoplan.report.content.numbers import NONE, amount, count, fixed, percent, percent_at_most
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import one_line
-from geoplan.report.content.totals import Totals, total_cost
-from geoplan.report.content.wording import conditions, early_stop, share_of_demand
+from geoplan.report.content.totals import Totals, itemised, total_cost
+from geoplan.report.content.wording import conditions, early_stop, phrase, share_of_demand
 
 
 def best_k(record: SweepRecord) -> int:
@@ -21,10 +19,6 @@ def best_k(record: SweepRecord) -> int:
 
 def best_plan(record: SweepRecord) -> PlanRecord:
     return record.plans[best_k(record)]
-
-
-def has_opening_costs(record: SweepRecord) -> bool:
-    return bool((record.table["opening_cost"] > 0).any())
 
 
 def sweep_answer(record: SweepRecord) -> str:
@@ -38,40 +32,24 @@ def sweep_answer(record: SweepRecord) -> str:
         sentence = f"Of {fewest:,} to {most:,} depots, {choice} is {best:,}, at {cost}."
         return sentence + (" More might cost less still." if best == record.table["k"].max() else "")
     first, last = Service.of(record.plans[fewest]), Service.of(record.plans[most])
-    if terms.goal == "coverage":
-        subject = f"the share within {terms.promise}"
+    subject = phrase(plan.goal.wording.subject, plan)
+    if terms.is_covering:
         before, after = percent(first.promised_share), share_of_demand(last.promised_share)
-    elif terms.goal == "minimax":
-        subject, before, after = (
-            f"the longest {terms.trip}",
-            terms.travel(first.worst),
-            terms.travel(last.worst),
-        )
+    elif terms.counts == "travel":
+        before, after = terms.travel(first.worst), terms.travel(last.worst)
     else:
-        subject, before, after = (
-            f"the average {terms.trip}",
-            terms.travel(first.mean),
-            terms.travel(last.mean),
-        )
+        before, after = terms.travel(first.mean), terms.travel(last.mean)
     if fewest == most:
         return f"With {count(most, 'depot')}, {subject} is {after}."
     return f"Going from {fewest:,} to {most:,} depots takes {subject} from {before} to {after}."
 
 
 def sweep_proof(record: SweepRecord) -> str:
-    plans = record.plans.values()
-    gap = max(plan.gap for plan in plans)
-    terms = Terms.of(best_plan(record))
+    plans, best = record.plans.values(), best_plan(record)
     stopped = "The search was cut short for some numbers of depots. " * any(map(early_stop, plans))
-    if gap <= 0:
+    if all(plan.gap <= 0 for plan in plans):
         return f"{stopped}Each plan is proven optimal for its number of depots."
-    if terms.goal == "coverage":
-        more = max((plan.objective - plan.lower_bound) / Service.of(plan).demand for plan in plans)
-        claim = f"bring more than a further {percent_at_most(more)} of demand within {terms.promise}"
-    elif terms.goal == "minimax":
-        claim = f"cut the longest {terms.trip} by more than {percent_at_most(gap)}"
-    else:
-        claim = f"be more than {percent_at_most(gap)} cheaper"
+    claim = phrase(best.goal.wording.sweep_bounded, best, among=plans)
     rivals = f"other choice of as many sites{max(map(conditions, plans), key=len)}"
     return f"{stopped}For each number of depots, no {rivals} can {claim}.{_doubt(record)}"
 
@@ -94,37 +72,32 @@ def sweep_table(record: SweepRecord) -> Table:
     terms, table = Terms.of(best), record.table
     decimals = Totals.of(best).cost_decimals
     rounded = {k: Totals.of(plan, decimals) for k, plan in record.plans.items()}
-    opening, transport, penalty, total = (
-        pd.DataFrame.from_dict(
-            {k: (t.opening.sum(), t.transport.sum(), t.penalty, t.total) for k, t in rounded.items()},
-            orient="index",
-        )
-        .reindex(table["k"])
-        .to_numpy()
-        .T
-    )
+    totals = {k: each.total for k, each in rounded.items()}
 
-    def costs(heading: str, values: list[float], minor: bool = False) -> Column:
-        return Column(heading, [fixed(value, decimals) for value in values], terms.cost_unit, minor=minor)
+    def costs(heading: str, by_k: dict[int, float], minor: bool = False) -> Column:
+        cells = [fixed(by_k.get(k, math.nan), decimals) for k in table["k"]]
+        return Column(heading, cells, terms.cost_unit, minor=minor)
 
     def trips(heading: str, name: str) -> Column:
         return Column(
             heading, [fixed(value, terms.travel_decimals) for value in table[name]], terms.travel_unit
         )
 
-    split = has_opening_costs(record) or any(each.penalty for each in rounded.values())
+    parts = [
+        costs(part.heading, {k: each.costs[part] for k, each in rounded.items()}, minor=True)
+        for part in itemised(rounded.values())
+    ]
     reach = "Served" if terms.limit is None else f"Within {terms.promise}"
     all_served = terms.limit is None and all(plan.unserved_weight <= 0 for plan in record.plans.values())
     gaps = [NONE if math.isnan(gap) else percent_at_most(gap) if gap else "optimal" for gap in table["gap"]]
-    notes = [f"With {count(k, 'depot')}: {one_line(note)}" for k, note in _failures(record)]
+    failed = table.loc[~table["k"].isin(list(record.plans)), ["k", "note"]]
+    notes = [f"With {count(k, 'depot')}: {one_line(note)}" for k, note in failed.itertuples(index=False)]
     return Table.of(
         [
             Column("Depots", [f"{k:,}" for k in table["k"]]),
-            costs("Opening cost", opening, minor=True) if has_opening_costs(record) else None,
-            costs("Transport cost", transport, minor=True) if split else None,
-            costs("Unserved penalty", penalty, minor=True) if (penalty > 0).any() else None,
-            costs("Total cost", total),
-            _saving_column(record, terms, {k: each.total for k, each in rounded.items()}, decimals),
+            *parts,
+            costs("Total cost", totals),
+            _saving_column(record, terms, totals, decimals),
             trips(f"Average {terms.trip}", "mean_travel"),
             trips(f"Longest {terms.trip}", "worst_travel"),
             None if all_served else Column(reach, [percent(share) for share in table["served_share"]]),
@@ -137,39 +110,34 @@ def sweep_table(record: SweepRecord) -> Table:
 
 def is_choice(record: SweepRecord) -> bool:
     """Whether the cheapest number of depots says anything: with no opening costs it is just the largest."""
-    return has_opening_costs(record) and Terms.of(best_plan(record)).goal == "cost"
-
-
-def _failures(record: SweepRecord) -> list[tuple[int, str]]:
-    return [
-        (k, note)
-        for k, note in zip(record.table["k"], record.table["note"], strict=True)
-        if k not in record.plans
-    ]
+    return bool((record.table["opening_cost"] > 0).any()) and best_plan(record).goal.unit == "cost"
 
 
 def _saving_column(record: SweepRecord, terms: Terms, shown: dict[int, float], decimals: int) -> Column:
     """Costs are differenced as displayed, so that a reader who subtracts two rows gets the same figure."""
-    values = shown if terms.goal == "cost" else {k: plan.objective for k, plan in record.plans.items()}
+    values = shown if terms.counts == "cost" else {k: plan.objective for k, plan in record.plans.items()}
     ks = sorted(values)
     saving = {k: (values[before] - values[k]) / (k - before) for before, k in pairwise(ks)}
     steps = [saving.get(k, math.nan) for k in record.table["k"]]
-    if terms.goal == "cost":
+    if terms.counts == "cost":
         return Column("Saving per extra depot", [fixed(step, decimals) for step in steps], terms.cost_unit)
-    unit = f"longest, {terms.travel_unit}" if terms.goal == "minimax" else terms.weight_unit or "demand"
+    unit = f"longest, {terms.travel_unit}" if terms.counts == "travel" else terms.weight_unit or "demand"
     return Column("Gain per extra depot", [amount(step) for step in steps], unit)
 
 
 def sweep_curves(record: SweepRecord) -> tuple[str, dict[str, list[float]]]:
     """The axis title and the curves to draw against k, the main one first."""
     terms, table = Terms.of(best_plan(record)), record.table
-    if terms.goal == "coverage":
+    if terms.is_covering:
         return f"Demand within {terms.promise}, %", {"Share": list(100 * table["served_share"])}
-    if terms.goal == "minimax":
+    if terms.counts == "travel":
         return f"Longest {terms.trip}, {terms.travel_unit}", {"Longest": list(table["worst_travel"])}
-    curves = {"Total": [total_cost(record.plans[k]) if k in record.plans else math.nan for k in table["k"]]}
-    if has_opening_costs(record):
-        curves |= {"Transport": list(table["transport_cost"]), "Opening": list(table["opening_cost"])}
+    plans = [record.plans.get(k) for k in table["k"]]
+    curves = {"Total": [total_cost(plan) if plan else math.nan for plan in plans]}
+    parts = [part for part in itemised(map(Totals.of, record.plans.values())) if part != UNSERVED]
+    for part in reversed(parts) if len(parts) > 1 else []:
+        name = part.heading.removesuffix(" cost")
+        curves[name] = [plan.costs[part.name] if plan else math.nan for plan in plans]
     return ", ".join(filter(None, ["Cost", terms.cost_unit])), curves
 
 

@@ -14,6 +14,8 @@ class Terms:
 
     Attributes
     ----------
+    counts
+        What the goal's objective counts: "cost", "weight", "sites" or "travel".
     given
         The sites were evaluated, not chosen.
     money
@@ -22,7 +24,7 @@ class Terms:
         Empty where the user has not named them.
     """
 
-    goal: str
+    counts: str
     given: bool
     money: bool
     limit: float | None
@@ -40,12 +42,14 @@ class Terms:
         by_time = setting("metric") != "distance"
         travel_unit = "min" if by_time else "km"
         weight_unit = "" if setting("weight") in (None, "weight") else in_sentence(setting("weight"))
-        priced = setting("rate") not in (None, 1) or record.sites["opening_cost"].sum() > 0
+        priced = (
+            setting("rate") not in (None, 1) or record.site_costs.drop(columns="transport").to_numpy().any()
+        )
         money = bool(priced or setting("currency"))
         unit = (setting("currency") or "") if money else f"{weight_unit or 'demand'} × {travel_unit}"
         period = f" per {in_sentence(setting('period'))}" if setting("period") else ""
         return cls(
-            goal=setting("goal") or "cost",
+            counts=record.goal.unit,
             given=setting("task") == "evaluate",
             money=money,
             limit=setting("max_travel"),
@@ -59,9 +63,19 @@ class Terms:
         )
 
     @property
+    def is_covering(self) -> bool:
+        """Whether the goal is about demand within the limit, so that unserved demand needs no remark."""
+        return self.counts in ("weight", "sites")
+
+    @property
     def promise(self) -> str:
         """The travel limit with its unit."""
         return NONE if self.limit is None else f"{exact(self.limit)} {self.travel_unit}"
+
+    @property
+    def objective_unit(self) -> str:
+        units = {"weight": self.weight_unit, "sites": "depots", "travel": self.travel_unit}
+        return units.get(self.counts, self.cost_unit)
 
     def travel(self, value: float) -> str:
         figure = fixed(value, self.travel_decimals)

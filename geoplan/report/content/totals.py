@@ -1,28 +1,30 @@
 """A plan's costs and loads, rounded once so that every view shows the same figures and they add up."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from geoplan._util.arrays import Floats
-from geoplan.record import PlanRecord
+from geoplan.record import COMPONENTS, SITE_COMPONENTS, UNSERVED, Component, PlanRecord
 from geoplan.report.content.numbers import adding_up, decimals_for, fixed
 
 
-def penalty(record: PlanRecord) -> float:
-    """What the unserved demand adds to the cost."""
-    return float(record.settings.get("unserved_penalty") or 0) * record.unserved_weight
-
-
 def total_cost(record: PlanRecord) -> float:
-    return float(record.sites["total_cost"].sum()) + penalty(record)
+    return float(record.sites["total_cost"].sum() + record.costs[UNSERVED.name])
+
+
+def itemised(plans: Iterable["Totals"]) -> list[Component]:
+    """The components worth a column: transport and any other that is not 0. None if transport is all."""
+    used = {each for totals in plans for each, cost in totals.costs.items() if cost}
+    shown = [each for each in COMPONENTS if each in used or each.name == "transport"]
+    return shown if len(shown) > 1 else []
 
 
 @dataclass(frozen=True, kw_only=True)
 class Totals:
-    """Per site: ``opening``, ``transport`` and ``load``. Per plan: ``penalty`` and ``unserved``."""
+    """``site_costs`` and ``load`` are per site; ``costs`` and ``unserved`` are the whole plan's."""
 
-    opening: Floats
-    transport: Floats
-    penalty: float
+    costs: dict[Component, float]
+    site_costs: dict[Component, Floats]
     cost_decimals: int
     load: Floats
     unserved: float
@@ -30,23 +32,20 @@ class Totals:
 
     @classmethod
     def of(cls, record: PlanRecord, cost_decimals: int | None = None) -> "Totals":
-        opening, transport, load = (
-            record.sites[name].to_numpy(dtype=float, na_value=0.0)
-            for name in ("opening_cost", "transport_cost", "load")
-        )
+        by_site = record.site_costs.fillna(0.0)
+        load = record.sites["load"].to_numpy(dtype=float, na_value=0.0)
         if cost_decimals is None:
-            cost_decimals = decimals_for([*opening, *transport, total_cost(record)], digits=4)
+            cost_decimals = decimals_for([*by_site.to_numpy().ravel(), total_cost(record)], digits=4)
             # Money has cents or none.
             if cost_decimals == 1 and record.settings.get("currency"):
                 cost_decimals = 2
-        kinds = adding_up([opening.sum(), transport.sum(), penalty(record)], cost_decimals)
+        costs = dict(zip(COMPONENTS, adding_up(record.costs, cost_decimals), strict=True))
         weights = [load.sum(), record.unserved_weight]
         load_decimals = decimals_for([*load, *weights], digits=4)
         served, unserved = adding_up(weights, load_decimals)
         return cls(
-            opening=adding_up(opening, cost_decimals, kinds[0]),
-            transport=adding_up(transport, cost_decimals, kinds[1]),
-            penalty=kinds[2],
+            costs=costs,
+            site_costs={c: adding_up(by_site[c.name], cost_decimals, costs[c]) for c in SITE_COMPONENTS},
             cost_decimals=cost_decimals,
             load=adding_up(load, load_decimals, served),
             unserved=unserved,
@@ -55,7 +54,7 @@ class Totals:
 
     @property
     def total(self) -> float:
-        return float(self.opening.sum() + self.transport.sum() + self.penalty)
+        return float(sum(self.costs.values()))
 
     def cost(self, value: float, *, signed: bool = False) -> str:
         return fixed(value, self.cost_decimals, signed=signed)

@@ -1,6 +1,7 @@
 """The answer and its proof, in plain words."""
 
 import math
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from geoplan.record import PlanRecord
@@ -13,7 +14,6 @@ _ROAD_LOCATIONS = (
     "The candidate sites are road locations, not checked lots: "
     "read each depot as a neighbourhood in which to look for premises."
 )
-_AIMS = {"coverage": "the demand within reach", "fewest": "their small number", "minimax": "the longest trip"}
 
 
 class KeyFigure(NamedTuple):
@@ -22,21 +22,54 @@ class KeyFigure(NamedTuple):
     unit: str = ""
 
 
+def phrase(template: str, record: PlanRecord, among: Collection[PlanRecord] = ()) -> str:
+    """Fill in a phrase of a goal's wording. With ``among``, the gaps are the widest of those plans.
+
+    {trip}        "trip" or "round trip"
+    {mean}        the average trip, with its unit
+    {worst}       the longest trip, with its unit
+    {share}       "93.1% of demand": what is within the travel limit, or served at all if there is none
+    {promise}     the travel limit, with its unit
+    {target}      "90% of demand": the share that was asked for
+    {gap}         the objective less its lower bound, as a percentage of the objective
+    {gap_share}   the same difference as a percentage of all demand
+    {bound}       the lower bound, with the goal's unit
+    """
+    terms, plans, share = Terms.of(record), among or [record], record.settings.get("share") or 1
+    fields: dict[str, Callable[[], str]] = {
+        "trip": lambda: terms.trip,
+        "mean": lambda: terms.travel(Service.of(record).mean),
+        "worst": lambda: terms.travel(Service.of(record).worst),
+        "share": lambda: share_of_demand(Service.of(record).promised_share),
+        "promise": lambda: terms.promise,
+        "target": lambda: "all reachable demand" if share == 1 else f"{exact(100 * share)}% of demand",
+        "gap": lambda: percent_at_most(max(plan.gap for plan in plans)),
+        "gap_share": lambda: percent_at_most(
+            max((plan.objective - plan.lower_bound) / Service.of(plan).demand for plan in plans)
+        ),
+        "bound": lambda: _bound(record.lower_bound, terms),
+    }
+    return template.format_map({name: fill() for name, fill in fields.items() if f"{{{name}}}" in template})
+
+
+def _bound(bound: float, terms: Terms) -> str:
+    if terms.counts == "sites":
+        return count(max(1, math.ceil(bound - 1e-6)), "depot")
+    if terms.counts == "cost":
+        return terms.cost(at_least(bound))
+    return f"{at_least(bound)} {terms.objective_unit}".strip()
+
+
 def answer(record: PlanRecord) -> str:
     """What to do and what it achieves, in a sentence."""
     terms, service, totals = Terms.of(record), Service.of(record), Totals.of(record)
-    if not len(service.trips):
-        result = "no demand is served"
-    elif terms.goal in ("coverage", "fewest"):
-        result = f"{share_of_demand(service.promised_share)} is within {terms.promise}"
-    elif terms.goal == "minimax":
-        result = f"the longest {terms.trip} is {terms.travel(service.worst)}"
-    else:
-        result = f"the average {terms.trip} is {terms.travel(service.mean)}"
-        if terms.money:
+    result = "no demand is served"
+    if len(service.trips):
+        result = phrase(record.goal.wording.achieved, record)
+        if terms.counts == "cost" and terms.money:
             result = f"the total cost is {terms.cost(totals.cost(totals.total))} and {result}"
-    if len(service.trips) and record.unserved_weight > 0 and terms.goal in ("cost", "minimax"):
-        result += f", with {share_of_demand(1 - service.served_share)} unserved"
+        if record.unserved_weight > 0 and not terms.is_covering:
+            result += f", with {share_of_demand(1 - service.served_share)} unserved"
     if terms.given:
         return f"With the {count(len(record.sites), 'depot')} given, {result}."
     return f"{_action(record)}: {result}."
@@ -64,13 +97,14 @@ def proof(record: PlanRecord) -> str:
     sentences = [early_stop(record)]
     if isinstance(asked, int) and opened > asked:
         sentences.append(f"This plan opens {opened:,} sites, more than the {asked:,} asked for.")
-    claim = _claim(record, terms, _rivals(record, terms))
-    if record.lower_bound >= record.objective:
-        sentences.append(f"Proven optimal: {claim}.")
-    elif record.lower_bound <= 0 and terms.goal in ("cost", "minimax"):
+    optimal, wording = record.lower_bound >= record.objective, record.goal.wording
+    claim = f"{_rivals(record, terms)} {phrase(wording.optimal if optimal else wording.bounded, record)}"
+    if optimal:
+        sentences.append(f"Proven optimal: no {claim}.")
+    elif record.lower_bound <= 0 and not terms.is_covering:
         sentences.append("Nothing is proven yet about how much better another plan could be.")
     else:
-        sentences.append(f"{claim[0].upper()}{claim[1:]}.")
+        sentences.append(f"No {claim}.")
     return " ".join(filter(None, sentences))
 
 
@@ -92,7 +126,7 @@ def _rivals(record: PlanRecord, terms: Terms) -> str:
     """The plans that the bound speaks of."""
     setting = record.settings.get
     sites = f"these {len(record.candidates):,} sites"
-    counted = setting("k") is not None and terms.goal != "fewest"
+    counted = setting("k") is not None and terms.counts != "sites"
     choice = f"choice of {len(record.sites):,} of {sites}" if counted else f"choice from {sites}"
     if len(record.candidates) == (len(record.sites) if counted else 1):
         choice = "other plan"
@@ -109,35 +143,13 @@ def conditions(record: PlanRecord) -> str:
         or setting("capacity") is not None
         or setting("required")
         or setting("excluded")
-        or (terms.goal == "cost" and terms.limit is not None)
+        or (terms.counts == "cost" and terms.limit is not None)
     )
     # Serving more demand comes before cost, so a plan that strands an island may well be cheaper.
-    stranded = record.unserved_weight > 0 and terms.goal in ("cost", "minimax")
+    stranded = record.unserved_weight > 0 and not terms.is_covering
     if stranded and setting("unserved_penalty") is None:
         return f" that serves as much demand{' under the same conditions' if limited else ''}"
     return " that meets the same conditions" if limited else ""
-
-
-def _claim(record: PlanRecord, terms: Terms, rivals: str) -> str:
-    slack = record.objective - record.lower_bound
-    if terms.goal == "coverage":
-        if slack <= 0:
-            return f"no {rivals} brings more demand within {terms.promise}"
-        more = percent_at_most(slack / Service.of(record).demand)
-        return f"no {rivals} can bring more than a further {more} of demand within {terms.promise}"
-    if terms.goal == "fewest":
-        share = record.settings.get("share") or 1
-        target = "all reachable demand" if share == 1 else f"{exact(100 * share)}% of demand"
-        fewest = count(max(1, math.ceil(record.lower_bound - 1e-6)), "depot")
-        return f"no {rivals} brings {target} within {terms.promise} with fewer than {fewest}"
-    if terms.goal == "minimax":
-        if slack <= 0:
-            return f"no {rivals} has a shorter longest {terms.trip}"
-        floor = f"{at_least(record.lower_bound)} {terms.travel_unit}"
-        return f"no {rivals} can bring the longest {terms.trip} below {floor}"
-    if slack <= 0:
-        return f"no {rivals} is cheaper"
-    return f"no {rivals} can be more than {percent_at_most(record.gap)} cheaper"
 
 
 def _proof_of_given(record: PlanRecord) -> str:
@@ -160,19 +172,12 @@ def key_figures(record: PlanRecord) -> list[KeyFigure]:
     figures = {
         "cost": KeyFigure("Total cost", totals.cost(totals.total), terms.cost_unit),
         "mean": KeyFigure(f"Average {terms.trip}", terms.travel(service.mean), basis),
-        "minimax": KeyFigure(f"Longest {terms.trip}", terms.travel(service.worst), _bulk(service, terms)),
-        "coverage": KeyFigure(reach, percent(service.promised_share), demand),
+        "travel": KeyFigure(f"Longest {terms.trip}", terms.travel(service.worst), _bulk(service, terms)),
+        "weight": KeyFigure(reach, percent(service.promised_share), demand),
     }
-    aim = figures.pop(terms.goal.replace("fewest", "coverage"))
-    return [
-        KeyFigure("Depots", f"{len(record.sites):,}", mix or _pool(record, terms)),
-        aim,
-        *figures.values(),
-    ]
-
-
-def _pool(record: PlanRecord, terms: Terms) -> str:
-    return "as given" if terms.given else f"from {count(len(record.candidates), 'candidate')}"
+    aim = figures.pop("weight" if terms.is_covering else terms.counts)
+    pool = "as given" if terms.given else f"from {count(len(record.candidates), 'candidate')}"
+    return [KeyFigure("Depots", f"{len(record.sites):,}", mix or pool), aim, *figures.values()]
 
 
 def _bulk(service: Service, terms: Terms) -> str:
@@ -203,8 +208,8 @@ def cost_basis(record: PlanRecord) -> str:
         basis = f"Cost is {product}; no money rate was given."
     if (price := setting("unserved_penalty")) is not None:
         basis += f" Each unit of demand that is left unserved costs {exact(price)}."
-    if terms.goal != "cost" and not terms.given:
-        basis += f" The sites were chosen for {_AIMS[terms.goal]}, not for cost."
+    if terms.counts != "cost" and not terms.given:
+        basis += f" The sites were chosen for {phrase(record.goal.wording.aim, record)}, not for cost."
     return basis
 
 

@@ -13,7 +13,7 @@ from geoplan.report.export.plain_columns import is_text
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a flat table, with every digit of its numbers."""
+    """Write a table of plain columns, with every digit of its numbers."""
     columns = [
         pa.array(for_csv(values) if is_text(values) else values, from_pandas=True)
         for _, values in table.items()

@@ -5,7 +5,7 @@ from pathlib import Path
 import geopandas as gpd
 import pyogrio
 
-from geoplan.report.export.plain_columns import flat
+from geoplan.report.export.plain_columns import plain_columns
 from geoplan.report.maps.catchments import catchments
 from geoplan.report.maps.scene import Scene
 
@@ -13,18 +13,20 @@ from geoplan.report.maps.scene import Scene
 _RESERVED = ("fid", "geom", "geometry")
 
 
-def write_geopackage(scene: Scene, streets: gpd.GeoDataFrame, path: Path) -> None:
+def write_geopackage(scene: Scene, path: Path) -> None:
     record = scene.record
     layers = {
         "sites": (record.sites, "Point"),
         "assignments": (record.assignments, "Point"),
         "unserved": (record.unserved, "Point"),
         "candidates": (record.candidates, "Point"),
-        "streets": (streets, "LineString"),
+        "streets": (record.streets, "LineString"),
         "catchments": (catchments(scene), "MultiPolygon"),
     }
     for name, (frame, kind) in layers.items():
-        layer = gpd.GeoDataFrame(flat(frame, _RESERVED), geometry=frame.geometry.to_numpy(), crs=4326)
+        layer = gpd.GeoDataFrame(
+            plain_columns(frame, _RESERVED), geometry=frame.geometry.to_numpy(), crs=4326
+        )
         pyogrio.write_dataframe(
             layer,
             path,

@@ -11,7 +11,7 @@ from geoplan.report.maps.projection import lonlat_of
 _COORDINATES = ("longitude", "latitude")
 
 
-def flat(frame: pd.DataFrame, reserved: Iterable[str] = ()) -> pd.DataFrame:
+def plain_columns(frame: pd.DataFrame, reserved: Iterable[str] = ()) -> pd.DataFrame:
     """Without geometry, and with names that differ, in any case, from each other and from ``reserved``."""
     geometry = frame.geometry.name if isinstance(frame, gpd.GeoDataFrame) else None
     taken, columns = set(reserved), {}
@@ -26,7 +26,7 @@ def flat(frame: pd.DataFrame, reserved: Iterable[str] = ()) -> pd.DataFrame:
 
 
 def with_coordinates(frame: gpd.GeoDataFrame) -> pd.DataFrame:
-    return flat(frame, _COORDINATES).assign(
+    return plain_columns(frame, _COORDINATES).assign(
         **dict(zip(_COORDINATES, lonlat_of(frame).round(7).T, strict=True))
     )
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
+from geoplan.record import COMPONENTS, ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report.content.comparison_summary import cautions, comparison_answer
 from geoplan.report.content.plan_tables import settings_facts
 from geoplan.report.content.service import Service
 from geoplan.report.content.sweep_summary import best_plan, sweep_answer, sweep_proof, sweep_settings
 from geoplan.report.content.terms import Terms
-from geoplan.report.content.totals import penalty, total_cost
+from geoplan.report.content.totals import total_cost
 from geoplan.report.content.wording import answer, caveat, cost_basis, proof
-from geoplan.report.export.plain_columns import flat
+from geoplan.report.export.plain_columns import plain_columns
 from geoplan.report.export.xlsx import Sheet, write_sheets
 
 _FORMATS = {
@@ -29,7 +29,7 @@ Line = tuple[str, object, str]
 
 
 def write_plan_workbook(record: PlanRecord, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """``tables`` are the flat sites, assignments and unserved rows."""
+    """``tables`` are the sites, assignments and unserved rows, as plain columns."""
     terms, service, sites = Terms.of(record), Service.of(record), tables["sites"]
     limits = service.thresholds()
     within = {
@@ -42,7 +42,7 @@ def write_plan_workbook(record: PlanRecord, tables: Mapping[str, pd.DataFrame], 
         Sheet("Sites", sites, _FORMATS),
         Sheet("Assignments", tables["assignments"], _FORMATS),
         Sheet("Service", pd.DataFrame(within), _FORMATS),
-        Sheet("Alternatives", flat(record.alternatives)),
+        Sheet("Alternatives", plain_columns(record.alternatives)),
         Sheet("Unserved", tables["unserved"], _FORMATS),
     ]
     write_sheets(sheets, path)
@@ -72,22 +72,18 @@ def write_comparison_workbook(
 
 def _plan_lines(record: PlanRecord) -> list[Line]:
     terms, service = Terms.of(record), Service.of(record)
-    objective_unit = {"coverage": terms.weight_unit, "fewest": "depots", "minimax": terms.travel_unit}
-    unit = objective_unit.get(terms.goal, terms.cost_unit)
     return [
         ("Answer", answer(record), ""),
         ("Proof", f"{proof(record)} {caveat(record)}".strip(), ""),
-        ("Opening cost", float(record.sites["opening_cost"].sum()), terms.cost_unit),
-        ("Transport cost", float(record.sites["transport_cost"].sum()), terms.cost_unit),
-        ("Unserved penalty", penalty(record), terms.cost_unit),
+        *((each.heading, float(record.costs[each.name]), terms.cost_unit) for each in COMPONENTS),
         ("Total cost", total_cost(record), terms.cost_unit),
         ("Costs", cost_basis(record), ""),
         (f"Average {terms.trip}", service.mean, terms.travel_unit),
         (f"Longest {terms.trip}", service.worst, terms.travel_unit),
         ("Demand served", float(record.served_weight), terms.weight_unit),
         ("Demand unserved", float(record.unserved_weight), terms.weight_unit),
-        ("Objective", float(record.objective), unit),
-        ("Lower bound", float(record.lower_bound), unit),
+        ("Objective", float(record.objective), terms.objective_unit),
+        ("Lower bound", float(record.lower_bound), terms.objective_unit),
     ]
 
 

@@ -35,7 +35,7 @@ _WIDTHS = (9, 48)
 
 @dataclass(frozen=True)
 class Sheet:
-    """A flat table. ``formats`` are Excel's, by column.
+    """A table of plain columns. ``formats`` are Excel's, by column.
 
     A ``prose`` sheet has wide, wrapped, left-aligned cells of mixed types, and no filter.
     """

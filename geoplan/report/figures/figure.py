@@ -114,8 +114,8 @@ def _families(text: str) -> list[str]:
     fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: font.name.startswith("Last Resort"))
     for entry in fonts:
         plain = entry.style == "normal" and entry.weight == 400
-        if missing and plain and (still := lacking(entry.fname, missing)) != missing:
-            families, missing = [*families, entry.name], still
+        if missing and plain and (left := lacking(entry.fname, missing)) != missing:
+            families, missing = [*families, entry.name], left
     return families
 
 
@@ -156,11 +156,11 @@ def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
     broken = np.insert(lines.xy, lines.start[1:], np.nan, axis=0)
     paths = np.split(broken, (lines.start[first] + first)[1:])
     colours = np.array(scene.street_colours(colour_by))[shade[first]].tolist()
-    metres_per_point = np.ptp(ax.get_xlim()) * scene.plane.metres / _points(ax)[0]
+    metres_per_point = np.ptp(ax.get_xlim()) * scene.projection.metres / _points(ax)[0]
     widths = _STREET_WIDTHS[lines.rank[first]] * np.clip((35 / metres_per_point) ** 0.4, 0.55, 2.6)
     if scene.wash:
         served = np.flatnonzero(shade[first] >= 0)
-        width = min(_WIDEST_WASH, scene.wash * scene.plane.metres / metres_per_point)
+        width = min(_WIDEST_WASH, scene.wash * scene.projection.metres / metres_per_point)
         tints = [wash(colours[at]) for at in served]
         land = LineCollection([paths[at] for at in served], colors=tints, linewidths=width, **_ROUND)
         ax.add_collection(land, autolim=False)
@@ -230,7 +230,7 @@ def _legend(ax: Axes, scene: Scene, colour_by: str) -> Artist:
 
 
 def _scale_and_credit(ax: Axes, scene: Scene) -> list[Artist]:
-    across = float(np.ptp(ax.get_xlim())) * scene.plane.metres
+    across = float(np.ptp(ax.get_xlim())) * scene.projection.metres
     metres = round_step(across / 12)
     length = f"{exact(metres / 1000)} km" if metres >= 1000 else f"{exact(metres)} m"
     small: dict[str, Any] = {"transform": ax.transAxes, "color": _GREY, "zorder": 7}

@@ -13,9 +13,10 @@ from geoplan.report.content.numbers import count
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import for_script, one_line
 from geoplan.report.html.charts import service_chart, sweep_chart
+from geoplan.report.maps.colours import text_on
 from geoplan.report.maps.map_data import map_data
 from geoplan.report.maps.scene import Scene, scene_of
-from geoplan.report.maps.static_map import still_of
+from geoplan.report.maps.static_map import static_map
 from geoplan.report.resources import render
 
 
@@ -63,7 +64,7 @@ def comparison_page(record: ComparisonRecord) -> str:
 def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
     """What every kind of report says about a plan."""
     record = scene.record
-    caveat = wording.caveat(record)
+    caveat, existing = wording.caveat(record), record.sites["status"] == "existing"
     return {
         "id": "map",
         "place": one_line(record.settings.get("network") or ""),
@@ -72,8 +73,8 @@ def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
         "caveat": caveat,
         "figures": wording.key_figures(record),
         "map": Markup(for_script(map_data(scene, view))),
-        "still": still_of(scene),
-        "badges": list(zip(scene.colours, record.sites["status"] == "existing", strict=True)),
+        "static": static_map(scene),
+        "badges": list(zip(scene.colours, existing, map(text_on, scene.colours), strict=True)),
         "sites": plan_tables.site_table(record),
         "basis": wording.cost_basis(record),
         "unserved": plan_tables.unserved_table(record),

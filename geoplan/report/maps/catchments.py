@@ -10,7 +10,7 @@ import shapely
 from geoplan._util.arrays import Floats, Offsets
 from geoplan.record import PlanRecord
 from geoplan.report.maps.grid import ROW, cell_centres, cell_keys, size_for
-from geoplan.report.maps.projection import Plane
+from geoplan.report.maps.projection import Projection
 from geoplan.report.maps.scene import Scene
 
 _CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
@@ -28,7 +28,7 @@ def catchments(scene: Scene) -> gpd.GeoDataFrame:
     order = np.argsort(depot, kind="stable")
     ends = np.searchsorted(depot[order], np.arange(len(record.sites) + 1))
     areas = np.array([_joined(cells[order[start:end]]) for start, end in pairwise(ends)])
-    return _frame(record, areas, scene.plane)
+    return _frame(record, areas, scene.projection)
 
 
 def _samples(scene: Scene) -> tuple[Floats, Offsets, float]:
@@ -79,8 +79,8 @@ def _joined(cells: np.ndarray) -> shapely.Geometry:
     return area if area is not None and area.is_valid else shapely.union_all(shapely.make_valid(cells))
 
 
-def _frame(record: PlanRecord, areas: np.ndarray, plane: Plane) -> gpd.GeoDataFrame:
-    areas = shapely.transform(areas, plane.unproject)
+def _frame(record: PlanRecord, areas: np.ndarray, projection: Projection) -> gpd.GeoDataFrame:
+    areas = shapely.transform(areas, projection.unproject)
     broken = ~shapely.is_valid(areas)
     areas[broken] = shapely.make_valid(areas[broken], method="structure", keep_collapsed=False)
     shapes = [shapely.MultiPolygon(list(shapely.get_parts(area))) for area in areas]

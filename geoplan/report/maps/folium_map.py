@@ -24,7 +24,7 @@ def plan_map(record: PlanRecord, *, tiles: Any = None) -> folium.Map:
 
 
 def scene_map(scene: Scene) -> folium.Map:
-    (west, south), (east, north) = scene.plane.unproject(scene.view).tolist()
+    (west, south), (east, north) = scene.projection.unproject(scene.view).tolist()
     centre = [(south + north) / 2, (west + east) / 2]
     drawn = _OfflineMap(centre, tiles=None, prefer_canvas=True, zoom_snap=0.05, font_size="13px")
     drawn.get_root().title = "Depot map"

@@ -1,4 +1,4 @@
-"""The flat map on which a plan is drawn."""
+"""The map projection in which a plan is drawn."""
 
 from dataclasses import dataclass
 
@@ -19,14 +19,14 @@ def lonlat_of(places: gpd.GeoDataFrame) -> Floats:
 
 
 @dataclass(frozen=True)
-class Plane:
+class Projection:
     """Web Mercator, as Leaflet uses, but continuous around ``longitude`` so that 180° cuts no city in two."""
 
     longitude: float
     latitude: float
 
     @classmethod
-    def around(cls, places: gpd.GeoDataFrame) -> "Plane":
+    def around(cls, places: gpd.GeoDataFrame) -> "Projection":
         return cls(*lonlat_of(places.iloc[:1])[0])
 
     @property

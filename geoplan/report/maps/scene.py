@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -15,7 +14,7 @@ from geoplan.report.content.service import Service
 from geoplan.report.content.terms import Terms
 from geoplan.report.maps.colours import NO_DEPOT, band_colours, depot_colours
 from geoplan.report.maps.grid import cell_keys, size_for
-from geoplan.report.maps.projection import Plane
+from geoplan.report.maps.projection import Projection
 
 MOST_STREETS = 400_000
 MOST_STREET_POINTS = 1_000_000
@@ -45,14 +44,14 @@ class Lines:
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """Places are in the units of ``plane``; ``view`` holds the south-west and north-east corners to show.
+    """Coordinates are projected. ``view`` holds the south-west and north-east corners to show.
 
     ``demand`` has x, y and weight. ``candidates`` and ``unserved`` are the rows to mark, with x and y.
     ``bands`` are labels with their colours, and ``notes`` say what was thinned.
     """
 
     record: PlanRecord
-    plane: Plane
+    projection: Projection
     view: Floats
     lines: Lines
     depots: Floats
@@ -66,7 +65,7 @@ class Scene:
     @property
     def wash(self) -> float:
         """The width of the tint along each street. A metropolis needs none: its streets fill the land."""
-        return _WASH_METRES / self.plane.metres if len(self.lines.rank) <= _MOST_WASHED else 0.0
+        return _WASH_METRES / self.projection.metres if len(self.lines.rank) <= _MOST_WASHED else 0.0
 
     def has_grey_streets(self, colour_by: str) -> bool:
         """Whether enough streets are out of reach to be seen. Every extract has a few one-way stubs."""
@@ -78,31 +77,33 @@ class Scene:
         return [*(self.colours if colour_by == "depot" else [colour for _, colour in self.bands]), NO_DEPOT]
 
 
-def scene_of(record: PlanRecord, streets: gpd.GeoDataFrame | None = None, like: Scene | None = None) -> Scene:
+def scene_of(record: PlanRecord, like: Scene | None = None) -> Scene:
     """With ``like``, the bands are those of that scene, and a depot keeps the colour that it has there."""
-    plane = like.plane if like else Plane.around(record.sites)
+    projection = like.projection if like else Projection.around(record.sites)
     edges = Service.of(like.record if like else record).band_edges()
     notes: list[str] = []
-    lines = _lines(record.streets if streets is None else streets, record, plane, edges, notes)
-    depots = plane.points(record.sites)
-    served, weight = plane.points(record.assignments), record.assignments["weight"].to_numpy(dtype=float)
+    lines = _lines(record, projection, edges, notes)
+    depots = projection.points(record.sites)
+    served, weight = projection.points(record.assignments), record.assignments["weight"].to_numpy(dtype=float)
     unserved = record.unserved.sort_values("weight", ascending=False, kind="stable")
-    lost = plane.points(record.unserved), record.unserved["weight"].to_numpy(dtype=float)
+    lost = projection.points(record.unserved), record.unserved["weight"].to_numpy(dtype=float)
     everyone = np.concatenate([np.column_stack([served, weight]), np.column_stack(lost)])
     everyone = everyone[np.isfinite(everyone).all(axis=1) & (everyone[:, 2] > 0)]
     spare = record.candidates[~record.candidates["chosen"].astype(bool)]
     return Scene(
         record=record,
-        plane=plane,
-        view=_view(depots, everyone, lines, plane),
+        projection=projection,
+        view=_view(depots, everyone, lines, projection),
         lines=lines,
         depots=depots,
         colours=_colours(record, lines, like),
         bands=_bands(edges, Terms.of(record).travel_unit),
-        demand=_demand(everyone, plane, notes),
-        candidates=_marks(spare[["id", "name", "status"]], plane.points(spare), "other candidates", notes),
+        demand=_demand(everyone, projection, notes),
+        candidates=_marks(
+            spare[["id", "name", "status"]], projection.points(spare), "other candidates", notes
+        ),
         unserved=_marks(
-            unserved[["id", "weight", "reason"]], plane.points(unserved), "unserved points", notes
+            unserved[["id", "weight", "reason"]], projection.points(unserved), "unserved points", notes
         ),
         notes=notes,
     )
@@ -115,9 +116,8 @@ def depot_positions(streets: pd.DataFrame, record: PlanRecord) -> Offsets:
     return np.asarray(np.append(rows, -1)[codes], dtype=np.int64)
 
 
-def _lines(
-    streets: gpd.GeoDataFrame, record: PlanRecord, plane: Plane, edges: list[float], notes: list[str]
-) -> Lines:
+def _lines(record: PlanRecord, projection: Projection, edges: list[float], notes: list[str]) -> Lines:
+    streets = record.streets
     shapes = streets.geometry.to_numpy()
     rank = streets["road_class"].astype(object).map(_RANKS).fillna(0).to_numpy(dtype=np.int64)
     depot = depot_positions(streets, record)
@@ -130,7 +130,9 @@ def _lines(
     kept = kept[np.lexsort((band[kept], depot[kept], rank[kept]))]
     shapes = _simplified(shapes[kept], notes)
     start = np.concatenate([[0], np.cumsum(shapely.get_num_coordinates(shapes))])
-    return Lines(plane.project(shapely.get_coordinates(shapes)), start, rank[kept], depot[kept], band[kept])
+    return Lines(
+        projection.project(shapely.get_coordinates(shapes)), start, rank[kept], depot[kept], band[kept]
+    )
 
 
 def _simplified(shapes: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -159,10 +161,10 @@ def _bands(edges: list[float], unit: str) -> list[tuple[str, str]]:
     return list(zip(names, band_colours(len(names)), strict=True))
 
 
-def _view(depots: Floats, points: Floats, lines: Lines, plane: Plane) -> Floats:
+def _view(depots: Floats, points: Floats, lines: Lines, projection: Projection) -> Floats:
     """All depots and the demand, but for the few remote points that would shrink the city to a speck."""
     places, roads = depots, np.concatenate([depots, lines.xy])
-    slack = _OFF_THE_MAP_METRES / plane.metres
+    slack = _OFF_THE_MAP_METRES / projection.metres
     on_map = (points[:, :2] >= roads.min(axis=0) - slack) & (points[:, :2] <= roads.max(axis=0) + slack)
     demand, weight = points[on_map.all(axis=1), :2], points[on_map.all(axis=1), 2]
     if len(demand):
@@ -172,15 +174,15 @@ def _view(depots: Floats, points: Floats, lines: Lines, plane: Plane) -> Floats:
         ends = np.array([demand.min(axis=0), demand.max(axis=0)])
         near = np.abs(ends - bulk) <= 0.15 * np.ptp(bulk, axis=0).max()
         places = np.concatenate([depots, np.where(near, ends, bulk)])
-    margin = max(0.025 * np.ptp(places, axis=0).max(), 150 / plane.metres)
+    margin = max(0.025 * np.ptp(places, axis=0).max(), 150 / projection.metres)
     return np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
 
 
-def _demand(points: Floats, plane: Plane, notes: list[str]) -> Floats:
+def _demand(points: Floats, projection: Projection, notes: list[str]) -> Floats:
     """Heaviest first, so that small circles lie on top."""
     if len(points) > MOST_DEMAND_CIRCLES:
         size = size_for(points[:, :2], MOST_DEMAND_CIRCLES)
-        side = at_most(size * plane.metres, digits=2)
+        side = at_most(size * projection.metres, digits=2)
         notes.append(f"{len(points):,} demand points are summed in {side} m squares")
         cell = pd.factorize(cell_keys(points[:, :2], size))[0]
         weight = np.bincount(cell, points[:, 2])

@@ -15,7 +15,7 @@ _WIDTHS = (0.7, 1.3, 2.1)
 
 
 @dataclass(frozen=True)
-class Still:
+class StaticMap:
     """``paths`` are colour, width and SVG path; ``depots`` are x, y, colour, text colour and "existing"."""
 
     width: int
@@ -24,7 +24,7 @@ class Still:
     depots: list[tuple[int, int, str, str, bool]]
 
 
-def still_of(scene: Scene) -> Still:
+def static_map(scene: Scene) -> StaticMap:
     (west, _), (_, north) = scene.view
     scale = _SIDE / np.ptp(scene.view, axis=0).max()
 
@@ -37,7 +37,7 @@ def still_of(scene: Scene) -> Still:
     steps = strokes[["x", "y", "dx", "dy"]].to_numpy()
     styles = sorted(strokes.groupby(["rank", "depot"]).indices.items())
     marks = zip(pixels(scene.depots).tolist(), scene.colours, scene.record.sites["status"], strict=True)
-    return Still(
+    return StaticMap(
         width,
         height,
         [(colours[depot], _WIDTHS[rank], _path(steps[rows])) for (rank, depot), rows in styles],
