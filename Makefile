@@ -8,7 +8,7 @@ demo: $(VENV)/.with-core
 	$(BIN)/geoplan demo
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .

@@ -9,6 +9,7 @@ from typing import Any
 import geopandas as gpd
 import shapely
 
+from geoplan._util.files import user_path
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
 from geoplan.ingest.layers import graphs
@@ -20,7 +21,6 @@ from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.osm.writing import format_by_ending
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area
-from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.roads.polylines import no_roads
 from geoplan.ingest.roads.profiles import Profile
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from geoplan.ingest.roads.paths import user_path
+from geoplan._util.files import user_path
 from geoplan.ingest.roads.streets import Streets
 
 if TYPE_CHECKING:

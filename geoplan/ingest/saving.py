@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan._util.files import written_whole
+from geoplan._util.files import user_path, written_whole
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
 from geoplan.ingest.osm.land import land_elements
 from geoplan.ingest.osm.reading import OsmFile
 from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.osm.writing import format_by_ending, write_osm
-from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.roads.profiles import OPTIONS, label_of_options
 from geoplan.ingest.roads.streets import Streets
 

@@ -10,8 +10,8 @@ import pyproj
 import shapely
 
 from geoplan._util.arrays import Floats
+from geoplan._util.files import user_path
 from geoplan.errors import InputError
-from geoplan.ingest.roads.paths import user_path
 
 # The radius that OSMnx uses, so that a file and an OSMnx graph of the same roads agree.
 EARTH_RADIUS_KM = 6371.009

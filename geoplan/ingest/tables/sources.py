@@ -9,6 +9,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from geoplan._util.files import user_path
 from geoplan.errors import InputError
 from geoplan.ingest.gdal_files import (
     SHAPEFILE_START,
@@ -17,7 +18,6 @@ from geoplan.ingest.gdal_files import (
     zipped_address,
     zipped_shapefiles,
 )
-from geoplan.ingest.roads.paths import user_path
 from geoplan.ingest.tables.geojson import is_json, read_geojson
 from geoplan.ingest.tables.layers import read_layer, read_parquet, table_from_frame
 from geoplan.ingest.tables.options import TableOptions
