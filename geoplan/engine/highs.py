@@ -13,7 +13,7 @@ from geoplan.engine.control import Control
 # HiGHS's tolerances are absolute, so objectives are brought to about this size.
 _OBJECTIVE_SIZE = 1e6
 _MARGIN = 1e-4
-_SEARCHES_FOR_PLANS = (
+_PRIMAL_HEURISTICS = (
     "mip_heuristic_run_rins",
     "mip_heuristic_run_rens",
     "mip_heuristic_run_root_reduced_cost",
@@ -69,8 +69,8 @@ def solve_program(
     if control.gap > 0:
         options["mip_max_nodes"] = nodes
     if control.gap > 0 and enough is None:
-        # The caller has a good plan already, and these searches for one take most of a short run.
-        options |= dict.fromkeys(_SEARCHES_FOR_PLANS, False)
+        # The caller has a good incumbent already, and these heuristics take most of a short run.
+        options |= dict.fromkeys(_PRIMAL_HEURISTICS, False)
     if enough is not None:
         options["objective_target"] = enough * scale
     _run(_loaded(program, scale, options), control, result)
@@ -91,11 +91,8 @@ def _loaded(program: Program, scale: float, options: dict[str, float]) -> Any:
     matrix, count = vstack([rows.matrix for rows in program.rows]).tocsc(), len(program.cost)
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = (
-        program.cost * scale,
-        np.zeros(count),
-        np.ones(count),
-    )
+    model.col_cost_ = program.cost * scale
+    model.col_lower_, model.col_upper_ = np.zeros(count), np.ones(count)
     model.row_lower_ = np.concatenate([np.broadcast_to(r.lower, r.matrix.shape[0]) for r in program.rows])
     model.row_upper_ = np.concatenate([np.broadcast_to(r.upper, r.matrix.shape[0]) for r in program.rows])
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices

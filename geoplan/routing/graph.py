@@ -37,3 +37,15 @@ class Graph(NamedTuple):
     def reversed(self) -> "Graph":
         turned = Graph.from_arcs(self.node_count, self.head, self.tail, self.cost)
         return turned._replace(arc=self.arc[turned.arc])
+
+
+class ByNode(NamedTuple):
+    """Items grouped by node: those at node v are ``item[start[v]:start[v + 1]]``."""
+
+    start: Indices
+    item: Indices
+
+    @staticmethod
+    def at(nodes: Indices, node_count: int) -> "ByNode":
+        start = np.append(0, np.cumsum(np.bincount(nodes, minlength=node_count)))
+        return ByNode(start.astype(np.int32), np.argsort(nodes, kind="stable").astype(np.int32))

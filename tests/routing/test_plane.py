@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from geoplan._util.arrays import indices
-from geoplan.engine.planar.triangulation import triangulate
+from geoplan.engine.planar.voronoi import triangulate
 from geoplan.routing.plane import Plane
 from tests.engine.planar.planes import all_distances, as_networkx, delaunay, drawn
 

@@ -1,1 +1,1 @@
-"""Sites of limited size, with one site for each client."""
+"""Single-source capacitated facility location: sites of limited size, and one site for each client."""

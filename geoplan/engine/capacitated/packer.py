@@ -1,4 +1,4 @@
-"""How little weight k sites of limited capacity can leave unserved."""
+"""Capacitated maximal covering: how little weight k sites can leave unserved."""
 
 from dataclasses import replace
 

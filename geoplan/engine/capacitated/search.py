@@ -1,4 +1,4 @@
-"""Looking for good sets of sites: the cheapest plan not yet explored has its likeliest neighbours tried."""
+"""Best-first local search over sets of sites, with moves ranked by estimates from the capacity duals."""
 
 import heapq
 from collections.abc import Iterator
@@ -7,29 +7,31 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.kernels import kernel
-from geoplan.engine.capacitated.knapsack import Market
-from geoplan.engine.capacitated.state import QUICK_PASSES, Ledger, Placing
+from geoplan.engine.capacitated.relaxation import Restricted
+from geoplan.engine.capacitated.state import QUICK_PASSES, SearchState, Solution
 from geoplan.engine.costs.columns import Columns
 
 _NEAR_MOVES = 4
 _FAR_MOVES = 4
 _MOST_MOVES = 40
 _MOST_WAITING = 200
-_FINALISTS = 12
+_ELITE_SIZE = 12
+_FRESH_CEILING = 1.25  # a new set this much dearer than the incumbent may still descend below it
+_UPHILL = 1.01  # once the search is stuck, it accepts neighbours this much dearer
 
 
 class Search:
-    """``sites`` are those of ``market``, which holds the pairs below ``horizon``."""
+    """``sites`` are those of ``restricted``, which holds the pairs below ``horizon``."""
 
-    def __init__(self, ledger: Ledger, market: Market, sites: Indices, horizon: Floats) -> None:
-        self._ledger, self._market, self._sites, self._horizon = ledger, market, sites, horizon
+    def __init__(self, state: SearchState, restricted: Restricted, sites: Indices, horizon: Floats) -> None:
+        self._state, self._restricted, self._sites, self._horizon = state, restricted, sites, horizon
         self._tried: set[bytes] = set()
-        self._waiting: list[tuple[float, int, Placing]] = [(ledger.best.cost, 0, ledger.best)]
-        self._finalists = self._waiting.copy()
+        self._waiting: list[tuple[float, int, Solution]] = [(state.best.cost, 0, state.best)]
+        self._elite = self._waiting.copy()
 
-    def attempt(self, sites: Indices, ceiling: float) -> Placing | None:
+    def attempt(self, sites: Indices, ceiling: float) -> Solution | None:
         """Cost a set that is new and allowed, and queue it if it may cost less than ``ceiling``."""
-        problem, sites = self._ledger.problem, indices(np.unique(sites))
+        problem, sites = self._state.problem, indices(np.unique(sites))
         allowed = len(sites) == (problem.k or len(sites) or 1)
         if (
             not allowed
@@ -38,54 +40,52 @@ class Search:
         ):
             return None
         self._tried.add(sites.tobytes())
-        placing, _ = self._ledger.place(sites, ceiling)
-        if placing is not None:
-            heapq.heappush(self._waiting, (placing.cost, len(self._tried), placing))
-            self._finalists = sorted([*self._finalists, (placing.cost, len(self._tried), placing)])[
-                :_FINALISTS
-            ]
+        solution, _ = self._state.place(sites, ceiling)
+        if solution is not None:
+            heapq.heappush(self._waiting, (solution.cost, len(self._tried), solution))
+            self._elite = sorted([*self._elite, (solution.cost, len(self._tried), solution)])[:_ELITE_SIZE]
             if len(self._waiting) > 2 * _MOST_WAITING:
                 self._waiting = heapq.nsmallest(_MOST_WAITING, self._waiting)
-        return placing
+        return solution
 
-    def settle(self, sites: Indices) -> None:
-        """From a fresh set, move each site to the middle of its clients for as long as that pays."""
-        ledger = self._ledger
-        placing, cost = self.attempt(sites, 1.25 * ledger.best.cost), np.inf
-        while placing is not None and placing.cost < cost and not ledger.done:
-            cost = placing.cost
-            placing = self.attempt(next(self._moves(placing)), cost)
+    def alternate(self, sites: Indices) -> None:
+        """Location-allocation (Cooper): move each site to the middle of its clients while that pays."""
+        state = self._state
+        solution, cost = self.attempt(sites, _FRESH_CEILING * state.best.cost), np.inf
+        while solution is not None and solution.cost < cost and not state.done:
+            cost = solution.cost
+            solution = self.attempt(next(self._moves(solution)), cost)
 
     def explore(self, patience: int, work: float) -> None:
         """Go on until ``patience`` plans running have had no neighbour better than the best."""
-        ledger, failures, until = self._ledger, 0, self._ledger.work + work
-        while self._waiting and failures < patience and ledger.work < until and not ledger.done:
-            placing, before = heapq.heappop(self._waiting)[2], ledger.best.cost
-            for sites in self._moves(placing):
-                found = self.attempt(sites, placing.cost * (1.01 if failures else 1.0))
-                if ledger.done or ledger.work > until:
+        state, failures, until = self._state, 0, self._state.work + work
+        while self._waiting and failures < patience and state.work < until and not state.done:
+            solution, before = heapq.heappop(self._waiting)[2], state.best.cost
+            for sites in self._moves(solution):
+                found = self.attempt(sites, solution.cost * (_UPHILL if failures else 1.0))
+                if state.done or state.work > until:
                     break
                 if found is not None and found.cost < before:
                     break
-            failures = 0 if ledger.best.cost < before else failures + 1
+            failures = 0 if state.best.cost < before else failures + 1
 
-    def polish(self, work: float) -> None:
+    def refine(self, work: float) -> None:
         """Quick assignments can misjudge which of the best sets is the very best, so give them long ones."""
-        ledger, until = self._ledger, self._ledger.work + work
-        for _, _, placing in self._finalists * 3:
-            if ledger.work < until and not ledger.done:
-                ledger.place(
-                    placing.sites, ledger.best.cost, QUICK_PASSES * min(6, 1 + 60 // len(placing.sites))
+        state, until = self._state, self._state.work + work
+        for _, _, solution in self._elite * 3:
+            if state.work < until and not state.done:
+                state.place(
+                    solution.sites, state.best.cost, QUICK_PASSES * min(6, 1 + 60 // len(solution.sites))
                 )
 
-    def _moves(self, placing: Placing) -> Iterator[Indices]:
+    def _moves(self, solution: Solution) -> Iterator[Indices]:
         """First every site at once to its best stand-in, then single moves, the most promising first."""
-        problem, sites, others = self._ledger.problem, placing.sites, self._sites
-        change, gain, loss = self._estimates(placing)
+        problem, sites, others = self._state.problem, solution.sites, self._sites
+        change, gain, loss = self._estimates(solution)
         fixed, taken = problem.required[sites], np.isin(others, sites)
         change[taken], change[:, fixed], gain[taken], loss[fixed] = np.inf, np.inf, -np.inf, np.inf
-        stand_in = change.argmin(axis=0)
-        yield np.where(change.min(axis=0) < 0, others[stand_in], sites)
+        substitute = change.argmin(axis=0)
+        yield np.where(change.min(axis=0) < 0, others[substitute], sites)
         near = np.argsort(change, axis=0, kind="stable")[:_NEAR_MOVES]
         moves = [(change[i, s], i, s) for row in near.tolist() for s, i in enumerate(row)]
         wanted, spare = np.argsort(-gain, kind="stable")[:_FAR_MOVES], np.argsort(loss, kind="stable")[:2]
@@ -97,43 +97,43 @@ class Search:
             if estimate < np.inf:
                 yield np.append(np.delete(sites, leaving), others[arriving])
 
-    def _estimates(self, placing: Placing) -> tuple[Floats, Floats, Floats]:
-        """At the plan's tolls: the change ``[arriving, leaving]``, and each site's gain or loss alone."""
-        ledger, market, (sites, slot, tolls, _) = self._ledger, self._market, placing
-        weights, count = market.weights, len(sites)
-        priced = ledger.table(sites) + tolls
+    def _estimates(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
+        """At the plan's duals: the change ``[arriving, leaving]``, and each site's gain or loss alone."""
+        state, restricted, (sites, slot, duals, _) = self._state, self._restricted, solution
+        weights, count = restricted.weights, len(sites)
+        with_duals = state.table(sites) + duals
         rows = np.arange(len(slot))
-        now = priced[rows, slot]
-        priced[rows, slot] = np.inf
-        otherwise = np.maximum(np.minimum(priced.min(axis=1), self._horizon), now)
-        relief, poached, attracted = np.zeros((3, len(self._sites), count + 1))
-        _weigh_up(market.pairs, weights, slot, tolls, now, otherwise, relief, poached, attracted)
-        ledger.work += 3 * len(market.pairs.client) + 4 * priced.size + 3e5
-        opening = ledger.problem.opening[sites]
+        now = with_duals[rows, slot]
+        with_duals[rows, slot] = np.inf
+        otherwise = np.maximum(np.minimum(with_duals.min(axis=1), self._horizon), now)
+        relief, captured, attracted = np.zeros((3, len(self._sites), count + 1))
+        _sum_moves(restricted.pairs, weights, slot, duals, now, otherwise, relief, captured, attracted)
+        state.work += 3 * len(restricted.pairs.client) + 4 * with_duals.size + 3e5
+        opening = state.problem.opening[sites]
         loss = np.bincount(slot, weights * (otherwise - now), count + 1)[:-1]
         load = np.maximum(np.bincount(slot, weights, count + 1)[:-1], 1e-300)
-        fitting = np.minimum(load, market.room[:, None]) / load
-        more_room = tolls[:-1] * np.clip(market.room[:, None] - ledger.room[sites], 0.0, load)
-        change = loss - fitting * relief[:, :-1] - more_room + market.opening[:, None] - opening
-        gain, demand = poached.sum(axis=1), attracted.sum(axis=1)
+        fitting = np.minimum(load, restricted.room[:, None]) / load
+        more_room = duals[:-1] * np.clip(restricted.room[:, None] - state.room[sites], 0.0, load)
+        change = loss - fitting * relief[:, :-1] - more_room + restricted.opening[:, None] - opening
+        gain, demand = captured.sum(axis=1), attracted.sum(axis=1)
         # Room that the leaving site's own clients do not fill goes to the others that it attracts.
-        spare = np.maximum(market.room[:, None] - load, 0.0) * (tolls[:-1] == 0)
+        spare = np.maximum(restricted.room[:, None] - load, 0.0) * (duals[:-1] == 0)
         outsiders = np.maximum(demand[:, None] - attracted[:, :-1], 1e-12 * weights.sum())
-        change -= (gain[:, None] - poached[:, :-1]) * np.minimum(1.0, spare / outsiders)
-        gain *= market.room / np.maximum(demand, market.room + 1e-300)
-        return change, gain - market.opening, loss + tolls[:-1] * load - opening
+        change -= (gain[:, None] - captured[:, :-1]) * np.minimum(1.0, spare / outsiders)
+        gain *= restricted.room / np.maximum(demand, restricted.room + 1e-300)
+        return change, gain - restricted.opening, loss + duals[:-1] * load - opening
 
 
 @kernel
-def _weigh_up(
+def _sum_moves(
     pairs: Columns,
     weights: Floats,
     slot: Indices,
-    tolls: Floats,
+    duals: Floats,
     now: Floats,
     otherwise: Floats,
     relief: Floats,
-    poached: Floats,
+    captured: Floats,
     attracted: Floats,
 ) -> None:
     """By site and open site: what the clients of the open one are spared if it goes, and gain if it stays."""
@@ -141,7 +141,7 @@ def _weigh_up(
         for pair in range(pairs.start[site], pairs.start[site + 1]):
             client, cost = np.uint32(pairs.client[pair]), pairs.cost[pair]
             if cost < otherwise[client]:
-                weight, home = weights[client], np.uint32(slot[client])
-                relief[site, home] += weight * max(otherwise[client] - cost - tolls[home], 0.0)
-                poached[site, home] += weight * max(now[client] - cost, 0.0)
-                attracted[site, home] += weight * (cost < now[client])
+                weight, current = weights[client], np.uint32(slot[client])
+                relief[site, current] += weight * max(otherwise[client] - cost - duals[current], 0.0)
+                captured[site, current] += weight * max(now[client] - cost, 0.0)
+                attracted[site, current] += weight * (cost < now[client])

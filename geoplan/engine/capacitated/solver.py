@@ -8,13 +8,11 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.checks import ROUNDING
-from geoplan.engine.capacitated.ascent import Ascent, ascend
-from geoplan.engine.capacitated.clusters import Districts
-from geoplan.engine.capacitated.knapsack import Market, Quotas
 from geoplan.engine.capacitated.program import solve_remainder
+from geoplan.engine.capacitated.relaxation import Ascent, Quotas, Restricted, ascend
 from geoplan.engine.capacitated.search import Search
-from geoplan.engine.capacitated.state import Decision, Ledger
-from geoplan.engine.capacitated.tree import Tree
+from geoplan.engine.capacitated.state import Decision, SearchState
+from geoplan.engine.capacitated.tree import Clusters, Tree
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.limited import gathered
 from geoplan.engine.covering.solver import Cover
@@ -30,6 +28,11 @@ _SHARE_OF_WORK_FOR_A_DECISION = 0.1
 _PAIRS_ALL_HELD = 1_000_000
 _PAIRS_FOR_HIGHS = 6_000
 _PAIRS_FOR_HIGHS_TO_PROVE = 30_000
+_ROOT_ROUNDS = 25  # of the volume algorithm, before any branching
+_ROOT_PATIENCE = 0.02  # the share of the gap that a round must close
+_ROUNDINGS = 100  # sets of sites drawn from the fractional solution
+_UNCAPACITATED_TIME = 0.3  # the share of the time for the p-median that gives the first plan and bound
+_TOWARDS_SECOND = 0.3  # multipliers start this far from the cheapest choice to the next
 
 
 def solve_capacitated(
@@ -52,20 +55,16 @@ def solve_capacitated(
         outcome = solve_pmedian(problem, control)
         return Choice(outcome.sites, outcome.lower_bound, assignment)
     if len(clients) < len(assignment):
-        costs, weights, penalty = (
-            problem.costs.of_clients(clients),
-            problem.weights[clients],
-            problem.penalty[clients],
-        )
-        problem = replace(problem, costs=costs, weights=weights, penalty=penalty)
+        weights, penalty = problem.weights[clients], problem.penalty[clients]
+        problem = replace(problem, costs=problem.costs.of_clients(clients), weights=weights, penalty=penalty)
         decision = decision and replace(decision, guide=decision.guide.of_clients(clients))
-    ledger = _opened(problem, capacity, control, decision, start, clients)
-    ledger.prove(bound)
-    _first_plans(ledger, problem, start)
+    state = _first_state(problem, capacity, control, decision, start, clients)
+    state.prove(bound)
+    _first_plans(state, problem, start)
     details: dict[str, Any] = {}
-    if not (ledger.done or (rough and problem.k == (~problem.excluded).sum())):
+    if not (state.done or (rough and problem.k == (~problem.excluded).sum())):
         try:
-            details = _improve_and_prove(ledger, rough)
+            details = _improve_and_prove(state, rough)
         except OutOfTimeError:
             pass
         except LimitError:
@@ -73,147 +72,155 @@ def solve_capacitated(
             if decision is not None or control.gap == 0:
                 raise
             details = {"stopped": "memory budget"}
-    assignment[clients] = np.append(ledger.best.sites, -1)[ledger.best.slot]
-    return Choice(ledger.best.sites, ledger.bound, assignment, details)
+    assignment[clients] = np.append(state.best.sites, -1)[state.best.slot]
+    return Choice(state.best.sites, state.bound, assignment, details)
 
 
-def _opened(
+def _first_state(
     problem: Problem,
     capacity: Floats,
     control: Control,
     decision: Decision | None,
     start: Cover | None,
     clients: Indices,
-) -> Ledger:
-    """Leaving out a client that must be served is priced above the whole of the start."""
-    ledger = Ledger(problem, capacity, control, decision)
+) -> SearchState:
+    """The first search state. Clients that must be served get a big-M penalty, above the start's cost."""
+    state = SearchState(problem, capacity, control, decision)
     if start is not None and start.assignment is not None:
         site = start.assignment[clients]
-        ledger.offer(
+        state.offer(
             start.sites, indices(np.where(site < 0, len(start.sites), np.searchsorted(start.sites, site)))
         )
-    forfeit = (2 * ledger.best.cost or 1.0) / problem.weights
-    ledger.problem = replace(problem, penalty=np.where(np.isinf(problem.penalty), forfeit, problem.penalty))
-    return ledger
+    big_m = (2 * state.best.cost or 1.0) / problem.weights
+    state.problem = replace(problem, penalty=np.where(np.isinf(problem.penalty), big_m, problem.penalty))
+    return state
 
 
-def _first_plans(ledger: Ledger, problem: Problem, start: Cover | None) -> None:
+def _first_plans(state: SearchState, problem: Problem, start: Cover | None) -> None:
     """The start's sites, the best if there were no capacities, and the largest."""
-    control, allowed = ledger.control, indices(np.flatnonzero(~problem.excluded))
+    control, allowed = state.control, indices(np.flatnonzero(~problem.excluded))
     if problem.k == len(allowed):
-        ledger.prove(ledger.place(allowed, ledger.best.cost)[1])
+        state.prove(state.place(allowed, state.best.cost)[1])
         return
     seeds = [] if start is None else [start.sites]
-    if ledger.decision is None:
-        step = control.for_step(gap=max(control.gap, 0.001), share_of_time=0.3)
+    if state.decision is None:
+        step = control.for_step(gap=max(control.gap, 0.001), share_of_time=_UNCAPACITATED_TIME)
         outcome = solve_pmedian(problem, step, start=None if start is None else start.sites)
-        ledger.prove(outcome.lower_bound)
+        state.prove(outcome.lower_bound)
         seeds.insert(0, outcome.sites)
-    by_size = allowed[np.lexsort((-ledger.room[allowed], ~problem.required[allowed]))]
+    by_size = allowed[np.lexsort((-state.room[allowed], ~problem.required[allowed]))]
     seeds.append(np.sort(by_size[: len(seeds[0])]))
-    ledger.place(seeds[0], ledger.best.cost)
+    state.place(seeds[0], state.best.cost)
     for sites in seeds[1:]:
-        if not ledger.done:
-            ledger.place(sites, ledger.best.cost)
+        if not state.done:
+            state.place(sites, state.best.cost)
 
 
-def _improve_and_prove(ledger: Ledger, rough: bool) -> dict[str, int]:
-    control, decision = ledger.control, ledger.decision
+def _improve_and_prove(state: SearchState, rough: bool) -> dict[str, int]:
+    control, decision = state.control, state.decision
     effort = 1.0 if decision is None or decision.enough is None else _SHARE_OF_WORK_FOR_A_DECISION
-    sites = indices(np.flatnonzero(~ledger.problem.excluded))
-    market, horizon = _market(ledger, sites)
-    search = Search(ledger, market, sites, horizon)
+    sites = indices(np.flatnonzero(~state.problem.excluded))
+    restricted, horizon = _restricted(state, sites)
+    search = Search(state, restricted, sites, horizon)
     search.explore(1 if decision is None else 3, 0.2 * _SEARCH_WORK)
-    if ledger.done or rough:
+    if state.done or rough:
         return {}
-    ascent = _root(ledger, market, horizon, _first_radii(ledger, horizon), effort)
-    if ledger.done:
+    ascent = _root(state, restricted, horizon, _first_multipliers(state, horizon), effort)
+    if state.done:
         return {}
-    districts = Districts.of(market.pairs, horizon)
+    clusters = Clusters.of(restricted.pairs, horizon)
     _search_near_bound(
-        ledger, search, [sites[districts.drawn(ascent.usage, ledger.rng)] for _ in range(100)], effort
+        state, search, [sites[clusters.drawn(ascent.usage, state.rng)] for _ in range(_ROUNDINGS)], effort
     )
-    ascent = _root(ledger, market, horizon, ascent.radii, 0.3 * effort)
-    if ledger.done:
+    ascent = _root(state, restricted, horizon, ascent.multipliers, 0.3 * effort)
+    if state.done:
         return {}
     most_pairs = _PAIRS_FOR_HIGHS * math.sqrt(effort) if control.gap > 0 else _PAIRS_FOR_HIGHS_TO_PROVE
-    if (bound := solve_remainder(ledger, market, sites, ascent, most_pairs)) is not None:
-        ledger.prove(bound)
+    if (bound := solve_remainder(state, restricted, sites, ascent, most_pairs)) is not None:
+        state.prove(bound)
         return {}
-    tree = Tree(ledger, market, sites, horizon, districts, search)
+    tree = Tree(state, restricted, sites, horizon, clusters, search)
     tree.explore(ascent, effort * _TREE_WORK if control.gap > 0 else math.inf)
     search.explore(2, 0.2 * effort * _SEARCH_WORK)
     return {"branches": tree.visited}
 
 
-def _root(ledger: Ledger, market: Market, horizon: Floats, radii: Floats, effort: float) -> Ascent:
-    ascent = ascend(ledger, market, radii, horizon, rounds=25, patience=0.02, work=effort * _ROOT_WORK)
-    ledger.prove(ascent.relaxed.bound)
+def _root(
+    state: SearchState, restricted: Restricted, horizon: Floats, multipliers: Floats, effort: float
+) -> Ascent:
+    ascent = ascend(
+        state,
+        restricted,
+        multipliers,
+        horizon,
+        rounds=_ROOT_ROUNDS,
+        patience=_ROOT_PATIENCE,
+        work=effort * _ROOT_WORK,
+    )
+    state.prove(ascent.relaxed.bound)
     return ascent
 
 
-def _search_near_bound(ledger: Ledger, search: Search, seeds: list[Indices], effort: float) -> None:
-    until = ledger.work + 0.4 * effort * _SEARCH_WORK
+def _search_near_bound(state: SearchState, search: Search, seeds: list[Indices], effort: float) -> None:
+    until = state.work + 0.4 * effort * _SEARCH_WORK
     for sites in seeds:
-        if ledger.work < until and not ledger.done:
-            search.settle(sites)
+        if state.work < until and not state.done:
+            search.alternate(sites)
     search.explore(30, 0.6 * effort * _SEARCH_WORK)
-    search.polish(0.3 * effort * _SEARCH_WORK)
+    search.refine(0.3 * effort * _SEARCH_WORK)
 
 
-def _two_cheapest(ledger: Ledger) -> tuple[Floats, Floats]:
-    """What each client's two best choices in the best plan cost, tolls included."""
-    priced = np.partition(ledger.table(ledger.best.sites) + ledger.best.tolls, 1, axis=1)
-    return priced[:, 0], np.minimum(priced[:, 1], ledger.problem.penalty)
+def _two_cheapest(state: SearchState) -> tuple[Floats, Floats]:
+    """What each client's two best choices in the incumbent cost, capacity duals included."""
+    with_duals = np.partition(state.table(state.best.sites) + state.best.duals, 1, axis=1)
+    return with_duals[:, 0], np.minimum(with_duals[:, 1], state.problem.penalty)
 
 
-def _first_radii(ledger: Ledger, horizon: Floats) -> Floats:
-    first, second = _two_cheapest(ledger)
+def _first_multipliers(state: SearchState, horizon: Floats) -> Floats:
+    first, second = _two_cheapest(state)
     typical = float(np.median(first))
-    radii: Floats = np.minimum(first + 0.3 * np.minimum(second - first, first + typical), horizon)
-    return radii
+    multipliers: Floats = np.minimum(
+        first + _TOWARDS_SECOND * np.minimum(second - first, first + typical), horizon
+    )
+    return multipliers
 
 
-def _market(ledger: Ledger, sites: Indices) -> tuple[Market, Floats]:
+def _restricted(state: SearchState, sites: Indices) -> tuple[Restricted, Floats]:
     """The pairs that a bound or a move is likely to need, and for each client the cost where they end."""
-    problem = ledger.problem
+    problem = state.problem
     horizon, complete = problem.penalty, len(problem.weights) * len(sites) <= _PAIRS_ALL_HELD
-    if not complete:
-        first, second = _two_cheapest(ledger)
-        horizon = (
-            np.minimum(horizon, 1.5 * second + 2 * float(first.mean()))
-            if ledger.decision is None
-            else horizon
-        )
-    pairs = gathered(problem.costs, sites, horizon, ledger.control)
+    if not complete and state.decision is None:
+        first, second = _two_cheapest(state)
+        horizon = np.minimum(horizon, 1.5 * second + 2 * float(first.mean()))
+    pairs = gathered(problem.costs, sites, horizon, state.control)
     if complete:
-        ledger.whole = _all_whole(
-            pairs.cost * problem.weights[pairs.client], problem.opening[sites], _fines(ledger)
+        state.whole = _all_whole(
+            pairs.cost * problem.weights[pairs.client], problem.opening[sites], _penalties(state)
         )
-        ledger.prove(ledger.bound)
-    if problem.weights.max() > ledger.room[sites].min():
-        pairs.cost[problem.weights[pairs.client] > np.repeat(ledger.room[sites], np.diff(pairs.start))] = (
+        state.prove(state.bound)
+    if problem.weights.max() > state.room[sites].min():
+        pairs.cost[problem.weights[pairs.client] > np.repeat(state.room[sites], np.diff(pairs.start))] = (
             np.inf
         )
         pairs = pairs.below(horizon, indices(range(len(sites))))
-    least, most = problem.k or _fewest_that_hold(ledger, sites), problem.k or len(sites)
+    least, most = problem.k or _fewest_that_hold(state, sites), problem.k or len(sites)
     quotas = Quotas(np.ones((1, len(sites)), np.bool_), np.array([least]), np.array([most]))
-    room, opening, required = ledger.room[sites], problem.opening[sites], problem.required[sites]
-    return Market(
+    room, opening, required = state.room[sites], problem.opening[sites], problem.required[sites]
+    return Restricted(
         pairs, np.array(problem.weights), room, opening, required, quotas, np.zeros(len(sites))
     ), horizon
 
 
-def _fines(ledger: Ledger) -> Floats:
+def _penalties(state: SearchState) -> Floats:
     """What it costs to leave out each client that a better plan might."""
-    fines: Floats = ledger.problem.penalty * ledger.problem.weights
-    return fines[fines <= ledger.best.cost * (1 + ROUNDING)]
+    penalties: Floats = state.problem.penalty * state.problem.weights
+    return penalties[penalties <= state.best.cost * (1 + ROUNDING)]
 
 
-def _fewest_that_hold(ledger: Ledger, sites: Indices) -> int:
-    problem = ledger.problem
-    needed = problem.weights[problem.penalty * problem.weights > ledger.best.cost * (1 + ROUNDING)].sum()
-    return min(len(sites), 1 + int(np.searchsorted(np.cumsum(np.sort(ledger.room[sites])[::-1]), needed)))
+def _fewest_that_hold(state: SearchState, sites: Indices) -> int:
+    problem = state.problem
+    needed = problem.weights[problem.penalty * problem.weights > state.best.cost * (1 + ROUNDING)].sum()
+    return min(len(sites), 1 + int(np.searchsorted(np.cumsum(np.sort(state.room[sites])[::-1]), needed)))
 
 
 def _all_whole(*amounts: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""A problem with capacities, the cost of any set of sites in it, and the best plan and bound so far."""
+"""The search state of a capacitated problem: the cost of any set of sites, the incumbent and the bound."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.checks import ROUNDING
 from geoplan._util.text import counted
-from geoplan.engine.capacitated.assignment import price_sites, remove_overloads, shed_overloads
+from geoplan.engine.capacitated.assignment import auction, remove_overloads, shed_overloads
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.problem import Problem
@@ -19,14 +19,15 @@ QUICK_PASSES = 100
 _NO_GAP = 1e-10
 _TABLES_HELD = 6
 _TINY_PAIRS = 20_000
+_TIE_BREAK = 1e-3  # the most that a guide's trip costs, against 1 for going unserved
 
 
-class Placing(NamedTuple):
-    """``slot`` is each client's position in ``sites``, or one past the last. ``tolls`` price their room."""
+class Solution(NamedTuple):
+    """``slot`` is each client's position in ``sites``, or one past the last; ``duals`` are for capacity."""
 
     sites: Indices
     slot: Indices
-    tolls: Floats
+    duals: Floats
     cost: float
 
 
@@ -41,7 +42,7 @@ class Decision:
     enough: float | None
 
 
-class Ledger:
+class SearchState:
     """Every client has some weight and a finite penalty, so any set of sites has a cost.
 
     Attributes
@@ -60,7 +61,7 @@ class Ledger:
         if np.array_equal(problem.weights, np.floor(problem.weights)):
             self.capacity = np.floor(self.capacity * (1 + ROUNDING))
         self.room = self.capacity * (1 + ROUNDING)
-        self.best = Placing(indices([]), indices([]), np.zeros(0), math.inf)
+        self.best = Solution(indices([]), indices([]), np.zeros(0), math.inf)
         self.bound, self.work, self.whole = 0.0, 0.0, False
         self.rng = np.random.default_rng(control.seed)
         self._enough = None if decision is None else decision.enough
@@ -89,18 +90,18 @@ class Ledger:
             self._columns.update(zip(new.tolist(), block, strict=True))
         table = np.stack([*(self._columns[site] for site in sites.tolist()), problem.penalty], axis=1)
         if self.decision is not None:
-            table[:, :-1] *= 1e-3 / (table.max(where=table < np.inf, initial=0.0) or 1.0)
+            table[:, :-1] *= _TIE_BREAK / (table.max(where=table < np.inf, initial=0.0) or 1.0)
         return table
 
     def place(
         self, sites: Indices, ceiling: float, passes: int = QUICK_PASSES
-    ) -> tuple[Placing | None, float]:
+    ) -> tuple[Solution | None, float]:
         """A plan for these sites, unless it must cost more than ``ceiling``, and a bound on its cost."""
         weights, opening = self.problem.weights, float(self.problem.opening[sites].sum())
         table, room = self.table(sites), np.append(self.room[sites], np.inf)
-        tie_breaks = 0.0 if self.decision is None else 1e-3 * float(weights.sum())
+        tie_breaks = 0.0 if self.decision is None else _TIE_BREAK * float(weights.sum())
         step = None if self.decision is None else 0.3 / len(room)
-        slot, tolls, bound, rounds = price_sites(
+        slot, duals, bound, rounds = auction(
             table, weights, room, ceiling - opening + tie_breaks, step, self.control
         )
         bound += opening - tie_breaks
@@ -110,13 +111,13 @@ class Ledger:
         if self.control.expired:
             slot = shed_overloads(table, weights, room, slot)
         else:
-            slot = remove_overloads(table, weights, room, slot, tolls, passes, int(self.rng.integers(2**31)))
+            slot = remove_overloads(table, weights, room, slot, duals, passes, int(self.rng.integers(2**31)))
         self.work += passes * 3e3 * len(sites) + 4 * table.size
-        return self.offer(sites, slot, tolls, table), bound
+        return self.offer(sites, slot, duals, table), bound
 
     def offer(
-        self, sites: Indices, slot: Indices, tolls: Floats | None = None, table: Floats | None = None
-    ) -> Placing:
+        self, sites: Indices, slot: Indices, duals: Floats | None = None, table: Floats | None = None
+    ) -> Solution:
         """Cost a plan, and keep it if it is the best yet. One that overloads a site costs ``inf``."""
         problem, table = self.problem, self.table(sites) if table is None else table
         paid = table[np.arange(len(slot)), slot]
@@ -127,11 +128,11 @@ class Ledger:
             np.bincount(slot, problem.weights, len(sites) + 1)[:-1] > self.room[sites] * (1 + ROUNDING)
         ).any():
             cost = math.inf
-        placing = Placing(sites, slot, np.zeros(len(sites) + 1) if tolls is None else tolls, cost)
+        solution = Solution(sites, slot, np.zeros(len(sites) + 1) if duals is None else duals, cost)
         if cost < self.best.cost:
-            self.best = placing
+            self.best = solution
             self.prove(0.0)
-        return placing
+        return solution
 
     def prove(self, bound: float) -> None:
         """Take in a bound on the plans that are cheaper than the best."""

@@ -1,6 +1,6 @@
-"""Branch and bound on how many sites open in a district.
+"""Branch and bound on how many sites open in a cluster of similar sites.
 
-Closing one site hardly lifts the bound while its neighbour can stand in for it. A quota on a district does.
+Closing one site hardly raises the bound while its neighbour can replace it. A quota on a cluster does.
 """
 
 import heapq
@@ -10,26 +10,88 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, Mask, indices
-from geoplan.engine.capacitated.ascent import Ascent, ascend, if_opened
-from geoplan.engine.capacitated.clusters import Districts
-from geoplan.engine.capacitated.knapsack import Market, Quotas, of_some
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.capacitated.program import solve_remainder
+from geoplan.engine.capacitated.relaxation import Ascent, Quotas, Restricted, ascend, if_opened, of_some
 from geoplan.engine.capacitated.search import Search
-from geoplan.engine.capacitated.state import Ledger
+from geoplan.engine.capacitated.state import SearchState
+from geoplan.engine.costs.columns import Columns
 
+_SAMPLED_CLIENTS = 200
+_MOST_CLUSTERED = 4000
 _ROUNDS = 4
 _PATIENCE = 0.15
-_LEAST_DOUBT = 0.03
+_LEAST_FRACTION = 0.03
+
+
+class Clusters(NamedTuple):
+    """Sites clustered by whom they serve (average linkage), for rounding and branching.
+
+    Cluster c is ``order[first[c]:last[c]]``, and lies ``apart[c]`` from its sibling.
+    """
+
+    order: Indices
+    first: Offsets
+    last: Offsets
+    apart: Floats
+
+    @staticmethod
+    def of(pairs: Columns, horizon: Floats) -> "Clusters":
+        from scipy.cluster.hierarchy import linkage
+        from scipy.spatial.distance import pdist
+
+        width = pairs.width
+        if not 2 < width <= _MOST_CLUSTERED:
+            first, last = np.append(np.arange(width), 0), np.append(np.arange(width) + 1, width)
+            return Clusters(indices(range(width)), first, last, np.ones(width + 1))
+        merges = linkage(pdist(_profiles(pairs, horizon)), "average")
+        size = np.concatenate([np.ones(width), merges[:, 3]]).astype(np.int64)
+        first, apart = np.zeros(len(size), np.int64), np.full(len(size), 4 * merges[-1, 2] + 1e-9)
+        for parent in range(len(size) - 1, width - 1, -1):
+            left, right = merges[parent - width, :2].astype(int)
+            first[left], first[right] = first[parent], first[parent] + size[left]
+            apart[left] = apart[right] = merges[parent - width, 2] + 1e-9
+        return Clusters(indices(np.argsort(first[:width])), first, first + size, apart)
+
+    def members(self, cluster: int) -> Mask:
+        mask = np.zeros(len(self.order), np.bool_)
+        mask[self.order[self.first[cluster] : self.last[cluster]]] = True
+        return mask
+
+    def totals(self, usage: Floats) -> Floats:
+        running = np.concatenate([[0.0], np.cumsum(usage[self.order])])
+        totals: Floats = running[self.last] - running[self.first]
+        return totals
+
+    def drawn(self, usage: Floats, rng: np.random.Generator) -> Mask:
+        """Systematic sampling: each cluster gets its expected number of sites, rounded up or down."""
+        running = np.floor(np.concatenate([[0.0], np.cumsum(usage[self.order])]) + rng.uniform(0.01, 0.99))
+        mask = np.zeros(len(usage), np.bool_)
+        mask[self.order[np.diff(running) > 0]] = True
+        return mask
+
+
+def _profiles(pairs: Columns, horizon: Floats) -> Floats:
+    """For each site, its trips to a sample of the clients."""
+    sample = np.arange(0, len(horizon), -(-len(horizon) // _SAMPLED_CLIENTS))
+    caps = np.zeros(len(horizon))
+    caps[sample] = horizon[sample]
+    found = pairs.below(caps, indices(range(pairs.width)))
+    far = 1.2 * float(found.cost.max(initial=0.0)) or 1.0
+    profiles: Floats = np.tile(np.minimum(horizon[sample], far), (pairs.width, 1))
+    profiles[
+        np.repeat(np.arange(pairs.width), np.diff(found.start)), np.searchsorted(sample, found.client)
+    ] = found.cost
+    return profiles / far
 
 
 class _Branch(NamedTuple):
-    """``quotas`` holds the least and most sites of some districts; ``radii`` are the parent's."""
+    """``quotas`` holds the least and most sites of some clusters; ``multipliers`` are the parent's."""
 
     allowed: Mask
     required: Mask
     quotas: dict[int, tuple[int, int]]
-    radii: Floats
+    multipliers: Floats
 
 
 class Tree:
@@ -37,90 +99,89 @@ class Tree:
 
     def __init__(
         self,
-        ledger: Ledger,
-        market: Market,
+        state: SearchState,
+        restricted: Restricted,
         sites: Indices,
         horizon: Floats,
-        districts: Districts,
+        clusters: Clusters,
         search: Search,
     ) -> None:
-        self._ledger, self._market, self._sites, self._horizon = ledger, market, sites, horizon
-        self._districts, self._search = districts, search
+        self._state, self._restricted, self._sites, self._horizon = state, restricted, sites, horizon
+        self._clusters, self._search = clusters, search
         self._waiting: list[tuple[float, int, _Branch]] = []
         self._serial, self._settled = itertools.count(), math.inf
         self.visited = 0
 
     def explore(self, root: Ascent, work: float) -> None:
         """Visit branches until the proof is good enough, can get no better, or ``work`` is spent."""
-        ledger, until = self._ledger, self._ledger.work + work
-        most_waiting = ledger.control.memory / 4 / (8 * len(root.radii) + 2 * len(self._sites) + 1000)
+        state, until = self._state, self._state.work + work
+        most_waiting = state.control.memory / 4 / (8 * len(root.multipliers) + 2 * len(self._sites) + 1000)
         self._add(
-            ledger.bound, _Branch(np.ones(len(self._sites), np.bool_), self._market.required, {}, root.radii)
+            state.bound,
+            _Branch(np.ones(len(self._sites), np.bool_), self._restricted.required, {}, root.multipliers),
         )
-        while 0 < len(self._waiting) < most_waiting and ledger.work < until and not ledger.done:
+        while 0 < len(self._waiting) < most_waiting and state.work < until and not state.done:
             bound, _, branch = heapq.heappop(self._waiting)
             self._visit(bound, branch)
             lowest = self._waiting[0][0] if self._waiting else math.inf
-            ledger.prove(min(self._settled, lowest))
-            if lowest >= ledger.cutoff:
+            state.prove(min(self._settled, lowest))
+            if lowest >= state.cutoff:
                 return
 
     def _add(self, bound: float, branch: _Branch) -> None:
         heapq.heappush(self._waiting, (bound, next(self._serial), branch))
 
     def _visit(self, bound: float, branch: _Branch) -> None:
-        ledger, kept = self._ledger, indices(np.flatnonzero(branch.allowed))
+        state, kept = self._state, indices(np.flatnonzero(branch.allowed))
         self.visited += 1
-        reach = np.minimum(1.3 * branch.radii + 0.3 * branch.radii.mean(), self._horizon)
-        whole = self._market._replace(required=branch.required, quotas=self._quotas(branch))
-        market = of_some(whole, kept, reach)
-        ascent = ascend(ledger, market, branch.radii, reach, rounds=_ROUNDS, patience=_PATIENCE)
+        reach = np.minimum(1.3 * branch.multipliers + 0.3 * branch.multipliers.mean(), self._horizon)
+        whole = self._restricted._replace(required=branch.required, quotas=self._quotas(branch))
+        restricted = of_some(whole, kept, reach)
+        ascent = ascend(state, restricted, branch.multipliers, reach, rounds=_ROUNDS, patience=_PATIENCE)
         bound = max(bound, ascent.relaxed.bound)
         usage = np.zeros(len(self._sites))
         usage[kept] = ascent.usage
-        if bound < ledger.cutoff:
-            self._search.attempt(self._sites[self._districts.drawn(usage, ledger.rng)], ledger.best.cost)
-        if bound >= ledger.cutoff:
+        if bound < state.cutoff:
+            self._search.attempt(self._sites[self._clusters.drawn(usage, state.rng)], state.best.cost)
+        if bound >= state.cutoff:
             self._settled = min(self._settled, bound)
             return
-        opened = if_opened(ascent, market)
-        hopeless = opened >= ledger.cutoff
-        self._settled = min(self._settled, opened[hopeless].min(initial=math.inf))
+        opened = if_opened(ascent, restricted)
+        fixed = opened >= state.cutoff
+        self._settled = min(self._settled, opened[fixed].min(initial=math.inf))
         allowed = branch.allowed.copy()
-        allowed[kept[hopeless]] = False
-        children = self._split(branch._replace(allowed=allowed, radii=ascent.radii), usage)
+        allowed[kept[fixed]] = False
+        children = self._split(branch._replace(allowed=allowed, multipliers=ascent.multipliers), usage)
         for child in children:
             self._add(bound, child)
         if not children:
             exact = None
-            if ledger.control.gap == 0:
-                exact = solve_remainder(ledger, market, self._sites[kept], ascent, math.inf)
+            if state.control.gap == 0:
+                exact = solve_remainder(state, restricted, self._sites[kept], ascent, math.inf)
             self._settled = min(self._settled, max(bound, exact or 0.0))
 
     def _quotas(self, branch: _Branch) -> Quotas:
-        districts, overall = self._districts, self._market.quotas
-        order = sorted(
-            branch.quotas, key=lambda district: districts.last[district] - districts.first[district]
-        )
+        clusters, overall = self._clusters, self._restricted.quotas
+        order = sorted(branch.quotas, key=lambda cluster: clusters.last[cluster] - clusters.first[cluster])
         least, most = (np.array([branch.quotas[d][side] for d in order], np.int64) for side in (0, 1))
-        groups = np.array([*map(districts.members, order), *overall.groups])
+        groups = np.array([*map(clusters.members, order), *overall.groups])
         return Quotas(groups, np.append(least, overall.least), np.append(most, overall.most))
 
     def _split(self, branch: _Branch, usage: Floats) -> list[_Branch]:
         """Two branches that share out the plans, or none if one set of sites is left."""
-        totals = self._districts.totals(usage)
-        doubt = np.abs(totals - np.round(totals))
-        district = int(np.argmax(np.where(doubt > _LEAST_DOUBT, doubt * self._districts.apart, -1.0)))
-        if doubt[district] > _LEAST_DOUBT:
-            least, most = branch.quotas.get(district, (0, len(usage)))
-            count = math.floor(totals[district])
-            fewer = branch.allowed & ~self._districts.members(district) if count == 0 else branch.allowed
+        totals = self._clusters.totals(usage)
+        fraction = np.abs(totals - np.round(totals))
+        cluster = int(np.argmax(np.where(fraction > _LEAST_FRACTION, fraction * self._clusters.apart, -1.0)))
+        if fraction[cluster] > _LEAST_FRACTION:
+            least, most = branch.quotas.get(cluster, (0, len(usage)))
+            count = math.floor(totals[cluster])
+            fewer = branch.allowed & ~self._clusters.members(cluster) if count == 0 else branch.allowed
             return [
-                branch._replace(allowed=fewer, quotas=branch.quotas | {district: (least, count)}),
-                branch._replace(quotas=branch.quotas | {district: (count + 1, most)}),
+                branch._replace(allowed=fewer, quotas=branch.quotas | {cluster: (least, count)}),
+                branch._replace(quotas=branch.quotas | {cluster: (count + 1, most)}),
             ]
         undecided = branch.allowed & ~branch.required
-        if not undecided.any() or branch.required.sum() == self._market.quotas.most[-1]:
+        if not undecided.any() or branch.required.sum() == self._restricted.quotas.most[-1]:
             return []
         site = np.arange(len(usage)) == np.argmax(np.where(undecided, usage, -1.0))
         return [

@@ -94,14 +94,14 @@ class Costs(ABC):
         return matrix
 
     def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
-        """For each of ``sites``, Σ weight · max(0, radius − cost) over the clients."""
-        saving, prices = np.empty(len(sites)), radii * weights
+        """For each of ``sites``, Σ weight · max(0, radius − cost). A radius is a multiplier per unit."""
+        saving, multipliers = np.empty(len(sites)), radii * weights
 
-        def price(run: slice, piece: Columns) -> None:
+        def add_up(run: slice, piece: Columns) -> None:
             piece.weigh(weights)
-            saving[run] = piece.savings(prices)
+            saving[run] = piece.savings(multipliers)
 
-        self.visit(sites, radii, price, control)
+        self.visit(sites, radii, add_up, control)
         return saving
 
     def longest(self) -> float:

@@ -45,15 +45,15 @@ class Columns(NamedTuple):
         _copy_below(self, caps, kept, result)
         return Columns(result.start, result.client[: result.start[-1]], result.cost[: result.start[-1]])
 
-    def savings(self, prices: Floats) -> Floats:
-        """For each column, Σ max(0, price − cost) over its clients."""
+    def savings(self, multipliers: Floats) -> Floats:
+        """For each column, Σ max(0, multiplier − cost) over its clients."""
         saving = np.empty(self.width)
-        self.save_into(saving, np.arange(self.width, dtype=np.int32), prices)
+        self.save_into(saving, np.arange(self.width, dtype=np.int32), multipliers)
         return saving
 
-    def save_into(self, saving: Floats, positions: Indices, prices: Floats) -> None:
+    def save_into(self, saving: Floats, positions: Indices, multipliers: Floats) -> None:
         """Write the ``savings`` of the columns at ``positions``."""
-        _savings(self, prices, positions, saving)
+        _savings(self, multipliers, positions, saving)
 
 
 class TwoNearest(NamedTuple):
@@ -97,13 +97,13 @@ def _copy_below(columns: Columns, caps: Floats, kept: Indices, result: Columns) 
 
 
 @summing_kernel
-def _savings(columns: Columns, prices: Floats, positions: Indices, saving: Floats) -> None:
+def _savings(columns: Columns, multipliers: Floats, positions: Indices, saving: Floats) -> None:
     client, cost = columns.client, columns.cost
     for column in positions:
         total = 0.0
         # Unsigned indices spare the test for negative ones, which is most of this loop's work.
         for pair in range(np.uint64(columns.start[column]), np.uint64(columns.start[column + 1])):
-            gain = prices[np.uint32(client[pair])] - cost[pair]
+            gain = multipliers[np.uint32(client[pair])] - cost[pair]
             total += gain if gain > 0.0 else 0.0
         saving[column] = total
 

@@ -20,6 +20,7 @@ _ENTRIES_WORTH_A_THREAD = 1_000_000
 _ENTRIES_WORTH_KEEPING = 32_000_000
 _ENTRIES_BETWEEN_CHECKS = 100_000_000
 _FIRST_COLUMNS, _SECONDS_BETWEEN_CHECKS = 16, 0.25
+_ENTRIES_IN_CACHE = 50_000  # a block this small stays in the processor's cache
 
 
 class MatrixCosts(Costs):
@@ -33,7 +34,7 @@ class MatrixCosts(Costs):
 
     @cached_property
     def whole(self) -> bool:
-        blocks = spans(self.shape[0], self.matrix.size // 50_000 + 1)
+        blocks = spans(self.shape[0], self.matrix.size // _ENTRIES_IN_CACHE + 1)
         return all(np.array_equal(self.matrix[rows], np.floor(self.matrix[rows])) for rows in blocks)
 
     def _by_rows(self, width: int, work: Callable[[slice], None]) -> None:
@@ -74,7 +75,7 @@ class MatrixCosts(Costs):
         def find(rows: slice) -> None:
             # NumPy copies a read-only array before this reduction, so it gets a cache-sized block at a time.
             block, found = self.matrix[rows], site[rows]
-            for part in spans(len(block), block.size // 50_000 + 1):
+            for part in spans(len(block), block.size // _ENTRIES_IN_CACHE + 1):
                 found[part] = block[part].argmin(axis=1)
 
         self._by_rows(len(sites), find)
@@ -89,13 +90,13 @@ class MatrixCosts(Costs):
         sites, radii, weights = indices(sites), np.array(radii, np.float64), np.array(weights, np.float64)
         saving = np.zeros(len(sites))
 
-        def price(run: slice) -> None:
+        def add_up(run: slice) -> None:
             # Split by site, not by client: each sum then has one order on any number of threads.
             for rows in spans(self.shape[0], self.shape[0] * len(sites) // _ENTRIES_BETWEEN_CHECKS):
                 control.check()
                 _savings(self.matrix[rows], sites[run], radii[rows], weights[rows], saving[run])
 
-        in_threads(price, self._pieces(len(sites), self.shape[0]))
+        in_threads(add_up, self._pieces(len(sites), self.shape[0]))
         return saving
 
     def longest(self) -> float:

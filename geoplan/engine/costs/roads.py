@@ -5,20 +5,21 @@ from functools import cached_property
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
-from geoplan._util.kernels import in_threads, spans, thread_count
+from geoplan._util.kernels import in_threads, kernel, spans, thread_count
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs, Visitor, group_by_reach
-from geoplan.engine.costs.bucket_search import Flood, Homes, band_width, fill_columns, trace
 from geoplan.engine.costs.columns import Columns, TwoNearest
-from geoplan.engine.costs.simd_search import BYTES_PER_NODE, Convoy, add_savings, gather
+from geoplan.routing.bucket_search import BucketSearch, bucket_search, bucket_width, reset, trace
 from geoplan.routing.contraction import without_waypoints
-from geoplan.routing.graph import Graph
+from geoplan.routing.graph import ByNode, Graph
 from geoplan.routing.paths import shortest_forest
+from geoplan.routing.simd_search import BYTES_PER_NODE, SimdSearch, batch_sources, simd_reset, simd_search
 
 _BUFFER_PAIRS = 1_000_000
-# With fewer sites convoys are too empty to pay, or to repay their compilation.
-_SITES_WORTH_CONVOYS, _NODES_PER_SITE = 1000, 60
+# With fewer sites the SIMD batches are too empty to pay, or to repay their compilation.
+_SITES_WORTH_SIMD, _NODES_PER_SITE = 1000, 60
 _NODES_BETWEEN_CHECKS = 4_000_000
+_ROUNDING = 1e-9  # sums of the same arcs in another order differ by less than this share
 
 
 class RoadCosts(Costs):
@@ -30,8 +31,8 @@ class RoadCosts(Costs):
         self.graph, self.direction = graph, direction
         self.client_nodes, self.site_nodes = indices(client_nodes), indices(site_nodes)
         self.shape = (len(client_nodes), len(site_nodes))
-        self._band = band_width(graph)
-        self._homes = Homes.at(self.client_nodes, graph.node_count)
+        self._bucket = bucket_width(graph)
+        self._clients_at = ByNode.at(self.client_nodes, graph.node_count)
         self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
     @cached_property
@@ -52,16 +53,17 @@ class RoadCosts(Costs):
         if not np.array_equal(caps, known_caps):
             # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
             wanted = np.flatnonzero(caps > 0)
-            head_start = -np.minimum(caps[wanted] * (1 + 1e-9), np.finfo(float).max / 2)
+            head_start = -np.minimum(caps[wanted] * (1 + _ROUNDING), np.finfo(float).max / 2)
             limits = [
                 -shortest_forest(back, self.client_nodes[wanted], head_start).cost for _, back in self._legs
             ]
             self._latest_limits = caps.copy(), limits
         return limits
 
-    def _floods(self, limits: list[Floats]) -> list[Flood]:
+    def _workspaces(self, limits: list[Floats]) -> list[BucketSearch]:
         return [
-            Flood.over(out, self._band, limit) for (out, _), limit in zip(self._legs, limits, strict=True)
+            BucketSearch.over(out, self._bucket, limit)
+            for (out, _), limit in zip(self._legs, limits, strict=True)
         ]
 
     def _visit_at_once(self, sites: Indices, batch: slice, caps: Floats, visitor: Visitor) -> None:
@@ -70,14 +72,14 @@ class RoadCosts(Costs):
         room = min(len(caps) * count, _BUFFER_PAIRS) + len(caps) + 1
 
         def work(_: int) -> None:
-            floods = self._floods(limits)
+            spaces = self._workspaces(limits)
             buffer = Columns(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room))
             for run in runs:
                 done, end = batch.start + run.start, batch.start + run.stop
                 while done < end:
                     sources = self.site_nodes[sites[done:end]]
-                    width = fill_columns(
-                        floods[0], floods[-1], len(floods) > 1, sources, self._homes, caps, buffer
+                    width = _fill_columns(
+                        spaces[0], spaces[-1], len(spaces) > 1, sources, self._clients_at, caps, buffer
                     )
                     pairs = buffer.start[width]
                     piece = Columns(buffer.start[: width + 1], buffer.client[:pairs], buffer.cost[:pairs])
@@ -103,21 +105,28 @@ class RoadCosts(Costs):
         radii, weights = np.array(radii, np.float64), np.array(weights, np.float64)
         nodes = self.graph.node_count
         workspace = BYTES_PER_NODE * nodes * len(self._legs) * thread_count()
-        if len(sites) < _SITES_WORTH_CONVOYS + nodes / _NODES_PER_SITE or workspace > control.memory / 2:
+        if len(sites) < _SITES_WORTH_SIMD + nodes / _NODES_PER_SITE or workspace > control.memory / 2:
             return super().savings(sites, radii, weights, control)
-        limits, rows = self._limits(radii), gather(self.graph, self.site_nodes[sites])
+        limits, rows = self._limits(radii), batch_sources(self.graph, self.site_nodes[sites])
         sources, saving = np.where(rows >= 0, self.site_nodes[sites[rows]], rows), np.zeros(rows.shape)
         runs = iter(spans(len(rows), len(rows) * nodes // _NODES_BETWEEN_CHECKS + 16))
 
-        def price(_: int) -> None:
-            legs = [Convoy.on(flood) for flood in self._floods(limits)]
+        def add_up(_: int) -> None:
+            legs = [SimdSearch.on(space) for space in self._workspaces(limits)]
             for run in runs:
                 control.check()
-                add_savings(
-                    legs[0], legs[-1], len(legs) > 1, sources[run], self._homes, radii, weights, saving[run]
+                _add_savings(
+                    legs[0],
+                    legs[-1],
+                    len(legs) > 1,
+                    sources[run],
+                    self._clients_at,
+                    radii,
+                    weights,
+                    saving[run],
                 )
 
-        in_threads(price, range(thread_count()))
+        in_threads(add_up, range(thread_count()))
         in_order = np.empty(len(sites))
         in_order[rows[rows >= 0]] = saving[rows >= 0]
         return in_order
@@ -135,15 +144,15 @@ class RoadCosts(Costs):
         first, tail = shortest_forest(graph, nodes), graph.tail
         # The second-nearest site's path last enters the catchment at its border, or begins inside it.
         border = first.source[tail] != first.source[graph.head]
-        guests = nodes[first.source[nodes] != np.arange(len(nodes))]
+        coincident = nodes[first.source[nodes] != np.arange(len(nodes))]
         second = shortest_forest(
             graph._replace(cost=np.where(border, np.inf, graph.cost)),
-            np.append(graph.head[border], guests),
-            np.append(first.cost[tail[border]] + graph.cost[border], np.zeros(len(guests))),
+            np.append(graph.head[border], coincident),
+            np.append(first.cost[tail[border]] + graph.cost[border], np.zeros(len(coincident))),
         )
-        homes = self.client_nodes
+        ends = self.client_nodes
         return TwoNearest(
-            indices(np.append(sites, -1)[first.source[homes]]), first.cost[homes], second.cost[homes]
+            indices(np.append(sites, -1)[first.source[ends]]), first.cost[ends], second.cost[ends]
         )
 
     def trips(self, site_of_client: Indices, arc_values: Floats) -> tuple[Floats, Floats]:
@@ -152,7 +161,7 @@ class RoadCosts(Costs):
         sites = indices(np.unique(site_of_client[site_of_client >= 0]))
         pending = site_of_client >= 0
         # Most clients go to their nearest site, so short searches come first and widen only for the rest.
-        caps = self.nearest(sites)[1] * (1 + 1e-9) + self._band
+        caps = self.nearest(sites)[1] * (1 + _ROUNDING) + self._bucket
         for stretch in (1.0, 3.0, np.inf):
             clients = np.flatnonzero(pending)
             if len(clients):
@@ -170,11 +179,11 @@ class RoadCosts(Costs):
 
         def follow(run: slice) -> None:
             sums, stack = np.full(self.graph.node_count, np.nan), np.empty(self.graph.node_count, np.int32)
-            for flood in self._floods(limits):
-                tail, values = flood.graph.tail, np.asarray(arc_values, np.float64)[flood.graph.arc]
+            for space in self._workspaces(limits):
+                tail, values = space.graph.tail, np.asarray(arc_values, np.float64)[space.graph.arc]
                 for group in groups[run]:
                     source = self.site_nodes[site_of_client[clients[group[0]]]]
-                    leg = trace(flood, tail, values, source, self.client_nodes[clients[group]], sums, stack)
+                    leg = trace(space, tail, values, source, self.client_nodes[clients[group]], sums, stack)
                     travel[group] += leg[0]
                     other[group] += leg[1]
 
@@ -182,15 +191,15 @@ class RoadCosts(Costs):
         return travel, other
 
     def longest(self) -> float:
-        return float(self.graph.cost.sum()) * len(self._legs) * (1 + 1e-9)
+        return float(self.graph.cost.sum()) * len(self._legs) * (1 + _ROUNDING)
 
     def of_clients(self, clients: Indices) -> "RoadCosts":
         return RoadCosts(self.graph, self.client_nodes[clients], self.site_nodes, self.direction)
 
     def coarsened(self, clients: Indices) -> "RoadCosts":
-        homes = self.client_nodes[clients]
-        graph, number = without_waypoints(self.graph, np.append(homes, self.site_nodes))
-        return RoadCosts(graph, number[homes], number[self.site_nodes], self.direction)
+        ends = self.client_nodes[clients]
+        graph, number = without_waypoints(self.graph, np.append(ends, self.site_nodes))
+        return RoadCosts(graph, number[ends], number[self.site_nodes], self.direction)
 
     def nearest_clients(self, clients: Indices) -> Indices:
         return shortest_forest(self.graph, self.client_nodes[clients]).source[self.client_nodes]
@@ -221,3 +230,64 @@ class RoadCosts(Costs):
             reaches[:, run][piece.client, np.repeat(np.arange(piece.width), np.diff(piece.start))] = True
         client_group, site_group, table = group_by_reach(reaches)
         return client_group[part_of_client], site_group[part_of_site], table
+
+
+@kernel
+def _fill_columns(
+    out: BucketSearch,
+    back: BucketSearch,
+    round_trip: bool,
+    sources: Indices,
+    clients_at: ByNode,
+    caps: Floats,
+    found: Columns,
+) -> int:
+    """Write a column for each source while there is room; return how many were written."""
+    filled = 0
+    for column in range(len(sources)):
+        if filled + len(caps) >= len(found.client):
+            return column
+        count = bucket_search(out, sources[column])
+        count_back = bucket_search(back, sources[column]) if round_trip else 0
+        for index in range(count):
+            node = np.uint32(out.reached[index])
+            cost = out.cost[node]
+            if round_trip:
+                cost += back.cost[node] if back.cost[node] < back.limit[node] else np.inf
+            for entry in range(
+                np.uint32(clients_at.start[node]), np.uint32(clients_at.start[node + np.uint32(1)])
+            ):
+                client = clients_at.item[entry]
+                found.client[filled], found.cost[filled] = client, cost
+                filled += cost < caps[np.uint32(client)]
+        found.start[column + 1] = filled
+        reset(out, count)
+        reset(back, count_back)
+    return len(sources)
+
+
+@kernel
+def _add_savings(
+    out: SimdSearch,
+    back: SimdSearch,
+    round_trip: bool,
+    sources: Indices,
+    clients_at: ByNode,
+    radii: Floats,
+    weights: Floats,
+    saving: Floats,
+) -> None:
+    """``sources`` and ``saving`` have a row for each batch. A lane left at its limit saves nothing."""
+    for row in range(len(sources)):
+        count = simd_search(out, sources[row])
+        count_back = simd_search(back, sources[row]) if round_trip else 0
+        total = saving[row]
+        for node in out.space.reached[:count]:
+            there, returning = out.lanes[node], back.lanes[node]
+            for at in range(clients_at.start[node], clients_at.start[node + 1]):
+                radius, weight = radii[clients_at.item[at]], weights[clients_at.item[at]]
+                for lane in range(len(total)):
+                    gain = radius - (there[lane] + returning[lane] if round_trip else there[lane])
+                    total[lane] += weight * (gain if gain > 0.0 else 0.0)
+        simd_reset(out, count)
+        simd_reset(back, count_back)

@@ -1,1 +1,1 @@
-"""Reaching as much demand as possible within a travel limit."""
+"""Set covering and maximal covering: reaching demand within a travel limit."""

@@ -1,4 +1,4 @@
-"""Looking for k sites that reach every row of a table, by swaps that chase the rows most often missed."""
+"""Row-weighting local search for set covering (after Gao, Yao, Weise and Li 2015), with k columns."""
 
 from typing import NamedTuple
 
@@ -21,13 +21,13 @@ class _Links(NamedTuple):
 
 
 class _State(NamedTuple):
-    """``score`` is the price of the rows that a closed column would gain, or that an open one would lose."""
+    """``score`` is the weight of the rows that a closed column would gain, or that an open one would lose."""
 
     is_open: Mask
     score: Offsets
     changed_at: Offsets
     covers: Offsets
-    price: Offsets
+    row_weight: Offsets
 
 
 def search_cover(
@@ -65,18 +65,18 @@ def _toggle(links: _Links, state: _State, column: int) -> None:
         others = state.covers[row] - (0 if opening else 1)
         state.covers[row] = others + opening
         if others < 2:
-            change = -state.price[row] if opening else state.price[row]
+            change = -state.row_weight[row] if opening else state.row_weight[row]
             for other in links.column[links.row_start[row] : links.row_start[row + 1]]:
                 if other != column and (others == 0 or state.is_open[other]):
                     state.score[other] += change
 
 
 @kernel
-def _swap(links: _Links, state: _State, k: int, first_step: int, dice: Offsets) -> bool:
-    """Open the best column for a missed row, close the least useful, and raise the price of missed rows."""
+def _swap(links: _Links, state: _State, k: int, first_step: int, draws: Offsets) -> bool:
+    """Open the best column for a missed row, close the least useful, and raise the weight of missed rows."""
     score, changed_at = state.score, state.changed_at
     count, missed = state.is_open.sum(), np.empty(len(state.covers), np.int64)
-    for step in range(first_step, first_step + len(dice) + 1):
+    for step in range(first_step, first_step + len(draws) + 1):
         while count > k:
             worst, least = 0, np.inf
             for column in range(len(score)):
@@ -92,12 +92,12 @@ def _swap(links: _Links, state: _State, k: int, first_step: int, dice: Offsets) 
             if state.covers[row] == 0:
                 missed[misses] = row
                 misses += 1
-                state.price[row] += 1
+                state.row_weight[row] += 1
                 for link in range(links.row_start[row], links.row_start[row + 1]):
                     score[links.column[link]] += 1
-        if misses == 0 or step == first_step + len(dice):
+        if misses == 0 or step == first_step + len(draws):
             return misses == 0
-        row = missed[dice[step - first_step] % misses]
+        row = missed[draws[step - first_step] % misses]
         best, most = 0, -1
         for link in range(links.row_start[row], links.row_start[row + 1]):
             column = int(links.column[link])

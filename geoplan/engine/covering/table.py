@@ -1,57 +1,56 @@
-"""Which sites reach which clients, shrunk without changing what k sites can achieve."""
+"""The covering matrix of which sites reach which clients, reduced by dominance and by row generation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.columns import Columns
 from geoplan.engine.costs.limited import gathered
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.problem import Problem
 
 # Comparing every two sites takes rows × sites² steps of a dense product.
 _MOST_COMPARISONS = 3e10
 _MOST_DENSE_ENTRIES = 20_000_000
+_SEARCHES_BETWEEN_CHECKS = 8
+_SHARE_OF_MEMORY = 0.1
+# A path summed from its other end rounds differently.
+_SURELY_NO_MORE = 1 - 1e-11
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """``matrix[row, column]``, a SciPy CSR array, is 1 where ``sites[column]`` reaches the row's clients.
 
-    ``hopeless`` is the weight that no site reaches, which has no row.
+    ``unreachable`` is the weight that no site reaches, which has no row.
     """
 
     matrix: Any
     weights: Floats
     sites: Indices
-    hopeless: float
+    unreachable: float
 
     @classmethod
     def of(cls, costs: Costs, weights: Floats, sites: Indices, limit: float, control: Control) -> "Table":
-        """For the clients of positive weight. Equal rows are merged, and outdone sites dropped."""
+        """For the clients of positive weight. Equal rows are merged, and dominated sites dropped."""
         from scipy.sparse import csc_array
 
         caps = np.where(weights > 0, math.nextafter(limit, math.inf), 0.0)
         found = gathered(costs, sites, caps, control)
         ones = np.ones(len(found.client), np.float32)
         matrix = csc_array((ones, found.client, found.start), (len(weights), len(sites))).tocsr()
-        reached = np.diff(matrix.indptr) > 0
-        table = cls(matrix[reached], weights[reached], sites, float(weights[~reached].sum()))._merged()
-        return table.with_columns(~table._outdone(control.memory))
-
-    def with_columns(self, kept: Mask) -> "Table":
-        matrix = self.matrix[:, kept]
-        reached = np.diff(matrix.indptr) > 0
-        hopeless = self.hopeless + float(self.weights[~reached].sum())
-        return Table(matrix[reached], self.weights[reached], self.sites[kept], hopeless)._merged()
+        table = cls(matrix, weights, sites, 0.0)._merged()
+        kept = ~table._dominated(control.memory)
+        return replace(table, matrix=table.matrix[:, kept], sites=sites[kept])._merged()
 
     def problem(self, k: int) -> Problem:
-        """Missing the least weight, as a problem for the core."""
+        """Missing the least weight, as a p-median problem."""
         (height, width), nowhere = self.matrix.shape, np.zeros(len(self.sites), np.bool_)
         return Problem(self._costs, self.weights, k, np.zeros(width), np.ones(height), nowhere, nowhere)
 
@@ -66,23 +65,21 @@ class Table:
         return np.asarray(self.matrix @ columns.astype(np.float32) > 0)
 
     def missed_by(self, columns: Mask) -> float:
-        return self.hopeless + float(self.weights[~self.reached_by(columns)].sum())
+        return self.unreachable + float(self.weights[~self.reached_by(columns)].sum())
 
     def _merged(self) -> "Table":
-        if len(self.weights) == 0:
-            return self
-        # Rows are told apart by sums of random 64-bit keys: a clash has a chance of about rows² / 2⁶⁵.
-        keys = np.random.default_rng(0).integers(0, 2**64, len(self.sites), dtype=np.uint64)
-        sums = np.add.reduceat(keys[self.matrix.indices], self.matrix.indptr[:-1])
-        _, example, group = np.unique(sums, return_index=True, return_inverse=True)
-        return Table(
-            self.matrix[example],
-            np.bincount(group, self.weights).astype(np.float64),
-            self.sites,
-            self.hopeless,
-        )
+        """Without empty rows, and with equal rows as one."""
+        reached = np.diff(self.matrix.indptr) > 0
+        matrix, weights = self.matrix[reached], self.weights[reached]
+        if len(weights):
+            # Rows are told apart by sums of random 64-bit keys: a clash has a chance of about rows² / 2⁶⁵.
+            keys = np.random.default_rng(0).integers(0, 2**64, len(self.sites), dtype=np.uint64)
+            sums = np.add.reduceat(keys[matrix.indices], matrix.indptr[:-1])
+            _, example, group = np.unique(sums, return_index=True, return_inverse=True)
+            matrix, weights = matrix[example], np.bincount(group, weights).astype(np.float64)
+        return Table(matrix, weights, self.sites, self.unreachable + float(self.weights[~reached].sum()))
 
-    def _outdone(self, memory: float) -> Mask:
+    def _dominated(self, memory: float) -> Mask:
         """The sites whose clients another site reaches too; of equal sites the first stays."""
         rows, width = self.matrix.shape
         sizes = np.bincount(self.matrix.indices, minlength=width)
@@ -113,3 +110,45 @@ class _TableCosts(Costs):
 
     def longest(self) -> float:
         return 0.0
+
+
+class HardClients:
+    """Row generation: the few clients that decide whether a set of sites reaches everyone.
+
+    On roads, one search from such a client gives its trips from all of ``sites``, for every later table.
+    Those trips are rounded down, so that a proof that no sites reach the clients is valid.
+    """
+
+    def __init__(self, costs: Costs, sites: Indices, control: Control) -> None:
+        self._costs, self._turned, self._sites, self._control = costs, costs.turned(), sites, control
+        self._is_hard = np.zeros(costs.shape[0], np.bool_)
+        self._trips: dict[int, Floats] = {}
+
+    def __len__(self) -> int:
+        return int(self._is_hard.sum())
+
+    def add(self, clients: Indices | Offsets) -> None:
+        self._is_hard[clients] = True
+
+    def correct(self, chosen: Indices, missed: Offsets, travel: Floats) -> None:
+        """``travel`` is the true trip from the nearest of ``chosen``, which a table may have understated."""
+        columns = np.searchsorted(self._sites, chosen)
+        for client in missed[self._is_hard[missed]].tolist():
+            if (trips := self._trips.get(client)) is not None:
+                trips[columns] = np.maximum(trips[columns], travel[client])
+
+    def table(self, weights: Floats, limit: float) -> Table:
+        control, sites = self._control, self._sites
+        rows = indices(np.flatnonzero(self._is_hard & (weights > 0)))
+        most = min(len(sites), _SHARE_OF_MEMORY * control.memory / (8 * len(sites)))
+        if self._turned is None or len(self) > most:
+            return Table.of(self._costs.of_clients(rows), weights[rows], sites, limit, control)
+        new = [client for client in rows.tolist() if client not in self._trips]
+        for at in range(0, len(new), _SEARCHES_BETWEEN_CHECKS):
+            control.check()
+            clients = new[at : at + _SEARCHES_BETWEEN_CHECKS]
+            found = self._turned.dense(indices(clients))[sites].T * _SURELY_NO_MORE
+            self._trips.update(zip(clients, np.ascontiguousarray(found), strict=True))
+        known = MatrixCosts(np.stack([self._trips[client] for client in rows.tolist()]))
+        table = Table.of(known, weights[rows], indices(np.arange(len(sites))), limit, control)
+        return replace(table, sites=sites[table.sites])

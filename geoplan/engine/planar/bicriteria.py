@@ -1,21 +1,23 @@
-"""Theorem 3: divide the facility coreset into regions, open the boundary, and share k among the regions."""
+"""Theorem 3: divide the facility coreset into regions, open the boundary, and share k by a knapsack."""
 
+import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from geoplan._util.arrays import Indices, indices
+from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.workers import as_finished
 from geoplan.engine.control import Control
-from geoplan.engine.planar.division import Division, contracted_graph, divide
+from geoplan.engine.planar.division import Division, contracted_graph, divide, induced
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
+from geoplan.engine.planar.local_search import LocalOptimum, descend, objective_of, swap_size
 from geoplan.engine.planar.reduction import Reduction, reduce_instance
-from geoplan.engine.planar.regions import Rule, knapsack, offers, regional_instances, settle
 from geoplan.engine.pmedian.search import improve
 from geoplan.engine.pmedian.seeding import Seeder
+from geoplan.engine.problem import Problem
 from geoplan.routing.plane import Plane
 
 T = TypeVar("T")
@@ -23,6 +25,116 @@ R = TypeVar("R")
 
 # Lemma 9 allows a boundary of c · n / √r vertices. Road networks have thin separators, and about this c.
 BOUNDARY_FACTOR = 0.25
+
+
+class Settings(NamedTuple):
+    """What all regional solves share. ``budget`` is the number of sites beyond the compulsory ones."""
+
+    budget: int
+    epsilon: float
+    control: Control
+
+
+class CostCurve(NamedTuple):
+    """A region's cost and sites for each budget from 0 up, to where more sites would save nothing."""
+
+    cost: Floats
+    sites: list[Indices]
+
+
+def regional_instances(instance: Instance, division: Division, cell: Indices) -> list[Instance]:
+    """Give each client to a region that holds its cell, and make the boundary compulsory.
+
+    By Claim 4 a client then never leaves its region's cells, so the region needs no more of the graph.
+    """
+    client_owner = division.owner[cell[instance.clients]]
+    compulsory = instance.required | division.boundary
+    parts = []
+    for number, region in enumerate(division.regions):
+        graph, place = induced(instance.graph, np.isin(cell, region.vertices))
+        own = client_owner == number
+        clients, sites = place[instance.clients[own]], place[instance.sites[region.vertices]]
+        weights, required = instance.weights[own], compulsory[region.vertices]
+        parts.append(Instance(graph, clients, weights, sites, required, instance.penalty))
+    return parts
+
+
+def cost_curve(settings: Settings, region: Instance) -> CostCurve:
+    """Swap search each time the sites have grown by ε / 2 of their number; the best additions in between."""
+    sites, control = indices(np.flatnonzero(region.required)), settings.control
+    if not len(region.clients):
+        return CostCurve(np.zeros(1), [sites])
+    problem = region.held(control).problem(None)
+    most = min(len(sites) + settings.budget, len(region.sites))
+    cost = [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()]
+    plans = [sites]
+    while len(sites) < most and not control.expired:
+        count = min(most - len(sites), math.ceil(len(sites) * settings.epsilon / 2))
+        added, savings = _best_additions(problem, sites, count) if len(sites) else ([0], [0.0])
+        if not added:
+            break
+        for site, saving in zip(added, savings, strict=True):
+            plans.append(indices(np.append(plans[-1], site)))
+            cost.append(cost[-1] - saving)
+        sites = plans[-1] = improve(replace(problem, k=len(plans[-1])), plans[-1], control)
+        cost[-1] = objective_of(problem, sites)
+    return CostCurve(np.array(cost), plans)
+
+
+def _best_additions(problem: Problem, sites: Indices, count: int) -> tuple[list[int], list[float]]:
+    """Up to ``count`` additions and their savings, by lazy greedy (Minoux 1978)."""
+    trips = np.minimum(problem.costs.nearest(sites)[1], problem.penalty)
+    columns = problem.costs.columns(np.arange(problem.costs.shape[1], dtype=np.int32), trips)
+    columns.weigh(problem.weights)
+    paid = trips * problem.weights
+    first_savings = columns.savings(paid)
+    first_savings[sites] = 0.0
+    queue = [(-saving, site) for site, saving in enumerate(first_savings.tolist()) if saving > 0]
+    heapq.heapify(queue)
+    added: list[int] = []
+    savings: list[float] = []
+    while queue and len(added) < count:
+        site = heapq.heappop(queue)[1]
+        pairs = slice(columns.start[site], columns.start[site + 1])
+        clients = columns.client[pairs]
+        gains = np.maximum(paid[clients] - columns.cost[pairs], 0.0)
+        if (saving := float(gains.sum())) <= 0:
+            continue
+        if queue and saving < -queue[0][0]:
+            heapq.heappush(queue, (-saving, site))
+        else:
+            paid[clients] -= gains
+            added.append(site)
+            savings.append(saving)
+    return added, savings
+
+
+def search_region(settings: Settings, job: tuple[Instance, Indices]) -> LocalOptimum:
+    """Theorem 10 in one region, from the sites of the budget that it won."""
+    region, start = job
+    if not len(region.clients) or not len(start):
+        return LocalOptimum(start, 0.0, 0)
+    problem = region.held(settings.control).problem(len(start))
+    return descend(
+        problem, start, swap_size(problem, settings.epsilon, settings.control.memory), settings.control
+    )
+
+
+def knapsack(costs: list[Floats], budget: int) -> list[int]:
+    """A budget for each region, at most ``budget`` in all, of least total ``costs[region][its budget]``."""
+    best, choices = np.zeros(budget + 1), []
+    for cost in costs:
+        total, choice = best + cost[0], np.zeros(budget + 1, np.int64)
+        for spent in range(1, min(len(cost), budget + 1)):
+            candidate = best[:-spent] + cost[spent]
+            cheaper = candidate < total[spent:]
+            total[spent:][cheaper], choice[spent:][cheaper] = candidate[cheaper], spent
+        best = total
+        choices.append(choice)
+    shares: list[int] = []
+    for choice in reversed(choices):
+        shares.append(int(choice[budget - sum(shares)]))
+    return shares[::-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +145,7 @@ class Assembly:
     division: Division
     parts: list[Instance]
     plans: list[Indices]
-    rule: Rule
+    settings: Settings
 
     @property
     def sites(self) -> Indices:
@@ -45,7 +157,7 @@ class Assembly:
 
     def settled(self, executor: Any) -> Selection:
         """After Theorem 10's search in every region."""
-        optima = _each(executor, settle, self.rule, list(zip(self.parts, self.plans, strict=True)))
+        optima = _each(executor, search_region, self.settings, list(zip(self.parts, self.plans, strict=True)))
         plans = [optima[number].sites if number in optima else plan for number, plan in enumerate(self.plans)]
         details = {
             **self.reduction.details,
@@ -75,20 +187,20 @@ def assemble(
     instance = reduction.instance
     contracted, cell = contracted_graph(instance.graph, instance.sites)
     division = divide(contracted, region_size(len(instance.sites), extra), extra, control)
-    rule = Rule(k - int(instance.required.sum()), epsilon, control.for_step())
+    settings = Settings(k - int(instance.required.sum()), epsilon, control.for_step())
     if len(division.regions) > 1:
         parts = regional_instances(instance, division, cell)
-        tables = _each(executor, offers, rule, parts)
+        tables = _each(executor, cost_curve, settings, parts)
         if not control.expired:
-            shares = knapsack([tables[number].cost for number in range(len(parts))], rule.budget)
+            shares = knapsack([tables[number].cost for number in range(len(parts))], settings.budget)
             plans = [tables[number].sites[share] for number, share in enumerate(shares)]
-            return Assembly(reduction, division, parts, plans, rule)
+            return Assembly(reduction, division, parts, plans, settings)
     # One region has no use for a table of budgets, and tables that were cut short cannot share out k.
     whole = instance.held(control)
     problem = whole.problem(k)
     sites = Seeder(problem, np.random.default_rng(control.seed)).first_plan(None)
-    sites = sites if control.expired else improve(problem, sites, rule.control)
-    return Assembly(reduction, Division([contracted]), [whole], [sites], rule)
+    sites = sites if control.expired else improve(problem, sites, settings.control)
+    return Assembly(reduction, Division([contracted]), [whole], [sites], settings)
 
 
 def region_size(facilities: int, extra: float) -> int:
@@ -98,10 +210,12 @@ def region_size(facilities: int, extra: float) -> int:
     return max(2, math.ceil((BOUNDARY_FACTOR * facilities / extra) ** 2))
 
 
-def _each(executor: Any, solver: Callable[[Rule, T], R], rule: Rule, jobs: list[T]) -> dict[int, R]:
+def _each(
+    executor: Any, solver: Callable[[Settings, T], R], settings: Settings, jobs: list[T]
+) -> dict[int, R]:
     """The results by position; after Ctrl-C, those that were ready."""
-    if rule.control.expired:
+    if settings.control.expired:
         return {}
     return dict(
-        as_finished(executor if len(jobs) > 1 else None, solver, rule, jobs, rule.control.interrupted)
+        as_finished(executor if len(jobs) > 1 else None, solver, settings, jobs, settings.control.interrupted)
     )

@@ -1,4 +1,4 @@
-"""Theorem 8: a few reweighted clients that price every choice of sites almost as all the clients do."""
+"""Theorem 8: a few reweighted clients that cost every choice of sites almost as all the clients do."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Theorem 4: uniform facility location, by running Theorem 3 for a ladder of k."""
+"""Theorem 4: uniform facility location, by running Theorem 3 for a geometric sequence of k."""
 
 import math
 from dataclasses import replace
@@ -16,10 +16,10 @@ from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
 from geoplan.routing.plane import Plane
 
-# The step between rungs and the boundary each add sites, so each gets this share of ε.
+# The step between values of k and the boundary each add sites, so each gets this share of ε.
 EXTRA_SITES_SHARE = 0.25
 # Bounds at these multiples of the opening cost rule out too many sites, and too few.
-_PRICES = (1.0, 0.5, 2.0)
+_OPENING_FACTORS = (1.0, 0.5, 2.0)
 _BOUND_GAP = 0.01
 _HEADROOM = 1.25
 
@@ -29,7 +29,7 @@ def eptas(
 ) -> Selection:
     """Sites whose opening and connection costs are at most about 1 + ε times the least possible."""
     problem, step = instance.problem(None, opening=opening), EXTRA_SITES_SHARE * epsilon
-    # Coresets for the highest rung serve all the lower ones. This is a guess at it, raised when too low.
+    # Coresets for the largest k serve all smaller ones. This is a guess at it, raised when too low.
     highest = len(Seeder(problem, np.random.default_rng(control.seed)).first_plan(None))
 
     def attempt(rng: np.random.Generator) -> Selection:
@@ -44,7 +44,7 @@ def eptas(
                 break
             highest = math.ceil(_HEADROOM * most)
         found = {}
-        for k in ladder(fewest, most, step):
+        for k in geometric_counts(fewest, most, step):
             found[k] = assemble(reduction, k, step * k, epsilon, control, executor)
             if control.expired:
                 break
@@ -64,9 +64,9 @@ def likely_counts(problem: Problem, control: Control) -> tuple[int, int]:
     counts = np.arange(max(1, compulsory), len(problem.opening) + 1)
     least = opening * (counts - compulsory)
     best, best_count = math.inf, 0
-    for price in dict.fromkeys(opening * factor for factor in _PRICES):
-        outcome = solve_pmedian(replace(problem, opening=np.where(problem.required, 0.0, price)), control)
-        least = np.maximum(least, outcome.lower_bound + (opening - price) * (counts - compulsory))
+    for trial in dict.fromkeys(opening * factor for factor in _OPENING_FACTORS):
+        outcome = solve_pmedian(replace(problem, opening=np.where(problem.required, 0.0, trial)), control)
+        least = np.maximum(least, outcome.lower_bound + (opening - trial) * (counts - compulsory))
         if (cost := objective_of(problem, outcome.sites)) < best:
             best, best_count = cost, len(outcome.sites)
         if control.expired:
@@ -76,9 +76,9 @@ def likely_counts(problem: Problem, control: Control) -> tuple[int, int]:
     return int(possible.min()), int(possible.max())
 
 
-def ladder(fewest: int, most: int, step: float) -> list[int]:
+def geometric_counts(fewest: int, most: int, step: float) -> list[int]:
     """Descending counts, such that each k in the range has one between k and (1 + ``step``)k."""
-    rungs = [most]
-    while (below := math.ceil(rungs[-1] / (1 + step)) - 1) >= fewest:
-        rungs.append(min(below, rungs[-1] - 1))
-    return rungs
+    counts = [most]
+    while (below := math.ceil(counts[-1] / (1 + step)) - 1) >= fewest:
+        counts.append(min(below, counts[-1] - 1))
+    return counts

@@ -12,8 +12,7 @@ from geoplan._util.kernels import in_threads, kernel, spans
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import offsets
 from geoplan.engine.planar.portals import ON_THE_EDGE, Portals, Scale, place_portals
-from geoplan.engine.planar.triangulation import triangulate
-from geoplan.engine.planar.voronoi import Diagram, voronoi_diagram
+from geoplan.engine.planar.voronoi import Diagram, triangulate, voronoi_diagram
 from geoplan.routing.graph import Graph
 from geoplan.routing.plane import Plane
 

@@ -32,7 +32,7 @@ class Selection(NamedTuple):
 class Instance:
     """Weighted clients and sites, as vertices of an undirected ``graph``, and the compulsory sites.
 
-    ``penalty`` is the price per unit of weight of reaching no open site.
+    ``penalty`` is the cost per unit of weight of reaching no open site.
     """
 
     graph: Graph

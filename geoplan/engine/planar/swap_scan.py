@@ -19,7 +19,7 @@ LEAST_SAVING = 1e-9
 _STEPS_BETWEEN_CHECKS = 20_000_000
 
 
-class _Prices(NamedTuple):
+class _Tables(NamedTuple):
     """All that the scan reads, in weighted costs. Open sites are numbered by their position.
 
     ``trip[r]`` and ``server[r]`` are each client's (r + 1)-th nearest open site; one extra position stands
@@ -59,9 +59,9 @@ def improving_swap(
     closed = indices(np.setdiff1d(np.flatnonzero(~problem.excluded), sites))
     if not len(closed):
         return sites, resume
-    prices, least = _prices(problem, sites, closed, cost), LEAST_SAVING * cost
-    swap = _best_single(prices, least)
-    if swap is None and pairs and (swap := _first_pair(prices, least, resume, control)) is not None:
+    tables, least = _tables(problem, sites, closed, cost), LEAST_SAVING * cost
+    swap = _best_single(tables, least)
+    if swap is None and pairs and (swap := _first_pair(tables, least, resume, control)) is not None:
         resume = int(swap[0])
     if swap is None:
         return sites, resume
@@ -69,31 +69,31 @@ def improving_swap(
     return indices(np.union1d(np.delete(sites, leaving), closed[entering])), resume
 
 
-def _best_single(prices: _Prices, least: float) -> Indices | None:
-    relief, width = prices.relief, prices.relief.width
+def _best_single(tables: _Tables, least: float) -> Indices | None:
+    relief, width = tables.relief, tables.relief.width
     entering = np.concatenate([np.repeat(np.arange(width), np.diff(relief.start)), np.arange(width)])
-    leaving = np.concatenate([relief.client, np.full(width, prices.loss.argmin())])
-    saving = prices.gain[entering] - prices.loss[leaving] + np.pad(relief.cost, (0, width))
+    leaving = np.concatenate([relief.client, np.full(width, tables.loss.argmin())])
+    saving = tables.gain[entering] - tables.loss[leaving] + np.pad(relief.cost, (0, width))
     best = saving.argmax()
     return indices([entering[best], leaving[best]]) if saving[best] > least else None
 
 
-def _first_pair(prices: _Prices, least: float, resume: int, control: Control) -> Indices | None:
-    turn = np.roll(np.arange(len(prices.gain), dtype=np.int32), -resume)
-    steps = scan_steps(prices.trip.shape[1], len(turn), len(prices.loss) - 1)
+def _first_pair(tables: _Tables, least: float, resume: int, control: Control) -> Indices | None:
+    turn = np.roll(np.arange(len(tables.gain), dtype=np.int32), -resume)
+    steps = scan_steps(tables.trip.shape[1], len(turn), len(tables.loss) - 1)
     runs = spans(len(turn), 2 + int(steps / _STEPS_BETWEEN_CHECKS))
     for first in range(0, len(runs), thread_count()):
         if control.expired:
             break
         for swap in in_threads(
-            lambda run: _scan(prices, turn[run], least), runs[first : first + thread_count()]
+            lambda run: _scan(tables, turn[run], least), runs[first : first + thread_count()]
         ):
             if swap[0] >= 0:
                 return swap
     return None
 
 
-def _prices(problem: Problem, sites: Indices, closed: Indices, cost: float) -> _Prices:
+def _tables(problem: Problem, sites: Indices, closed: Indices, cost: float) -> _Tables:
     weights, k = problem.weights, len(sites)
     # No improving swap makes one client cost more than the whole plan, so that stands in for infinity.
     ceiling = np.divide(2 * cost, weights, out=np.zeros(len(weights)), where=weights > 0)
@@ -112,7 +112,7 @@ def _prices(problem: Problem, sites: Indices, closed: Indices, cost: float) -> _
     loss = np.bincount(server[0], trip[1] - trip[0], k + 1) - refund
     opening = problem.opening[closed]
     gain = near.savings(trip[0]) - opening
-    return _Prices(trip, server, near, wide, loss, gain, _relief(near, trip, server[0], k), opening, refund)
+    return _Tables(trip, server, near, wide, loss, gain, _relief(near, trip, server[0], k), opening, refund)
 
 
 def _relief(near: Columns, trip: Floats, nearest: Indices, k: int) -> Columns:
@@ -125,14 +125,14 @@ def _relief(near: Columns, trip: Floats, nearest: Indices, k: int) -> Columns:
 
 
 @kernel
-def _scan(prices: _Prices, firsts: Indices, least: float) -> Indices:
+def _scan(tables: _Tables, firsts: Indices, least: float) -> Indices:
     """The first swap (open, open, close, close) that saves more than ``least``, or four times -1."""
-    near, relief, nearest = prices.near, prices.relief, prices.server[0]
-    first, second = prices.trip[0].copy(), prices.trip[1].copy()
-    left = np.empty(len(prices.loss))
+    near, relief, nearest = tables.near, tables.relief, tables.server[0]
+    first, second = tables.trip[0].copy(), tables.trip[1].copy()
+    left = np.empty(len(tables.loss))
     swap = np.full(4, -1, np.int32)
     for one in firsts:
-        loss = prices.loss.copy()
+        loss = tables.loss.copy()
         for entry in range(relief.start[one], relief.start[one + 1]):
             loss[relief.client[entry]] -= relief.cost[entry]
         for pair in range(near.start[one], near.start[one + 1]):
@@ -142,25 +142,25 @@ def _scan(prices: _Prices, firsts: Indices, least: float) -> Indices:
         for site in range(len(loss)):
             left[site] = loss[site]
 
-        for other in range(one + 1, len(prices.gain)):
+        for other in range(one + 1, len(tables.gain)):
             touched = range(relief.start[other], relief.start[other + 1])
             for entry in touched:
                 left[relief.client[entry]] -= relief.cost[entry]
-            gain = prices.gain[one] + prices.gain[other]
+            gain = tables.gain[one] + tables.gain[other]
             promising = gain - _cheapest_two(left, relief, other, low, next_low) > least
             for entry in touched:
                 left[relief.client[entry]] = loss[relief.client[entry]]
             if not promising:
                 continue
-            # The two may court the same clients, who must count once.
-            gain = prices.gain[one] - prices.opening[other]
+            # The two may attract the same clients, who must count once.
+            gain = tables.gain[one] - tables.opening[other]
             for pair in range(np.uint64(near.start[other]), np.uint64(near.start[other + 1])):
                 client, cost = np.uint32(near.client[pair]), near.cost[pair]
                 if cost < second[client]:
                     gain += max(first[client] - cost, 0.0)
                     left[np.uint32(nearest[client])] -= second[client] - max(cost, first[client])
             if gain - _cheapest_two(left, relief, other, low, next_low) > least:
-                _try_closures(prices, one, other, left, gain - least, least, swap)
+                _try_closures(tables, one, other, left, gain - least, least, swap)
                 if swap[0] >= 0:
                     return swap
             for entry in touched:
@@ -168,7 +168,7 @@ def _scan(prices: _Prices, firsts: Indices, least: float) -> Indices:
 
         for pair in range(near.start[one], near.start[one + 1]):
             client = near.client[pair]
-            first[client], second[client] = prices.trip[0, client], prices.trip[1, client]
+            first[client], second[client] = tables.trip[0, client], tables.trip[1, client]
     return swap
 
 
@@ -196,24 +196,24 @@ def _cheapest_two(left: Floats, relief: Columns, opened: int, low: int, next_low
 
 @kernel
 def _try_closures(
-    prices: _Prices, one: int, other: int, left: Floats, allowance: float, least: float, swap: Indices
+    tables: _Tables, one: int, other: int, left: Floats, allowance: float, least: float, swap: Indices
 ) -> None:
     """Cost in full each closure of two whose bounded losses are within the allowance; note the best."""
-    trip, server, wide = prices.trip, prices.server, prices.wide
-    offer = np.full(trip.shape[1], np.inf)
+    trip, server, wide = tables.trip, tables.server, tables.wide
+    entering = np.full(trip.shape[1], np.inf)
     for opened in (np.int64(one), np.int64(other)):
         for pair in range(wide.start[opened], wide.start[opened + 1]):
-            offer[wide.client[pair]] = min(offer[wide.client[pair]], wide.cost[pair])
+            entering[wide.client[pair]] = min(entering[wide.client[pair]], wide.cost[pair])
     for a in range(len(left)):
         for b in range(a):
             if left[a] + left[b] >= allowance:
                 continue
-            saving = prices.refund[a] + prices.refund[b] - prices.opening[one] - prices.opening[other]
-            for client in range(len(offer)):
+            saving = tables.refund[a] + tables.refund[b] - tables.opening[one] - tables.opening[other]
+            for client in range(len(entering)):
                 rank = 0
                 while rank < 2 and (server[rank, client] == a or server[rank, client] == b):
                     rank += 1
-                saving += trip[0, client] - min(offer[client], trip[rank, client])
+                saving += trip[0, client] - min(entering[client], trip[rank, client])
             if saving > least:
                 least = saving
                 swap[0], swap[1], swap[2], swap[3] = one, other, a, b

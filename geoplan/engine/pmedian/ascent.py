@@ -1,8 +1,11 @@
-"""Raising the Lagrangian bound, by letting prices and fractional openings answer each other.
+"""The Lagrangian relaxation of the assignment constraints, and the maximisation of its dual.
 
-A site opens further, by a factor, while it profits more than the others; a client's price rises while the
-sites that it can afford are open less than once in all. This is the primal-dual method of Chambolle and Pock
-on the linear relaxation, with an entropic step for the sites and one scale for each client and site.
+Each client has a multiplier. A site's saving is Σ max(0, multiplier − cost) over the clients, and its net
+saving, less the opening cost, is the negative of its reduced cost. No plan costs less than the sum of the
+multipliers less the k largest net savings (Cornuéjols, Fisher and Nemhauser 1977).
+
+The dual is maximised by primal-dual steps (Chambolle and Pock 2011) on the LP relaxation, with an entropic
+step for the site variables and diagonal preconditioning.
 """
 
 import math
@@ -10,83 +13,127 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets
 from geoplan._util.kernels import in_threads, kernel, summing_kernel
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import PAIRS_WORTH_A_THREAD, Columns
-from geoplan.engine.pmedian.relaxation import lower_bound
-from geoplan.engine.pmedian.restricted import ANY_NUMBER, Shortlist
+from geoplan.engine.pmedian.restricted import ANY_NUMBER, Restricted
 
-FIRST_PACE = 0.1
-"""The share by which an unserved client's price rises in the first step."""
+# Rounding in the sums, as a share of their terms, is far below this; the bound gives it up to stay valid.
+_ROUNDING = 1e-13
+FIRST_STEP = 0.1
+"""The share by which an unserved client's multiplier rises in the first step."""
 
-_SHUT = -10.0  # the logarithm of the least opening
-_AJAR = -8.0  # below this a site is not worth a pass over its clients
-_STEPS_BETWEEN_SURVEYS = 8
-_STEPS_TO_QUARTER_PACE = 22  # and it goes on falling as the inverse square of the steps
+_LOG_LOWER_BOUND = -10.0  # the lower bound on the logarithm of a site variable
+_LOG_NEGLIGIBLE = -8.0  # below this logarithm a site counts as closed, which spares a pass over its clients
+_STEPS_PER_FULL_PASS = 8
+_STEPS_TO_QUARTER_SIZE = 22  # and it goes on falling as the inverse square of the steps
 _STEP_OVERHEAD = 20_000  # in pairs
-_MARGIN = 2
-# The sites' steps against the largest that theory allows. Twice as long, they begin to diverge.
-_BOLDNESS = 1.3
+_MARGIN = 2  # in steps: a site whose reduced cost could reach 0 within these stays active
+# The primal step over the largest that theory allows. At twice this, the iteration begins to diverge.
+_STEP_RATIO = 1.3
+_LEAST_MASS = 0.05  # of the mean, so that a site with few clients takes no huge step
+_AVERAGING = 6  # the mean multipliers cover about the last 1 / this of the steps
+_STEADY_DRIFT = 0.4  # the share of a full step that counts as drifting
+_BOOST_GROWTH = 1.6  # lets a multiplier that is far too low catch up
+_BOOST_DECAY = 0.7  # damps one that oscillates
+_NEARLY_TIGHT = 1.1  # pairs up to this times the multiplier may count before the next full pass
+
+
+class Fixing(NamedTuple):
+    """For reduced-cost fixing: ``if_flipped`` bounds the plans that reverse a site's ``chosen``."""
+
+    bound: float
+    chosen: Mask
+    if_flipped: Floats
+
+
+def _chosen(net_saving: Floats, required: Mask, k: int) -> Offsets:
+    """The sites that the Lagrangian subproblem opens: those of least reduced cost."""
+    rank = np.where(required, np.inf, net_saving)
+    count = max(1, int(np.count_nonzero(rank > 0))) if k == ANY_NUMBER else k
+    return rank.argpartition(-count)[-count:]
+
+
+def _bound(multipliers: Floats, taken: Floats) -> float:
+    total = float(multipliers.sum())
+    return total - float(taken.sum()) - _ROUNDING * (total + float(np.abs(taken).sum()))
+
+
+def lower_bound(multipliers: Floats, net_saving: Floats, required: Mask, k: int) -> float:
+    return _bound(multipliers, net_saving[_chosen(net_saving, required, k)])
+
+
+def reduced_cost_fixing(multipliers: Floats, net_saving: Floats, required: Mask, k: int) -> Fixing:
+    chosen = np.zeros(len(net_saving), bool)
+    chosen[_chosen(net_saving, required, k)] = True
+    bound = _bound(multipliers, net_saving[chosen])
+    last_in = net_saving[chosen & ~required].min(initial=np.inf)
+    first_out = net_saving[~chosen].max(initial=-np.inf)
+    if k == ANY_NUMBER:
+        # Nothing need make way for a site or take its place, unless it is the only one.
+        last_in, first_out = min(last_in, 0.0), (first_out if chosen.sum() == 1 else 0.0)
+    regret = np.where(chosen, net_saving - first_out, last_in - net_saving)
+    return Fixing(bound, chosen, np.where(required, np.inf, bound + regret))
 
 
 class Ascent:
-    """Carries on from any prices and openings, such as those of a similar shortlist.
+    """Dual ascent, warm-started from any multipliers and site variables.
 
     Attributes
     ----------
-    prices, profit, bound
-        The best prices so far, each site's profit at them, and their bound for the shortlist.
+    multipliers, net_saving, bound
+        The best multipliers so far, each site's net saving at them, and their restricted bound.
     work
         Roughly, the pairs read so far.
     """
 
-    def __init__(self, shortlist: Shortlist, prices: Floats, usage: Floats, pace: float) -> None:
-        self.shortlist, self.pace = shortlist, pace
+    def __init__(self, restricted: Restricted, multipliers: Floats, usage: Floats, step_size: float) -> None:
+        self.restricted, self.step_size = restricted, step_size
         self.bound, self.steps, self.work = -math.inf, 0, 0.0
-        self._lengths = np.diff(shortlist.columns.start)
-        self._everyone = self._shares(np.arange(len(usage), dtype=np.int32))
-        trial = np.minimum(prices, shortlist.caps)
+        self._lengths = np.diff(restricted.columns.start)
+        self._all_sites = self._shares(np.arange(len(usage), dtype=np.int32))
+        trial = np.minimum(multipliers, restricted.caps)
         self._clients = _Clients(
             trial=trial,
             mean=trial.copy(),
             scale=np.zeros(len(trial)),
-            least_scale=0.1 * np.minimum(shortlist.caps, trial + 0.25 * shortlist.caps),
-            caps=shortlist.caps,
+            least_scale=0.1 * np.minimum(restricted.caps, trial + 0.25 * restricted.caps),
+            caps=restricted.caps,
             earlier=trial.copy(),
             drift=np.zeros(len(trial)),
             boost=np.ones(len(trial)),
         )
-        usage = np.where(shortlist.required, 1.0, np.clip(usage, 1e-9, 1.0))
+        usage = np.where(restricted.required, 1.0, np.clip(usage, 1e-9, 1.0))
         self._sites = _Sites(
-            np.maximum(np.log(usage), _SHUT),
-            usage * (usage > math.exp(_AJAR)),
+            np.maximum(np.log(usage), _LOG_LOWER_BOUND),
+            usage * (usage > math.exp(_LOG_NEGLIGIBLE)),
             *(np.zeros(len(usage)) for _ in range(4)),
         )
-        self._going_rate = math.nan
-        self._survey()
+        self._count_dual = math.nan
+        self._full_pass()
 
     @property
     def usage(self) -> Floats:
-        """How far each site is open. It tends to the solution of the linear relaxation."""
+        """The site variables, from 0 to 1. They tend to the solution of the LP relaxation."""
         return self._sites.usage
 
-    def climb(self, steps: int, enough: float, *, patience: float, control: Control) -> None:
+    def maximise(self, steps: int, enough: float, *, patience: float, control: Control) -> None:
         """Stop at the bound ``enough``, or if the latest steps went under ``patience`` of the way there."""
         history = [self.bound]
         while self.steps < steps and self.bound < enough and not control.expired:
-            self._advance(self.shortlist.opening)
-            self._survey()
+            self._advance(self.restricted.opening)
+            self._full_pass()
             history.append(self.bound)
             latest = max(4, len(history) // 3)
             if len(history) > latest and self.bound - history[-latest] < patience * (enough - self.bound):
                 break
 
-    def tilt(self, favour: Floats, pace: float) -> None:
-        """Take a few steps as if each site's clients paid it the share ``favour`` more."""
-        self.pace = pace
-        self._advance(self.shortlist.opening - favour * self._sites.mass)
-        self._survey()
+    def perturb(self, discount: Floats, step_size: float) -> None:
+        """Take a few steps with each opening cost lowered by the share ``discount`` of its ``mass``."""
+        self.step_size = step_size
+        self._advance(self.restricted.opening - discount * self._sites.mass)
+        self._full_pass()
 
     def _shares(self, sites: Indices) -> list[Indices]:
         """Cut for threads by the work alone, so that sums have one order on any number of them."""
@@ -96,54 +143,56 @@ class Ascent:
             return [sites]
         return np.split(sites, np.searchsorted(load, np.arange(1, count) * load[-1] / count))
 
-    def _survey(self) -> None:
-        """Look at every site: for the bound, and for the scales of the next steps."""
-        shortlist, clients, sites = self.shortlist, self._clients, self._sites
-        _rescale(clients, self.pace)
+    def _full_pass(self) -> None:
+        """Pass over every site, for the bound and for the preconditioner of the next steps."""
+        restricted, clients, sites = self.restricted, self._clients, self._sites
+        _rescale(clients, self.step_size)
         at_mean = np.empty(len(sites.usage))
-        in_threads(lambda share: _survey(shortlist.columns, share, clients, sites, at_mean), self._everyone)
-        np.maximum(sites.mass, 0.05 * sites.mass.mean() + 1e-100, out=sites.mass)
-        for prices, saving in ((clients.trial, sites.saving), (clients.mean, at_mean)):
-            profit = saving - shortlist.opening
-            bound = lower_bound(prices, profit, shortlist.required, shortlist.k)
+        in_threads(
+            lambda share: _full_pass(restricted.columns, share, clients, sites, at_mean), self._all_sites
+        )
+        np.maximum(sites.mass, _LEAST_MASS * sites.mass.mean() + 1e-100, out=sites.mass)
+        for multipliers, saving in ((clients.trial, sites.saving), (clients.mean, at_mean)):
+            net_saving = saving - restricted.opening
+            bound = lower_bound(multipliers, net_saving, restricted.required, restricted.k)
             if bound > self.bound:
-                self.prices, self.profit, self.bound = prices.copy(), profit, bound
-        self.work += 2 * shortlist.pairs + 4 * len(clients.caps) + 4 * _STEP_OVERHEAD
+                self.multipliers, self.net_saving, self.bound = multipliers.copy(), net_saving, bound
+        self.work += 2 * restricted.pairs + 4 * len(clients.caps) + 4 * _STEP_OVERHEAD
 
     def _advance(self, opening: Floats) -> None:
-        shortlist, clients, sites = self.shortlist, self._clients, self._sites
-        columns = shortlist.columns
-        # Sites that are shut and far from profit sit out until the next survey.
-        hopeless = sites.saving - opening + _MARGIN * self.pace * sites.mass < self._going_rate
-        active = np.flatnonzero(~hopeless | (sites.log_usage > _SHUT)).astype(np.int32)
+        restricted, clients, sites = self.restricted, self._clients, self._sites
+        columns = restricted.columns
+        # Closed sites with a large reduced cost are skipped until the next full pass.
+        inactive = sites.saving - opening + _MARGIN * self.step_size * sites.mass < self._count_dual
+        active = np.flatnonzero(~inactive | (sites.log_usage > _LOG_LOWER_BOUND)).astype(np.int32)
         if len(active) == 0:
-            active = self._everyone[0][:1]
-        movable = active[~shortlist.required[active]]
-        count = math.nan if shortlist.k == ANY_NUMBER else float(shortlist.k - len(active) + len(movable))
+            active = self._all_sites[0][:1]
+        movable = active[~restricted.required[active]]
+        count = math.nan if restricted.k == ANY_NUMBER else float(restricted.k - len(active) + len(movable))
         shares = self._shares(active)
         cover = np.zeros((len(shares), len(clients.caps)))
         if self.steps == 0:
             sites.earlier[:] = sites.saving
-        for step in range(_STEPS_BETWEEN_SURVEYS):
+        for step in range(_STEPS_PER_FULL_PASS):
             if step > 0:
                 in_threads(lambda share: columns.save_into(sites.saving, share, clients.trial), shares)
-            self._going_rate = _move_sites(
-                sites, movable, opening, count, self.pace / _BOLDNESS, self._going_rate
+            self._count_dual = _primal_step(
+                sites, movable, opening, count, self.step_size / _STEP_RATIO, self._count_dual
             )
             in_threads(
                 lambda s: _cover(columns, shares[s], sites, clients.trial, cover[s]), range(len(shares))
             )
             self.steps += 1
-            _move_prices(clients, cover, self.pace, min(1.0, 6 / (self.steps + 1)))
-            self.pace /= (1 + math.sqrt(self.pace / FIRST_PACE) / _STEPS_TO_QUARTER_PACE) ** 2
+            _dual_step(clients, cover, self.step_size, min(1.0, _AVERAGING / (self.steps + 1)))
+            self.step_size /= (1 + math.sqrt(self.step_size / FIRST_STEP) / _STEPS_TO_QUARTER_SIZE) ** 2
         pairs = int(self._lengths[active].sum())
-        self.work += _STEPS_BETWEEN_SURVEYS * (
+        self.work += _STEPS_PER_FULL_PASS * (
             2 * pairs + 2 * len(clients.caps) + 30 * len(active) + _STEP_OVERHEAD
         )
 
 
 class _Clients(NamedTuple):
-    """``earlier`` is the price at the last survey, and ``drift`` how it had moved before that."""
+    """``earlier`` is the multiplier at the last full pass, and ``drift`` how it had moved before that."""
 
     trial: Floats
     mean: Floats
@@ -156,7 +205,7 @@ class _Clients(NamedTuple):
 
 
 class _Sites(NamedTuple):
-    """``mass`` is how fast a site's saving changes when all prices move at their scale."""
+    """``mass`` is how fast a site's saving changes when all multipliers move at their scale."""
 
     log_usage: Floats
     usage: Floats
@@ -167,19 +216,21 @@ class _Sites(NamedTuple):
 
 
 @kernel
-def _rescale(clients: _Clients, pace: float) -> None:
-    """Let a price that keeps drifting one way take longer steps."""
+def _rescale(clients: _Clients, step_size: float) -> None:
+    """Let a multiplier that keeps drifting one way take longer steps."""
     trial, _, scale, least_scale, _, earlier, drift, boost = clients
     for client in range(len(trial)):
         moved = trial[client] - earlier[client]
-        steady = moved * drift[client] > 0.0 and abs(moved) > 0.4 * pace * scale[client]
-        boost[client] = max(1.0, min(boost[client] * (1.6 if steady else 0.7), FIRST_PACE / pace))
+        steady = moved * drift[client] > 0.0 and abs(moved) > _STEADY_DRIFT * step_size * scale[client]
+        boost[client] = max(
+            1.0, min(boost[client] * (_BOOST_GROWTH if steady else _BOOST_DECAY), FIRST_STEP / step_size)
+        )
         earlier[client], drift[client] = trial[client], moved
         scale[client] = boost[client] * (0.9 * trial[client] + least_scale[client])
 
 
 @summing_kernel
-def _survey(columns: Columns, share: Indices, clients: _Clients, sites: _Sites, at_mean: Floats) -> None:
+def _full_pass(columns: Columns, share: Indices, clients: _Clients, sites: _Sites, at_mean: Floats) -> None:
     trial, mean, scale = clients.trial, clients.mean, clients.scale
     for site in share:
         saving = mean_saving = mass = 0.0
@@ -188,25 +239,25 @@ def _survey(columns: Columns, share: Indices, clients: _Clients, sites: _Sites, 
             gain, mean_gain = trial[client] - cost, mean[client] - cost
             saving += gain if gain > 0.0 else 0.0
             mean_saving += mean_gain if mean_gain > 0.0 else 0.0
-            mass += scale[client] * (cost <= 1.1 * trial[client])
+            mass += scale[client] * (cost <= _NEARLY_TIGHT * trial[client])
         sites.saving[site], at_mean[site], sites.mass[site] = saving, mean_saving, mass
-        if sites.log_usage[site] <= _SHUT:
+        if sites.log_usage[site] <= _LOG_LOWER_BOUND:
             sites.earlier[site] = saving
 
 
 @kernel
-def _move_sites(
-    sites: _Sites, movable: Indices, opening: Floats, count: float, pace: float, rate: float
+def _primal_step(
+    sites: _Sites, movable: Indices, opening: Floats, count: float, step_size: float, rate: float
 ) -> float:
-    """Return the going rate: the profit above which sites open further, so that ``count`` are open."""
+    """Return the multiplier of the cardinality constraint, at which the variables sum to ``count``."""
     log_usage, usage, saving, earlier, mass, aim = sites
     low, high = np.inf, -np.inf
     for site in movable:
-        # Extrapolating the saving is what makes the two sides converge, rather than circle each other.
-        stiffness = pace * mass[site]
+        # Without this extrapolation the primal and dual iterates would circle the saddle point.
+        stiffness = step_size * mass[site]
         aim[site] = 2.0 * saving[site] - earlier[site] - opening[site] + stiffness * log_usage[site]
         earlier[site] = saving[site]
-        low, high = min(low, aim[site]), max(high, aim[site] - _SHUT * stiffness)
+        low, high = min(low, aim[site]), max(high, aim[site] - _LOG_LOWER_BOUND * stiffness)
     if np.isnan(count):
         rate = 0.0
     elif not low < rate < high:
@@ -214,9 +265,9 @@ def _move_sites(
     for _ in range(60):  # Newton's method on the logarithm of the sum, kept within a bracket
         total = slope = 0.0
         for site in movable:
-            give = 1.0 / (pace * mass[site])
-            level = min(max((aim[site] - rate) * give, _SHUT), 0.0)
-            log_usage[site], usage[site] = level, math.exp(level) if level > _AJAR else 0.0
+            give = 1.0 / (step_size * mass[site])
+            level = min(max((aim[site] - rate) * give, _LOG_LOWER_BOUND), 0.0)
+            log_usage[site], usage[site] = level, math.exp(level) if level > _LOG_NEGLIGIBLE else 0.0
             total += usage[site]
             slope += usage[site] * give if level < 0.0 else 0.0
         if not abs(total - count) > 0.01:
@@ -232,17 +283,17 @@ def _move_sites(
 
 
 @kernel
-def _cover(columns: Columns, share: Indices, sites: _Sites, prices: Floats, cover: Floats) -> None:
+def _cover(columns: Columns, share: Indices, sites: _Sites, multipliers: Floats, cover: Floats) -> None:
     for site in share:
         usage = sites.usage[site]
         if usage > 0.0:
             for pair in range(np.uint64(columns.start[site]), np.uint64(columns.start[site + 1])):
                 client = np.uint32(columns.client[pair])
-                cover[client] += usage * (columns.cost[pair] < prices[client])
+                cover[client] += usage * (columns.cost[pair] < multipliers[client])
 
 
 @kernel
-def _move_prices(clients: _Clients, cover: Floats, pace: float, blend: float) -> None:
+def _dual_step(clients: _Clients, cover: Floats, step_size: float, blend: float) -> None:
     trial, mean, scale, caps = clients.trial, clients.mean, clients.scale, clients.caps
     total = cover[0]
     for share in range(1, len(cover)):
@@ -250,6 +301,6 @@ def _move_prices(clients: _Clients, cover: Floats, pace: float, blend: float) ->
             total[client] += cover[share, client]
             cover[share, client] = 0.0
     for client in range(len(trial)):
-        price = trial[client] + pace * scale[client] * max(1.0 - total[client], -1.0)
-        trial[client], total[client] = min(max(price, 0.0), caps[client]), 0.0
+        multiplier = trial[client] + step_size * scale[client] * max(1.0 - total[client], -1.0)
+        trial[client], total[client] = min(max(multiplier, 0.0), caps[client]), 0.0
         mean[client] = min(mean[client] + blend * (trial[client] - mean[client]), caps[client])

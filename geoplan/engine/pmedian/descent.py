@@ -1,94 +1,137 @@
-"""A good first plan, by swaps among sites drawn near the demand."""
+"""The first incumbent, by swaps among sampled sites. Large demand is first sampled or aggregated."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.control import Control
 from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
-from geoplan.engine.pmedian.incumbent import Standing
-from geoplan.engine.pmedian.restricted import Shortlist, pair_budget
+from geoplan.engine.pmedian.incumbent import Incumbent
+from geoplan.engine.pmedian.restricted import Restricted, in_total, pair_budget, per_unit
 from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.pmedian.swaps import swap_search
 from geoplan.engine.problem import Problem
 
 _SITES_PER_OPEN_SITE = 10
-_SMALL_SHORTLIST = 300_000
+_SMALL_SAMPLE_PAIRS = 300_000
 # A site reaches about three times the clients that an open one serves.
 _OVERLAP = 3
 _CORESET_ERROR = 0.25
 _CLIENTS_WORTH_A_CORESET = 50_000
+_WORTH_RESAMPLING = 0.9  # a sample that leaves more than this share of the cost is the last
+_MOST_PAIRS_AT_ONCE = 2e7  # in one turn of ``exhaust_swaps``
+_FEWEST_AGGREGATES, _AGGREGATES_PER_SITE = 15_000, 200
+# Unless the searches shrink by this factor, solving twice does not pay.
+_LEAST_GAIN = 3
 
 
-def first_standing(seeder: Seeder, control: Control, start: Indices | None) -> Standing:
+def first_standing(seeder: Seeder, control: Control, start: Indices | None) -> Incumbent:
     """Any plan with the right number of sites. No time limit applies: there must be something to return."""
     problem = seeder.problem
     sites = seeder.first_plan(start)
     if problem.k is not None and len(sites) > problem.k:
-        ceiling = Standing(problem, control.for_step(), sites, 0.0).ceiling
-        sites = swap_search(Shortlist.of(problem, sites, ceiling, Control()), sites, control)
-    return Standing(problem, control, sites, seeder.trivial_bound())
+        ceiling = Incumbent(problem, control.for_step(), sites, 0.0).ceiling
+        sites = swap_search(Restricted.of(problem, sites, ceiling, Control()), sites, control)
+    return Incumbent(problem, control, sites, seeder.trivial_bound())
 
 
-def sampled_shortlist(standing: Standing, seeder: Seeder) -> Shortlist:
-    standing.control.check()
-    clients = len(standing.problem.weights)
+def sampled_problem(incumbent: Incumbent, seeder: Seeder) -> Restricted:
+    incumbent.control.check()
+    clients = len(incumbent.problem.weights)
     depth = min(
-        max(_SITES_PER_OPEN_SITE, _SMALL_SHORTLIST / clients),
-        pair_budget(standing.control) / _OVERLAP / clients,
+        max(_SITES_PER_OPEN_SITE, _SMALL_SAMPLE_PAIRS / clients),
+        pair_budget(incumbent.control) / _OVERLAP / clients,
     )
-    sites = seeder.spread(standing, int(max(2, depth) * len(standing.sites)))
-    return Shortlist.of(standing.problem, sites, standing.horizon, standing.control)
+    sites = seeder.spread(incumbent, int(max(2, depth) * len(incumbent.sites)))
+    return Restricted.of(incumbent.problem, sites, incumbent.horizon, incumbent.control)
 
 
-def descend(standing: Standing, seeder: Seeder) -> Shortlist:
+def descend(incumbent: Incumbent, seeder: Seeder) -> Restricted:
     """Improve the plan until a fresh sample of sites gains little; return the last sample."""
     while True:
-        before, shortlist = standing.cost, sampled_shortlist(standing, seeder)
-        honest = standing.offer(swap_search(shortlist, standing.sites, standing.control), shortlist)
-        tried_all = honest and len(shortlist.sites) == np.count_nonzero(~standing.problem.excluded)
-        if tried_all or standing.cost >= 0.9 * before:
-            return shortlist
+        before, restricted = incumbent.cost, sampled_problem(incumbent, seeder)
+        exact = incumbent.offer(swap_search(restricted, incumbent.sites, incumbent.control), restricted)
+        tried_all = exact and len(restricted.sites) == np.count_nonzero(~incumbent.problem.excluded)
+        if tried_all or incumbent.cost >= _WORTH_RESAMPLING * before:
+            return restricted
 
 
-def coreset_of(standing: Standing, size: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
-    weights, nearest = standing.problem.weights, standing.nearest
-    trip = np.minimum(nearest.first, standing.ceiling) / np.maximum(weights, 1e-300)
+def coreset_of(incumbent: Incumbent, size: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
+    weights, nearest = incumbent.problem.weights, incumbent.nearest
+    trip = np.minimum(nearest.first, incumbent.ceiling) / np.maximum(weights, 1e-300)
     return client_coreset(weights, nearest.site, trip, size, rng)
 
 
-def descend_on_coreset(standing: Standing, seeder: Seeder) -> int:
-    """Where demand is large, take the first long strides on a few reweighted clients; return their number."""
-    problem = standing.problem
+def descend_on_coreset(incumbent: Incumbent, seeder: Seeder) -> int:
+    """Where demand is large, make the first swaps on a client coreset; return its size."""
+    problem = incumbent.problem
     count = len(problem.weights)
-    size = coreset_size(len(standing.sites), _CORESET_ERROR, count)
+    size = coreset_size(len(incumbent.sites), _CORESET_ERROR, count)
     if count < max(_CLIENTS_WORTH_A_CORESET, 4 * size):
         return 0
-    clients, weights = coreset_of(standing, size, seeder.rng)
+    clients, weights = coreset_of(incumbent, size, seeder.rng)
     small: Problem = replace(
         problem, costs=problem.costs.coarsened(clients), weights=weights, penalty=problem.penalty[clients]
     )
-    coarse = Standing(small, standing.control.for_step(), standing.sites, 0.0)
+    coarse = Incumbent(small, incumbent.control.for_step(), incumbent.sites, 0.0)
     try:
         descend(coarse, Seeder(small, seeder.rng))
     finally:
-        standing.offer(coarse.sites)
+        incumbent.offer(coarse.sites)
     return len(clients)
 
 
-def exhaust_swaps(standing: Standing) -> None:
+def exhaust_swaps(incumbent: Incumbent) -> None:
     """Swap until no site at all helps, taking the sites in turns if they do not fit in memory together."""
-    problem, control = standing.problem, standing.control
+    problem, control = incumbent.problem, incumbent.control
     allowed = np.flatnonzero(~problem.excluded).astype(np.int32)
     while True:
-        before = standing.cost
-        pairs = _OVERLAP * len(problem.weights) * len(allowed) / len(standing.sites)
-        turns, honest = int(pairs / min(pair_budget(control), 2e7)) + 1, True
+        before = incumbent.cost
+        pairs = _OVERLAP * len(problem.weights) * len(allowed) / len(incumbent.sites)
+        turns, exact = int(pairs / min(pair_budget(control), _MOST_PAIRS_AT_ONCE)) + 1, True
         for turn in range(turns):
-            shortlist = Shortlist.of(
-                problem, np.union1d(allowed[turn::turns], standing.sites), standing.horizon, control
+            restricted = Restricted.of(
+                problem, np.union1d(allowed[turn::turns], incumbent.sites), incumbent.horizon, control
             )
-            honest &= standing.offer(swap_search(shortlist, standing.sites, control), shortlist)
-        if honest and standing.cost == before:
+            exact &= incumbent.offer(swap_search(restricted, incumbent.sites, control), restricted)
+        if exact and incumbent.cost == before:
             return
+
+
+class Aggregation(NamedTuple):
+    """Demand aggregation: nearby clients merged into a smaller problem that warm-starts the full one.
+
+    ``aggregate`` is each client's position in ``problem``, or -1 if it is near none. The small problem's plan
+    and multipliers are nearly those of the full one, which then needs little more than one pricing.
+    """
+
+    problem: Problem
+    aggregate: Indices
+
+    @staticmethod
+    def of(incumbent: Incumbent, rng: np.random.Generator) -> "Aggregation | None":
+        problem, size = (
+            incumbent.problem,
+            max(_FEWEST_AGGREGATES, _AGGREGATES_PER_SITE * len(incumbent.sites)),
+        )
+        if len(problem.weights) < _LEAST_GAIN * size:
+            return None
+        centres = coreset_of(incumbent, size, rng)[0]
+        if (aggregate := problem.costs.nearest_clients(centres)) is None:
+            return None
+        costs = problem.costs.coarsened(centres)
+        if _LEAST_GAIN * costs.column_work > problem.costs.column_work:
+            return None
+        weights = np.bincount(aggregate + 1, problem.weights, len(centres) + 1)[1:].astype(np.float64)
+        return Aggregation(
+            replace(problem, costs=costs, weights=weights, penalty=problem.penalty[centres]), aggregate
+        )
+
+    def disaggregated(self, multipliers: Floats, incumbent: Incumbent) -> Floats:
+        """Each client takes its aggregate's multiplier per unit of weight, or else its present cost."""
+        rates = per_unit(multipliers, self.problem.weights)[self.aggregate]
+        return np.where(
+            self.aggregate < 0, incumbent.nearest.first, in_total(rates, incumbent.problem.weights)
+        )

@@ -1,4 +1,4 @@
-"""Where a search stands: its best plan, its best bound, and whether that is good enough."""
+"""The incumbent, which is the best plan so far, with the best lower bound and the stopping test."""
 
 import math
 from functools import cached_property
@@ -8,32 +8,34 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import TwoNearest
-from geoplan.engine.pmedian.restricted import Shortlist, in_total
+from geoplan.engine.pmedian.restricted import Restricted, in_total
 from geoplan.engine.problem import Problem
 
 # A gap this small is rounding, and counts as proof of optimality.
 _NO_GAP = 1e-10
+_PAST_SECOND = 1.05  # pairs are kept a little beyond the second-nearest site, which swaps move
+_PAST_CAP = 1.2  # a cap that hid a cost is raised this far beyond it
 
 
-class Standing:
+class Incumbent:
     """Costs per client are multiplied by its weight.
 
     Attributes
     ----------
-    forfeit
-        The charge for each client that a plan must serve and does not: more than any useful plan costs.
+    big_m
+        The penalty for missing a client that must be served: more than any useful plan costs.
     ceiling
-        The most that each client can cost: its penalty, or the forfeit.
+        The most that each client can cost: its penalty, or the big-M penalty.
     horizon
-        How far each client must see for a swap to be priced truly.
+        For each client, the cost up to which its pairs are needed to evaluate a swap exactly.
     """
 
     def __init__(self, problem: Problem, control: Control, sites: Indices, bound: float) -> None:
         self.problem, self.control, self.bound = problem, control, bound
         self._penalty = in_total(problem.penalty, problem.weights)
-        self._burnt = np.zeros(len(problem.weights))
+        self._least_horizon = np.zeros(len(problem.weights))
         self.feasible, self.cost = False, math.inf
-        self.sites, self.nearest = sites, TwoNearest.within(self._burnt)
+        self.sites, self.nearest = sites, TwoNearest.within(self._least_horizon)
         self.offer(sites)
 
     @cached_property
@@ -51,24 +53,24 @@ class Standing:
         return all(np.array_equal(values, np.floor(values)) for values in amounts) and problem.costs.whole
 
     @property
-    def forfeit(self) -> float:
+    def big_m(self) -> float:
         return 2.0 * (self.cost if self.feasible else self._dearest_plan)
 
     @property
     def ceiling(self) -> Floats:
-        return np.minimum(self._penalty, self.forfeit)
+        return np.minimum(self._penalty, self.big_m)
 
     @property
     def horizon(self) -> Floats:
-        return np.minimum(np.maximum(1.05 * self.nearest.second, self._burnt), self.ceiling)
+        return np.minimum(np.maximum(_PAST_SECOND * self.nearest.second, self._least_horizon), self.ceiling)
 
-    def offer(self, sites: Indices, found_in: Shortlist | None = None) -> bool:
-        """Keep ``sites`` if they are the best yet. False if the shortlist's caps hid some of their cost."""
-        seeming, nearest = -math.inf, None
+    def offer(self, sites: Indices, found_in: Restricted | None = None) -> bool:
+        """Keep ``sites`` if they are the best yet. False if the caps of ``found_in`` hid some cost."""
+        capped_cost, nearest = -math.inf, None
         if found_in is not None:
             nearest = found_in.nearest(sites)
-            seeming = float(nearest.first.sum() + self.problem.opening[sites].sum())
-            if seeming >= self.cost * (1 - 1e-14) or np.array_equal(sites, self.sites):
+            capped_cost = float(nearest.first.sum() + self.problem.opening[sites].sum())
+            if capped_cost >= self.cost * (1 - 1e-14) or np.array_equal(sites, self.sites):
                 return True
         if nearest is None or (self.problem.weights[nearest.site < 0] > 0).any():
             site, first, second = self.problem.costs.two_nearest(sites)
@@ -77,14 +79,14 @@ class Standing:
         missed = np.isinf(paid)
         cost = float(paid[~missed].sum() + self.problem.opening[sites].sum())
         if missed.any():
-            cost += self.forfeit * int(missed.sum())
+            cost += self.big_m * int(missed.sum())
         if cost < self.cost:
             self.sites, self.nearest, self.cost, self.feasible = sites, nearest, cost, not missed.any()
             self.announce()
-        if found_in is None or cost <= seeming * (1 + 1e-12):
+        if found_in is None or cost <= capped_cost * (1 + 1e-12):
             return True
         capped = paid > found_in.caps
-        self._burnt[capped] = np.maximum(self._burnt[capped], 1.2 * paid[capped])
+        self._least_horizon[capped] = np.maximum(self._least_horizon[capped], _PAST_CAP * paid[capped])
         return False
 
     def prove(self, bound: float) -> None:

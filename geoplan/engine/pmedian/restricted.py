@@ -1,4 +1,4 @@
-"""A problem cut down to some of its sites and to its cheap pairs: what the kernels work on."""
+"""The restricted problem: some of the sites, and only their cheap pairs. The kernels work on it."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ ANY_NUMBER = -1
 _COPIES_HELD = 4
 
 
-class Shortlist(NamedTuple):
+class Restricted(NamedTuple):
     """Costs are multiplied by their client's weight, and no client pays more than its cap.
 
     A plan of these sites therefore costs at most what it really does, and exactly that if it brings every
@@ -28,14 +28,14 @@ class Shortlist(NamedTuple):
     k: int
 
     @staticmethod
-    def of(problem: Problem, sites: Indices, caps: Floats, control: Control) -> "Shortlist":
+    def of(problem: Problem, sites: Indices, caps: Floats, control: Control) -> "Restricted":
         pieces = []
         for _, piece in problem.costs.in_pieces(sites, per_unit(caps, problem.weights), control):
             piece.weigh(problem.weights)
             pieces.append(piece)
         columns = Columns.joined(pieces)
         k = ANY_NUMBER if problem.k is None else problem.k
-        return Shortlist(sites, columns, caps, problem.opening[sites], problem.required[sites], k)
+        return Restricted(sites, columns, caps, problem.opening[sites], problem.required[sites], k)
 
     @property
     def pairs(self) -> int:
@@ -44,10 +44,10 @@ class Shortlist(NamedTuple):
     def positions(self, sites: Indices) -> Indices:
         return indices(np.searchsorted(self.sites, sites))
 
-    def narrowed(self, kept: Mask, caps: Floats) -> "Shortlist":
+    def narrowed(self, kept: Mask, caps: Floats) -> "Restricted":
         caps = np.minimum(caps, self.caps)
         columns = self.columns.below(caps, indices(np.flatnonzero(kept)))
-        return Shortlist(self.sites[kept], columns, caps, self.opening[kept], self.required[kept], self.k)
+        return Restricted(self.sites[kept], columns, caps, self.opening[kept], self.required[kept], self.k)
 
     def nearest(self, sites: Indices) -> TwoNearest:
         return TwoNearest.within(self.caps).add(self.columns, self.positions(sites), sites)
@@ -57,7 +57,7 @@ class Shortlist(NamedTuple):
 
 
 def pair_budget(control: Control) -> float:
-    """The most pairs that a shortlist may hold, leaving room for the narrower copies made of it."""
+    """The most pairs that a restricted problem may hold, leaving room for its working copies."""
     return control.memory / BYTES_PER_PAIR / _COPIES_HELD
 
 

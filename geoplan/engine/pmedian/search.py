@@ -1,4 +1,4 @@
-"""The default engine: a Lagrangian bound steers the search for plans, and proves them."""
+"""The p-median solver: column generation and primal heuristics, then branch and bound if a gap is left."""
 
 import math
 import time
@@ -11,25 +11,37 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan.engine.control import Control, OutOfTimeError
-from geoplan.engine.pmedian.aggregation import Crowds
-from geoplan.engine.pmedian.bounding import Bounder
+from geoplan.engine.pmedian.bounding import ColumnGeneration
 from geoplan.engine.pmedian.branching import Tree
-from geoplan.engine.pmedian.descent import descend, descend_on_coreset, exhaust_swaps, first_standing
-from geoplan.engine.pmedian.enumeration import enumerate_plans
-from geoplan.engine.pmedian.reduced import solve_reduced, worth_trying
-from geoplan.engine.pmedian.restricted import Shortlist, pair_budget
-from geoplan.engine.pmedian.rounding import polish
-from geoplan.engine.pmedian.seeding import Seeder, first_prices
+from geoplan.engine.pmedian.descent import (
+    Aggregation,
+    descend,
+    descend_on_coreset,
+    exhaust_swaps,
+    first_standing,
+)
+from geoplan.engine.pmedian.exact import enumerate_plans, solve_reduced, worth_trying
+from geoplan.engine.pmedian.restricted import Restricted, pair_budget
+from geoplan.engine.pmedian.rounding import round_and_dive
+from geoplan.engine.pmedian.seeding import Seeder, first_multipliers
 from geoplan.engine.problem import Choice, Problem
 
 # Work is counted in pairs read, about a billion a second. Unlike a clock, that repeats from run to run.
 _FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
 _PATIENCE = 3e9
-_MIDDLING_STAGES, _MOST_STAGES = 40, 200
+_USUAL_STAGES, _MOST_STAGES = 40, 200
 _FIRST_NODES = 100
-_CROWDS_GAP = 0.0002
+_AGGREGATED_GAP = 0.0002
 _SITES_WORTH_ENUMERATING = 150
 _PAIRS_WORTH_BRANCHING = 1e7
+_FINAL_DIVE_GAP = 0.2  # of the gap asked for: a plan this near its bound needs no last dives
+_OVERSTATED = 0.2  # of the gap left: a restricted bound this far above the true one lacks sites
+_LEAST_PROGRESS = 0.03  # of the gap left: a round that closes less has stalled
+_DIVE_GAP = 0.3  # of the gap asked for: within this of the restricted bound, no dive can help
+_STAGES_PER_ROUND = 12  # dives lengthen as the multipliers get better
+_MOST_FAILED_DIVES = 3  # in a row, before plain rounding takes over
+_GAP_PROGRESS = 0.8  # a gap that shrinks to this share renews the patience
+_NODES_GROWTH = 8  # HiGHS restarts each time, so its limit grows fast
 
 
 def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None = None) -> Choice:
@@ -43,31 +55,31 @@ def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None =
 def first_plan(problem: Problem, control: Control) -> Indices:
     """Good sites, found quickly and with no bound."""
     seeder = Seeder(problem, np.random.default_rng(control.seed))
-    standing = first_standing(seeder, control, None)
+    incumbent = first_standing(seeder, control, None)
     with suppress(OutOfTimeError):
-        if not descend_on_coreset(standing, seeder):
-            descend(standing, seeder)
-    return standing.sites
+        if not descend_on_coreset(incumbent, seeder):
+            descend(incumbent, seeder)
+    return incumbent.sites
 
 
 def improve(problem: Problem, sites: Indices, control: Control) -> Indices:
     """``sites`` after swaps alone."""
-    standing = first_standing(Seeder(problem, np.random.default_rng(control.seed)), control, sites)
+    incumbent = first_standing(Seeder(problem, np.random.default_rng(control.seed)), control, sites)
     with suppress(OutOfTimeError):
-        exhaust_swaps(standing)
-    return standing.sites
+        exhaust_swaps(incumbent)
+    return incumbent.sites
 
 
 class _Search:
     def __init__(self, problem: Problem, control: Control, start: Indices | None) -> None:
         self.problem, self.control = problem, control
         self.work = 0.0
-        self.vain_dives, self.enumerable = 0, _SITES_WORTH_ENUMERATING
+        self.failed_dives, self.enumerable = 0, _SITES_WORTH_ENUMERATING
         self.sizes: dict[str, Any] = {}
         self.seconds: dict[str, float] = defaultdict(float)
         with self.timing("first_plan"):
             self.seeder = Seeder(problem, np.random.default_rng(control.seed))
-            self.standing = first_standing(self.seeder, control, start)
+            self.incumbent = first_standing(self.seeder, control, start)
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
@@ -83,155 +95,173 @@ class _Search:
         return 0.0 if self.work < _FREE_WORK else self.control.gap
 
     def run(self) -> None:
-        standing = self.standing
-        if standing.within(0.0) or math.isinf(standing.bound):
+        incumbent = self.incumbent
+        if incumbent.within(0.0) or math.isinf(incumbent.bound):
             return
         self.control.check()
         with self.timing("first_plan"):
-            crowds = Crowds.of(standing, self.seeder.rng)
-            bounder = self.begin() if crowds is None else self.begin_with(crowds)
-        self.raise_bound(bounder)
-        if not standing.within(self.gap):
-            self.close_gap(bounder)
+            aggregated = Aggregation.of(incumbent, self.seeder.rng)
+            master = self.begin() if aggregated is None else self.begin_with(aggregated)
+        self.raise_bound(master)
+        if not incumbent.within(self.gap):
+            self.close_gap(master)
         else:
-            self.finish(bounder)
+            self.finish(master)
 
-    def begin(self) -> Bounder:
-        standing, seeder = self.standing, self.seeder
-        self.sizes["coreset_clients"] = descend_on_coreset(standing, seeder)
-        shortlist = descend(standing, seeder)
-        return Bounder(standing, seeder, shortlist, first_prices(standing, shortlist))
+    def begin(self) -> ColumnGeneration:
+        incumbent, seeder = self.incumbent, self.seeder
+        self.sizes["coreset_clients"] = descend_on_coreset(incumbent, seeder)
+        restricted = descend(incumbent, seeder)
+        return ColumnGeneration(incumbent, seeder, restricted, first_multipliers(incumbent, restricted))
 
-    def begin_with(self, crowds: Crowds) -> Bounder:
-        standing, control = self.standing, self.control.for_step(gap=max(self.control.gap / 2, _CROWDS_GAP))
-        self.sizes["coreset_clients"] = len(crowds.problem.weights)
-        coarse = _Search(crowds.problem, control, standing.sites)
+    def begin_with(self, aggregated: Aggregation) -> ColumnGeneration:
+        incumbent, control = (
+            self.incumbent,
+            self.control.for_step(gap=max(self.control.gap / 2, _AGGREGATED_GAP)),
+        )
+        self.sizes["coreset_clients"] = len(aggregated.problem.weights)
+        coarse = _Search(aggregated.problem, control, incumbent.sites)
         try:
-            bounder = coarse.begin()
-            coarse.raise_bound(bounder)
+            master = coarse.begin()
+            coarse.raise_bound(master)
         finally:
-            standing.offer(coarse.standing.sites)
-        if bounder.rounds == 0:  # the first plan needed no prices to prove it
+            incumbent.offer(coarse.incumbent.sites)
+        if master.rounds == 0:  # the first plan needed no multipliers to prove it
             return self.begin()
-        return bounder.carried_over(standing, self.seeder, crowds.shared_out(bounder.prices, standing))
+        return master.warm_start(
+            incumbent, self.seeder, aggregated.disaggregated(master.multipliers, incumbent)
+        )
 
-    def finish(self, bounder: Bounder) -> None:
+    def finish(self, master: ColumnGeneration) -> None:
         """The proof is done, but slow dives are cheap beside it and often find the optimum."""
-        self.vain_dives, budget = 0, self.work + max(self.work / 2, _SLIGHT_WORK)
-        while self.work < budget and self.vain_dives < 2 and not self.standing.within(0.2 * self.gap):
+        self.failed_dives, budget = 0, self.work + max(self.work / 2, _SLIGHT_WORK)
+        while (
+            self.work < budget
+            and self.failed_dives < 2
+            and not self.incumbent.within(_FINAL_DIVE_GAP * self.gap)
+        ):
             self.control.check()
-            self.polish(bounder, 2 * _MIDDLING_STAGES)
+            self.round_and_dive(master, 2 * _USUAL_STAGES)
 
-    def polish(self, bounder: Bounder, stages: int) -> None:
-        cost = self.standing.cost
+    def round_and_dive(self, master: ColumnGeneration, stages: int) -> None:
+        cost = self.incumbent.cost
         with self.timing("search"):
-            work = polish(self.standing, bounder.shortlist, bounder.ascent, stages, self.seeder.rng)
+            work = round_and_dive(self.incumbent, master.restricted, master.ascent, stages, self.seeder.rng)
         self.work += work
-        self.vain_dives = self.vain_dives + 1 if self.standing.cost == cost else 0
+        self.failed_dives = self.failed_dives + 1 if self.incumbent.cost == cost else 0
 
-    def raise_bound(self, bounder: Bounder) -> None:
-        """Alternate between the shortlist and the whole problem until the gap is met or the bound stalls."""
-        standing, stalls, best = self.standing, 0.0, -math.inf
-        while not standing.within(self.gap) and stalls < 2:
-            self.round(bounder, thorough=stalls >= 1)
-            left = standing.cost - bounder.bound
-            # While the shortlist flatters the bound, other sites may yet raise it.
-            flattered = bounder.ascent.bound - bounder.bound > 0.2 * left
-            stalls = 0.0 if bounder.bound - best > 0.03 * left else stalls + (0.4 if flattered else 1.0)
-            best = max(best, bounder.bound)
+    def raise_bound(self, master: ColumnGeneration) -> None:
+        """Column generation, until the gap is met or the bound stalls."""
+        incumbent, stalls, best = self.incumbent, 0.0, -math.inf
+        while not incumbent.within(self.gap) and stalls < 2:
+            self.iterate(master, thorough=stalls >= 1)
+            left = incumbent.cost - master.bound
+            # While the restricted bound overstates the true one, other sites may yet raise it.
+            overstated = master.ascent.bound - master.bound > _OVERSTATED * left
+            stalls = (
+                0.0 if master.bound - best > _LEAST_PROGRESS * left else stalls + (0.4 if overstated else 1.0)
+            )
+            best = max(best, master.bound)
 
-    def round(self, bounder: Bounder, *, thorough: bool = False, every_site: bool = False) -> None:
+    def iterate(self, master: ColumnGeneration, *, thorough: bool = False, every_site: bool = False) -> None:
         self.control.check()
         with self.timing("bound"):
-            if bounder.rounds:
-                bounder.renew(every_site=every_site)
-            bounder.climb(self.gap, thorough=thorough)
-        self.work += bounder.ascent.work
-        if bounder.ascent.bound < self.standing.enough(0.3 * self.gap):
-            # After three tries in vain the plan is probably right, and plain rounding keeps watch.
-            stages = min(12 * (bounder.rounds - 1), _MIDDLING_STAGES) if self.vain_dives < 3 else 0
-            self.polish(bounder, stages)
+            if master.rounds:
+                master.renew(every_site=every_site)
+            master.maximise(self.gap, thorough=thorough)
+        self.work += master.ascent.work
+        if master.ascent.bound < self.incumbent.enough(_DIVE_GAP * self.gap):
+            # After several failed dives the incumbent is probably optimal, so only round.
+            stages = (
+                min(_STAGES_PER_ROUND * (master.rounds - 1), _USUAL_STAGES)
+                if self.failed_dives < _MOST_FAILED_DIVES
+                else 0
+            )
+            self.round_and_dive(master, stages)
         with self.timing("pricing"):
-            bounder.price()
+            master.price()
             self.sizes |= {
-                "rounds": bounder.rounds,
-                "shortlist_sites": len(bounder.shortlist.sites),
-                "shortlist_pairs": bounder.shortlist.pairs,
-                "sites_not_ruled_out": int(bounder.live.sum()),
+                "rounds": master.rounds,
+                "shortlist_sites": len(master.restricted.sites),
+                "shortlist_pairs": master.restricted.pairs,
+                "sites_not_ruled_out": int(master.live.sum()),
             }
-        self.enumerate(bounder)
+        self.try_enumeration(master)
 
-    def enumerate(self, bounder: Bounder) -> None:
+    def try_enumeration(self, master: ColumnGeneration) -> None:
         """Each site that the bound rules out makes trying every plan far cheaper, so only then try again."""
-        standing, held, left = self.standing, bounder.shortlist, int(bounder.live.sum())
-        if left <= self.enumerable and bounder.complete and not standing.within(self.gap):
+        incumbent, held, left = self.incumbent, master.restricted, int(master.live.sum())
+        if left <= self.enumerable and master.complete and not incumbent.within(self.gap):
             self.enumerable = left - 1
             with self.timing("branching"):
-                few = held.narrowed(bounder.live[held.sites], held.caps)
-                work = min(2 * bounder.ascent.work, _SLIGHT_WORK)
-                self.work += enumerate_plans(standing, few, bounder.prices, work)
+                few = held.narrowed(master.live[held.sites], held.caps)
+                work = min(2 * master.ascent.work, _SLIGHT_WORK)
+                self.work += enumerate_plans(incumbent, few, master.multipliers, work)
 
-    def close_gap(self, bounder: Bounder) -> None:
+    def close_gap(self, master: ColumnGeneration) -> None:
         """Dive and branch in turn. Short of a demand for proof, give up when neither gains any more."""
-        standing, control = self.standing, self.control
-        tree, stages, nodes = self.plant(bounder), _MIDDLING_STAGES, _FIRST_NODES
+        incumbent, control = self.incumbent, self.control
+        tree, stages, nodes = self.make_tree(master), _USUAL_STAGES, _FIRST_NODES
         patience = math.inf if control.gap == 0 and tree is not None else max(_PATIENCE, self.work / 2)
-        idle, mark = 0.0, standing.cost - standing.bound
-        while not standing.within(self.gap) and idle < patience:
+        idle, mark = 0.0, incumbent.cost - incumbent.bound
+        while not incumbent.within(self.gap) and idle < patience:
             control.check()
-            cost, before = standing.cost, self.work
-            self.polish(bounder, stages)
+            cost, before = incumbent.cost, self.work
+            self.round_and_dive(master, stages)
             stages = min(_MOST_STAGES, 2 * stages)
             if tree is not None:
                 # The longer the dives have failed, the likelier it is that only the proof is missing.
                 self.branch(tree, 1.5 * (self.work - before) + (idle / 2 if control.gap == 0 else 0))
                 if tree.finished:
                     return
-                if worth_trying(standing, tree.shortlist, idle * _FIRST_NODES / nodes):
-                    self.force(tree.shortlist, bounder.prices, nodes)
-                    nodes *= 8
+                if worth_trying(incumbent, tree.restricted, idle * _FIRST_NODES / nodes):
+                    self.solve_exactly(tree.restricted, master.multipliers, nodes)
+                    nodes *= _NODES_GROWTH
             idle += self.work - before
-            if standing.cost < cost or standing.cost - standing.bound < 0.8 * mark:
-                idle, mark = 0.0, standing.cost - standing.bound
+            if incumbent.cost < cost or incumbent.cost - incumbent.bound < _GAP_PROGRESS * mark:
+                idle, mark = 0.0, incumbent.cost - incumbent.bound
 
-    def force(self, remainder: Shortlist, prices: Floats, nodes: int) -> None:
+    def solve_exactly(self, remainder: Restricted, multipliers: Floats, nodes: int) -> None:
         """HiGHS takes seconds even on a few dozen sites, so a long enumeration goes first."""
         if len(remainder.sites) <= _SITES_WORTH_ENUMERATING:
             with self.timing("branching"):
-                enumerate_plans(self.standing, remainder, prices, _SLIGHT_WORK)
-        if not self.standing.within(self.gap):
+                enumerate_plans(self.incumbent, remainder, multipliers, _SLIGHT_WORK)
+        if not self.incumbent.within(self.gap):
             with self.timing("highs"):
-                solve_reduced(self.standing, remainder, nodes)
+                solve_reduced(self.incumbent, remainder, nodes)
 
     def branch(self, tree: Tree, work: float) -> None:
         with self.timing("branching"):
             self.work += tree.explore(self.control.gap, work)
         self.sizes["branches"] = tree.visited
 
-    def plant(self, bounder: Bounder) -> Tree | None:
+    def make_tree(self, master: ColumnGeneration) -> Tree | None:
         """A tree over the sites not ruled out, unless they are too many for branching to help."""
-        standing, control = self.standing, self.control
+        incumbent, control = self.incumbent, self.control
         pairs = (
             pair_budget(control) if control.gap == 0 else min(pair_budget(control), _PAIRS_WORTH_BRANCHING)
         )
-        if not bounder.complete:
-            if bounder.live.sum() > bounder.sites_within(pairs):
+        if not master.complete:
+            if master.live.sum() > master.sites_within(pairs):
                 return None
-            self.round(bounder, every_site=True)
-        sites = indices(np.flatnonzero(bounder.live))
-        # No better plan makes a client pay more than its price and the whole gap. Lower caps only weaken
+            self.iterate(master, every_site=True)
+        sites = indices(np.flatnonzero(master.live))
+        # No better plan makes a client pay more than its multiplier and the whole gap. Lower caps only weaken
         # the bound, and are needed where that would take in nearly every pair.
-        caps = np.minimum(bounder.prices + 1.001 * (standing.cost - bounder.bound), standing.ceiling)
+        caps = np.minimum(master.multipliers + 1.001 * (incumbent.cost - master.bound), incumbent.ceiling)
         if len(sites) * len(caps) > pairs / 4:
-            caps = np.minimum(caps, 1.2 * bounder.shortlist.caps)
+            caps = np.minimum(caps, 1.2 * master.restricted.caps)
         return Tree(
-            standing, Shortlist.of(self.problem, sites, caps, control), bounder.prices, bounder.usage[sites]
+            incumbent,
+            Restricted.of(self.problem, sites, caps, control),
+            master.multipliers,
+            master.usage[sites],
         )
 
     def outcome(self) -> Choice:
-        standing = self.standing
-        if standing.feasible:
-            objective, bound = standing.cost, min(standing.bound, standing.cost)
+        incumbent = self.incumbent
+        if incumbent.feasible:
+            objective, bound = incumbent.cost, min(incumbent.bound, incumbent.cost)
         else:
-            objective, bound = np.inf, np.inf if standing.within(0.0) else standing.bound
-        return Choice(standing.sites, bound, details={**self.sizes, **self.seconds}, objective=objective)
+            objective, bound = np.inf, np.inf if incumbent.within(0.0) else incumbent.bound
+        return Choice(incumbent.sites, bound, details={**self.sizes, **self.seconds}, objective=objective)

@@ -1,10 +1,10 @@
-"""A first plan, a first shortlist and first prices, from which the search begins."""
+"""Starting points: a first plan as by k-means++ (Arthur and Vassilvitskii 2007), sites and multipliers."""
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
-from geoplan.engine.pmedian.incumbent import Standing
-from geoplan.engine.pmedian.restricted import Shortlist, in_total
+from geoplan.engine.pmedian.incumbent import Incumbent
+from geoplan.engine.pmedian.restricted import Restricted, in_total
 from geoplan.engine.problem import Problem
 
 
@@ -70,33 +70,33 @@ class Seeder:
                 chosen = self.draw(chosen, regret, min(most - count, count))
         return indices(np.flatnonzero(chosen))
 
-    def spread(self, standing: Standing, count: int) -> Indices:
+    def spread(self, incumbent: Incumbent, count: int) -> Indices:
         """The plan's sites and ``count`` more, drawn by the clients' sensitivity as for a coreset."""
-        weights, home = self.problem.weights, standing.nearest.site + 1
-        paid = np.minimum(standing.nearest.first, standing.ceiling)
-        load = np.maximum(np.bincount(home, weights)[home], 1e-300)
-        odds = paid / max(float(paid.sum()), 1e-300) + weights / (load * len(standing.sites))
+        weights, nearest = self.problem.weights, incumbent.nearest.site + 1
+        paid = np.minimum(incumbent.nearest.first, incumbent.ceiling)
+        load = np.maximum(np.bincount(nearest, weights)[nearest], 1e-300)
+        odds = paid / max(float(paid.sum()), 1e-300) + weights / (load * len(incumbent.sites))
         chosen = np.zeros(len(self.problem.opening), bool)
-        chosen[standing.sites] = True
+        chosen[incumbent.sites] = True
         return indices(np.flatnonzero(self.draw(chosen, odds, count)))
 
 
-def first_prices(standing: Standing, shortlist: Shortlist) -> Floats:
-    """Prices between each client's nearest and second-nearest site, at which open sites profit equally."""
-    problem, ceiling, home = standing.problem, standing.ceiling, standing.nearest.site
-    first = np.minimum(standing.nearest.first, ceiling)
-    room = np.minimum(standing.nearest.second, ceiling) - first
-    loss = np.bincount(home + 1, room, minlength=len(problem.opening) + 1)[1:]
-    profit = 0.0
+def first_multipliers(incumbent: Incumbent, restricted: Restricted) -> Floats:
+    """Multipliers between each client's two nearest sites, at which open sites have equal reduced costs."""
+    problem, ceiling, nearest = incumbent.problem, incumbent.ceiling, incumbent.nearest.site
+    first = np.minimum(incumbent.nearest.first, ceiling)
+    room = np.minimum(incumbent.nearest.second, ceiling) - first
+    loss = np.bincount(nearest + 1, room, minlength=len(problem.opening) + 1)[1:]
+    net_saving = 0.0
     if problem.k is not None:
         # One more site is worth more than any closed site would save and less than any open one does. In
         # the plane travel falls as 1 / √k, which places it between the two.
-        movable = standing.sites[~problem.required[standing.sites]]
+        movable = incumbent.sites[~problem.required[incumbent.sites]]
         least_loss = (loss - problem.opening)[movable].min(initial=np.inf)
-        best_gain = (shortlist.columns.savings(first) - shortlist.opening).max()
-        guess = first.sum() / (2 * problem.k) - problem.opening[standing.sites].mean()
-        profit = max(best_gain, min(least_loss, guess))
-    wanted = np.maximum(profit + problem.opening, 0.0)
+        best_gain = (restricted.columns.savings(first) - restricted.opening).max()
+        guess = first.sum() / (2 * problem.k) - problem.opening[incumbent.sites].mean()
+        net_saving = max(best_gain, min(least_loss, guess))
+    wanted = np.maximum(net_saving + problem.opening, 0.0)
     share = np.divide(wanted, loss, out=np.ones(len(loss)), where=loss > wanted)
-    prices: Floats = first + share[home] * room
-    return prices
+    multipliers: Floats = first + share[nearest] * room
+    return multipliers

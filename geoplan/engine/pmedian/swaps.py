@@ -1,7 +1,7 @@
-"""Local search by swapping, adding and dropping one site at a time.
+"""Vertex substitution (Teitz and Bart 1968): swap, add or drop one site at a time.
 
 Each client knows its nearest and second-nearest open site, and each open site what closing it would cost.
-One pass over a closed site's column then prices its swap with every open site (Whitaker 1983).
+One pass over a closed site's column then evaluates its swap with every open site (Whitaker 1983).
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.kernels import kernel
 from geoplan.engine.control import Control
-from geoplan.engine.pmedian.restricted import ANY_NUMBER, Shortlist
+from geoplan.engine.pmedian.restricted import ANY_NUMBER, Restricted
 
 _PAIRS_BETWEEN_CHECKS = 20_000_000
 
@@ -40,35 +40,35 @@ class _Search(NamedTuple):
 _OPEN, _FREE_LINK, _NEW_LINK, _NEXT_TRY, _FAILURES = range(5)
 
 
-def swap_search(shortlist: Shortlist, start: Indices, control: Control) -> Indices:
+def swap_search(restricted: Restricted, start: Indices, control: Control) -> Indices:
     """Improve ``start``, which holds the required sites and at least k, until no move helps."""
-    width, clients = len(shortlist.sites), len(shortlist.caps)
-    lengths = np.diff(shortlist.columns.start)
-    most_open = width if shortlist.k == ANY_NUMBER else len(start) + 1
-    links = min(shortlist.pairs, most_open * int(lengths.max()))
+    width, clients = len(restricted.sites), len(restricted.caps)
+    lengths = np.diff(restricted.columns.start)
+    most_open = width if restricted.k == ANY_NUMBER else len(start) + 1
+    links = min(restricted.pairs, most_open * int(lengths.max()))
     search = _Search(
         order=np.arange(width, dtype=np.int32),
         rank=np.arange(width, dtype=np.int32),
-        loss=np.append(np.where(shortlist.required, np.inf, -shortlist.opening), np.inf),
+        loss=np.append(np.where(restricted.required, np.inf, -restricted.opening), np.inf),
         nearest=np.full(clients, width, np.int32),
-        first=shortlist.caps.copy(),
-        second=shortlist.caps.copy(),
+        first=restricted.caps.copy(),
+        second=restricted.caps.copy(),
         chain=np.full(clients, -1, np.int32),
         link_next=np.empty(links, np.int32),
         link_site=np.empty(links, np.int32),
         link_cost=np.empty(links),
         counters=indices([0, -1, 0, 0, 0]),
     )
-    _begin(shortlist, search, shortlist.positions(start))
+    _begin(restricted, search, restricted.positions(start))
     # Above the rounding that gathers in ``loss``, so that equal plans cannot take turns for ever.
-    least_gain = 1e-12 * float(shortlist.caps.sum() + shortlist.opening[shortlist.positions(start)].sum())
+    least_gain = 1e-12 * float(restricted.caps.sum() + restricted.opening[restricted.positions(start)].sum())
     while search.counters[_FAILURES] < width and not control.expired:
-        _try_moves(shortlist, search, least_gain)
-    return np.sort(shortlist.sites[search.order[: search.counters[_OPEN]]])
+        _try_moves(restricted, search, least_gain)
+    return np.sort(restricted.sites[search.order[: search.counters[_OPEN]]])
 
 
 @kernel
-def _toggle(shortlist: Shortlist, search: _Search, site: int | np.int64) -> None:
+def _toggle(restricted: Restricted, search: _Search, site: int | np.int64) -> None:
     """Open a closed site, or close an open one."""
     order, rank, loss, nearest, first, second, chain, link_next, link_site, link_cost, counters = search
     opening = rank[site] >= counters[_OPEN]
@@ -76,8 +76,8 @@ def _toggle(shortlist: Shortlist, search: _Search, site: int | np.int64) -> None
     counters[_OPEN] += 1 if opening else -1
     order[rank[site]], rank[order[border]] = order[border], rank[site]
     order[border], rank[site] = site, border
-    for pair in range(shortlist.columns.start[site], shortlist.columns.start[site + 1]):
-        client, cost = shortlist.columns.client[pair], shortlist.columns.cost[pair]
+    for pair in range(restricted.columns.start[site], restricted.columns.start[site + 1]):
+        client, cost = restricted.columns.client[pair], restricted.columns.cost[pair]
         # A chain is kept in order of cost, so its first two links are the nearest two sites.
         before, link = -1, chain[client]
         while link >= 0 and (link_cost[link] <= cost if opening else link_site[link] != site):
@@ -98,7 +98,7 @@ def _toggle(shortlist: Shortlist, search: _Search, site: int | np.int64) -> None
         else:
             chain[client] = follower
         loss[nearest[client]] -= second[client] - first[client]
-        link, cap = chain[client], shortlist.caps[client]
+        link, cap = chain[client], restricted.caps[client]
         nearest[client] = link_site[link] if link >= 0 else len(order)
         first[client] = link_cost[link] if link >= 0 else cap
         second[client] = link_cost[link_next[link]] if link >= 0 and link_next[link] >= 0 else cap
@@ -115,24 +115,19 @@ def _weakest(search: _Search) -> int:
 
 
 @kernel
-def _begin(shortlist: Shortlist, search: _Search, start: Indices) -> None:
+def _begin(restricted: Restricted, search: _Search, start: Indices) -> None:
     for site in start:
-        _toggle(shortlist, search, np.int64(site))
-    while shortlist.k != ANY_NUMBER and search.counters[_OPEN] > shortlist.k:
-        _toggle(shortlist, search, _weakest(search))
+        _toggle(restricted, search, np.int64(site))
+    while restricted.k != ANY_NUMBER and search.counters[_OPEN] > restricted.k:
+        _toggle(restricted, search, _weakest(search))
 
 
 @kernel
-def _try_moves(shortlist: Shortlist, search: _Search, least_gain: float) -> None:
-    start, clients, costs = shortlist.columns
-    loss, nearest, first, second, counters = (
-        search.loss,
-        search.nearest,
-        search.first,
-        search.second,
-        search.counters,
-    )
-    width, any_number = len(search.order), shortlist.k == ANY_NUMBER
+def _try_moves(restricted: Restricted, search: _Search, least_gain: float) -> None:
+    start, clients, costs = restricted.columns
+    loss, counters = search.loss, search.counters
+    nearest, first, second = search.nearest, search.first, search.second
+    width, any_number = len(search.order), restricted.k == ANY_NUMBER
     relief, touched = np.zeros(width + 1), np.empty(width + 2, np.int32)
     weakest, work = _weakest(search), 0
     while counters[_FAILURES] < width and work < _PAIRS_BETWEEN_CHECKS:
@@ -145,7 +140,7 @@ def _try_moves(shortlist: Shortlist, search: _Search, least_gain: float) -> None
                 continue
             leaving = width
         else:
-            gain, count = -shortlist.opening[site], 0
+            gain, count = -restricted.opening[site], 0
             for pair in range(np.uint64(start[site]), np.uint64(start[site + 1])):
                 client, cost = np.uint32(clients[pair]), costs[pair]
                 # What the client would be spared, thanks to this site, if its nearest were closed.
@@ -166,9 +161,9 @@ def _try_moves(shortlist: Shortlist, search: _Search, least_gain: float) -> None
                 leaving, least_loss = width, 0.0
             if not gain - least_loss > least_gain:
                 continue
-        _toggle(shortlist, search, site)
+        _toggle(restricted, search, site)
         if leaving < width:
-            _toggle(shortlist, search, leaving)
+            _toggle(restricted, search, leaving)
         weakest = _weakest(search)
         counters[_FAILURES] = 0
         work += 10 * (start[site + 1] - start[site]) + counters[_OPEN]

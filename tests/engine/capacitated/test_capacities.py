@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from benchmarks.capacities import read_pmedcap
 from geoplan import LimitError, solve_matrix
 from geoplan.engine.capacitated import solver
-from geoplan.engine.capacitated.knapsack import Market, Quotas, relax
+from geoplan.engine.capacitated.relaxation import Quotas, Restricted, relax
 from geoplan.engine.capacitated.search import Search
 from geoplan.engine.costs.matrix import MatrixCosts
 from tests.engine.goals import plain_model
@@ -16,25 +16,26 @@ from tests.engine.goals import plain_model
 def test_the_relaxation_equals_the_best_of_all_sets_that_meet_the_quotas():
     for seed in range(40):
         rng = np.random.default_rng(seed)
-        cost, radii = rng.integers(0, 6, (9, 6)) * 1.0, rng.integers(0, 8, 9) * 1.0
+        cost, multipliers = rng.integers(0, 6, (9, 6)) * 1.0, rng.integers(0, 8, 9) * 1.0
         weights, room, opening = rng.uniform(1, 5, 9), rng.uniform(0, 20, 6), rng.uniform(0, 40, 6)
         groups = np.array([np.isin(range(6), group) for group in ([0, 1], [4, 5], [0, 1, 2], range(6))])
         least = rng.integers(0, [2, 2, 3, 4])
         most, required = least + rng.integers(0, 3, 4), rng.random(6) < 0.1
         pairs = MatrixCosts(cost).columns(np.arange(6, dtype=np.int32), np.full(9, np.inf))
-        market = Market(
+        restricted = Restricted(
             pairs, weights, room, opening, required, Quotas(groups, least, most), rng.uniform(0, 4, 6)
         )
         fills = [
-            linprog(weights * (cost[:, i] - radii), [weights], [room[i]], bounds=(0, 1)) for i in range(6)
+            linprog(weights * (cost[:, i] - multipliers), [weights], [room[i]], bounds=(0, 1))
+            for i in range(6)
         ]
-        profit = -np.array([fill.fun for fill in fills]) - opening
+        net_saving = -np.array([fill.fun for fill in fills]) - opening
         sets = np.array(list(itertools.product([0, 1], repeat=6)))
         allowed = ((least <= sets @ groups.T) & (sets @ groups.T <= most)).all(axis=1) & (
             sets >= required
         ).all(axis=1)
-        expected = weights @ radii - (sets[allowed] @ profit).max(initial=-np.inf)
-        assert relax(market, radii).bound == pytest.approx(expected)
+        expected = weights @ multipliers - (sets[allowed] @ net_saving).max(initial=-np.inf)
+        assert relax(restricted, multipliers).bound == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 5])
@@ -42,7 +43,7 @@ def test_branching_alone_finds_and_proves_the_optimum(seed, monkeypatch):
     """As on a city, the pairs are cut short and too many for HiGHS. No search helps out."""
     monkeypatch.setattr(solver, "_PAIRS_FOR_HIGHS_TO_PROVE", 0)
     monkeypatch.setattr(solver, "_PAIRS_ALL_HELD", 0)
-    for name in ("explore", "settle", "polish"):
+    for name in ("explore", "alternate", "refine"):
         monkeypatch.setattr(Search, name, lambda *_: None)
     rng = np.random.default_rng(seed)
     cost, weights = plain_model.town(rng, 26, 10)

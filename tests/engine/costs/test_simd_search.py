@@ -3,11 +3,11 @@ import pytest
 
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.roads import RoadCosts
-from geoplan.engine.costs.simd_search import gather
 from geoplan.routing.graph import Graph
+from geoplan.routing.simd_search import batch_sources
 from tests.engine.costs.test_costs import DIRECTIONS, all_pairs, random_arcs
 
-# Enough for RoadCosts to price them in convoys, with many on each node.
+# Enough for RoadCosts to multiplier them in batches, with many on each node.
 SITES = 1100
 
 
@@ -27,11 +27,11 @@ def test_savings_agree_with_networkx(direction):
         assert costs.savings(order, radii, weights, Control()) == pytest.approx(expected)
 
 
-def test_every_site_joins_one_convoy_of_neighbours():
+def test_every_site_joins_one_batch_of_neighbours():
     path = np.arange(999)
     graph = Graph.from_arcs(1000, [*path, *(path + 1)], [*(path + 1), *path], np.ones(1998))
     nodes = np.random.default_rng(0).permutation(1000).astype(np.int32)
-    rows = gather(graph, nodes)
+    rows = batch_sources(graph, nodes)
     assert sorted(rows[rows >= 0]) == list(range(1000))
     assert max(np.ptp(nodes[row[row >= 0]]) for row in rows) == rows.shape[1] - 1
 

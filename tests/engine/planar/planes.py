@@ -101,7 +101,7 @@ def instance_on(plane, seed=0, sites=None, required=0):
 
 
 def cost_table(plane, instance):
-    """Weighted costs [client, site] by SciPy, with the instance's price for no connection."""
+    """Weighted costs [client, site] by SciPy, with the instance's penalty for no connection."""
     distance = all_distances(plane)[np.ix_(instance.clients, instance.sites)]
     return instance.weights[:, None] * np.minimum(distance, instance.penalty)
 

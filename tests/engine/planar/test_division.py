@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from geoplan.engine.control import Control
+from geoplan.engine.planar.bicriteria import Settings, cost_curve, knapsack, regional_instances
 from geoplan.engine.planar.division import contracted_graph, divide
-from geoplan.engine.planar.regions import Rule, knapsack, offers, regional_instances
 from tests.engine.planar.planes import (
     all_distances,
     as_networkx,
@@ -39,11 +39,11 @@ def test_regions_are_small_hold_each_edge_once_and_have_a_short_boundary(plane, 
     assert division.r <= r
     assert sorted(edge for region in regions for edge in region.edges.tolist()) == contracted.edges.tolist()
     assert all(set(region.edges.ravel()) <= set(region.vertices) for region in regions)
-    homes = [sum(vertex in region.vertices for region in regions) for vertex in range(size)]
-    assert min(homes) == 1 or r == 2
-    assert division.boundary.tolist() == [count > 1 for count in homes]
+    memberships = [sum(vertex in region.vertices for region in regions) for vertex in range(size)]
+    assert min(memberships) == 1 or r == 2
+    assert division.boundary.tolist() == [count > 1 for count in memberships]
     assert len(regions) <= 7 * size / r
-    assert sum(count for count in homes if count > 1) <= 9 * size / math.sqrt(r)
+    assert sum(count for count in memberships if count > 1) <= 9 * size / math.sqrt(r)
 
 
 @pytest.mark.parametrize("allowance", [0, 30, 80])
@@ -77,9 +77,9 @@ def test_claim_4_with_the_boundary_open_each_client_is_served_within_its_region(
 
 
 @pytest.mark.parametrize("required", [0, 5])
-def test_a_region_offers_a_near_optimal_plan_for_each_budget(plane, required):
+def test_a_region_cost_curves_a_near_optimal_plan_for_each_budget(plane, required):
     region = instance_on(plane, sites=12, required=required)
-    table, found = cost_table(plane, region), offers(Rule(6, 0.5, Control()), region)
+    table, found = cost_table(plane, region), cost_curve(Settings(6, 0.5, Control()), region)
     assert found.cost[-1] == pytest.approx(table.min(axis=1).sum()) or len(found.cost) == 7
     for budget, (cost, sites) in enumerate(zip(found.cost, found.sites, strict=True)):
         assert len(set(sites)) == required + budget and set(range(required)) <= set(sites)

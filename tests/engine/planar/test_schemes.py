@@ -7,7 +7,7 @@ from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
 from geoplan.engine.planar.bicriteria import bicriteria
 from geoplan.engine.planar.coreset_search import coreset_search
-from geoplan.engine.planar.eptas import eptas, ladder, likely_counts
+from geoplan.engine.planar.eptas import eptas, geometric_counts, likely_counts
 from geoplan.engine.planar.fpt import fpt
 from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.reduction import reduce_instance
@@ -46,18 +46,18 @@ def test_facility_location_against_brute_force(plane, epsilon, share):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_bounds_cut_the_ladder_but_keep_the_best_count(seed):
+def test_the_bounds_cut_the_sequence_but_keep_the_best_count(seed):
     plane = delaunay(seed, 300, 0.9)
     problem = instance_on(plane, seed).held(Control()).problem(None, opening=1.0 + seed)
     fewest, most = likely_counts(problem, Control(gap=0.01))
     assert fewest <= len(solve_pmedian(problem, Control(gap=0.0)).sites) <= most <= 2 * fewest
 
 
-def test_every_count_has_a_rung_just_above_it():
+def test_every_count_has_a_count_just_above_it():
     for step in (0.01, 0.1, 0.5):
-        rungs = ladder(3, 500, step)
-        assert all(any(k <= rung <= (1 + step) * k for rung in rungs) for k in range(3, 501))
-        assert all(higher > (1 + step) * lower for higher, lower in pairwise(rungs))
+        counts = geometric_counts(3, 500, step)
+        assert all(any(k <= tried <= (1 + step) * k for tried in counts) for k in range(3, 501))
+        assert all(higher > (1 + step) * lower for higher, lower in pairwise(counts))
 
 
 @pytest.fixture(scope="module")

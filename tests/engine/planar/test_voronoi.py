@@ -4,8 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from geoplan.engine.planar.triangulation import triangulate
-from geoplan.engine.planar.voronoi import voronoi_diagram
+from geoplan.engine.planar.voronoi import triangulate, voronoi_diagram
 from tests.engine.planar.planes import all_distances, as_networkx, delaunay, some_vertices
 
 

@@ -1,4 +1,4 @@
-"""Demand that crowds along the streets: the contracted graph, and the search that starts on it."""
+"""Demand that aggregates along the streets: the contracted graph, and the search that starts on it."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from geoplan.engine.control import Control
 from geoplan.engine.costs.limited import within
 from geoplan.engine.costs.roads import RoadCosts
-from geoplan.engine.pmedian.aggregation import Crowds
+from geoplan.engine.pmedian.descent import Aggregation
 from geoplan.engine.pmedian.search import solve_pmedian
 from geoplan.routing.graph import Graph
 from tests.engine.costs.test_costs import DIRECTIONS, all_pairs
@@ -40,12 +40,14 @@ def test_a_contracted_graph_is_smaller_and_has_the_same_trips(direction):
         assert coarse.graph.node_count < costs.graph.node_count
 
 
-def test_a_search_that_starts_on_crowds_is_proven_on_every_client(monkeypatch):
-    monkeypatch.setattr("geoplan.engine.pmedian.aggregation._FEWEST_CROWDS", 10)
-    monkeypatch.setattr("geoplan.engine.pmedian.aggregation._CROWDS_PER_SITE", 1)
-    monkeypatch.setattr("geoplan.engine.pmedian.aggregation._LEAST_GAIN", 1)
-    carried, share_out = [], Crowds.shared_out
-    monkeypatch.setattr(Crowds, "shared_out", lambda *given: carried.append(1) or share_out(*given))
+def test_a_search_that_starts_on_aggregates_is_proven_on_every_client(monkeypatch):
+    monkeypatch.setattr("geoplan.engine.pmedian.descent._FEWEST_AGGREGATES", 10)
+    monkeypatch.setattr("geoplan.engine.pmedian.descent._AGGREGATES_PER_SITE", 1)
+    monkeypatch.setattr("geoplan.engine.pmedian.descent._LEAST_GAIN", 1)
+    carried, disaggregate = [], Aggregation.disaggregated
+    monkeypatch.setattr(
+        Aggregation, "disaggregated", lambda *given: carried.append(1) or disaggregate(*given)
+    )
     for seed in range(90):
         rng = np.random.default_rng(seed)
         costs, matrix = cut_streets(rng, DIRECTIONS[seed % 3])

@@ -5,15 +5,15 @@ import pytest
 
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.pmedian.ascent import FIRST_PACE, Ascent
-from geoplan.engine.pmedian.crossover import merge
-from geoplan.engine.pmedian.restricted import Shortlist
+from geoplan.engine.pmedian.ascent import FIRST_STEP, Ascent
+from geoplan.engine.pmedian.restricted import Restricted
+from geoplan.engine.pmedian.rounding import crossover
 from tests.engine.pmedian.test_search import cost_of, plain, plain_model, scattered
 
 
-def whole_shortlist(problem, cap):
+def unrestricted(problem, cap):
     sites = problem.costs.shape[1]
-    return Shortlist.of(problem, np.arange(sites, dtype=np.int32), cap * problem.weights, Control())
+    return Restricted.of(problem, np.arange(sites, dtype=np.int32), cap * problem.weights, Control())
 
 
 @pytest.mark.parametrize("k", [5, None])
@@ -22,18 +22,18 @@ def test_the_bound_tends_to_the_linear_relaxation_from_below(seed, k):
     rng = np.random.default_rng(seed)
     matrix = rng.random((50, 30))
     problem = plain(MatrixCosts(matrix), k, weights=rng.lognormal(size=50), opening=rng.uniform(1, 2, 30))
-    ascent = Ascent(whole_shortlist(problem, 2.0), 0.2 * problem.weights, np.full(30, 0.2), FIRST_PACE)
-    ascent.climb(600, math.inf, patience=0, control=Control())
+    ascent = Ascent(unrestricted(problem, 2.0), 0.2 * problem.weights, np.full(30, 0.2), FIRST_STEP)
+    ascent.maximise(600, math.inf, patience=0, control=Control())
     relaxed = plain_model(problem, matrix, integral=False)
     assert 0.999 * relaxed < ascent.bound <= relaxed * (1 + 1e-9)
 
 
-def test_merging_takes_the_better_plan_of_each_district_and_keeps_the_count():
+def test_crossover_takes_the_better_plan_of_each_component_and_keeps_the_count():
     # Three far towns on a line. Ours wastes a site in the first; theirs is off centre in the last.
     places = np.array([0, 1, 2, 100, 110, 120, 200, 201, 202.0])
     problem = plain(MatrixCosts(abs(places[:, None] - places)), 4)
     ours, theirs = np.array([0, 2, 4, 7], np.int32), np.array([1, 3, 4, 6], np.int32)
-    assert merge(whole_shortlist(problem, 1000.0), ours, theirs).tolist() == [1, 3, 4, 7]
+    assert crossover(unrestricted(problem, 1000.0), ours, theirs).tolist() == [1, 3, 4, 7]
 
 
 def test_a_merged_plan_is_no_worse_than_either():
@@ -42,6 +42,6 @@ def test_a_merged_plan_is_no_worse_than_either():
     for seed in range(20):
         rng = np.random.default_rng(seed)
         plans = [np.sort(rng.choice(200, 60, replace=False)).astype(np.int32) for _ in range(2)]
-        merged = merge(whole_shortlist(problem, 2.0), *plans)
+        merged = crossover(unrestricted(problem, 2.0), *plans)
         assert len(merged) == 60
         assert cost_of(problem, matrix, merged) < min(cost_of(problem, matrix, plan) for plan in plans)

@@ -122,7 +122,7 @@ def test_branching_closes_a_gap_that_the_relaxation_leaves(k):
     assert outcome.objective == pytest.approx(optimum, rel=1e-8)
 
 
-def test_a_small_memory_budget_shortens_the_shortlist_and_keeps_the_bound_valid():
+def test_a_small_memory_budget_shortens_the_restricted_problem_and_keeps_the_bound_valid():
     problem = plain(MatrixCosts(scattered(0, 1500)), 12)
     roomy, tight = (solve_pmedian(problem, Control(gap=0.002, memory=memory)) for memory in (1e9, 4e6))
     assert tight.details["shortlist_pairs"] * BYTES_PER_PAIR < 4e6 / 2

@@ -1,8 +1,8 @@
-"""Savings of many neighbouring sites from one search.
+"""SIMD multi-source search: shortest paths from many neighbouring sources at once.
 
-Sites that lie close together reach the rest of the network in nearly the same order. So a convoy of them is
-searched at once, each node holding one cost for each site, and an arc is relaxed for all by vector
-instructions (Yanagisawa 2010). The costs equal those of separate searches to the last bit.
+Sources that lie close together reach the rest of the network in nearly the same order. So each node holds one
+cost for each source of a batch, and an arc is relaxed for all by vector instructions (Yanagisawa 2010). The
+costs equal those of separate searches to the last bit.
 """
 
 from typing import Any, NamedTuple
@@ -14,51 +14,51 @@ from numba.extending import intrinsic
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan._util.kernels import kernel
-from geoplan.engine.costs.bucket_search import Flood, Homes
-from geoplan.routing.graph import Graph
+from geoplan.routing.bucket_search import BucketSearch
+from geoplan.routing.graph import ByNode, Graph
 
 LANES = 32
-_NODES_PER_CONVOY = 400
+_NODES_PER_BATCH = 400
 BYTES_PER_NODE = 8 * LANES
 
 
-class Convoy(NamedTuple):
-    """One thread's workspace. ``lanes[node]`` holds each site's cost, and ``flood.cost`` their least."""
+class SimdSearch(NamedTuple):
+    """One thread's workspace. ``lanes[node]`` holds each source's cost, and ``space.cost`` their least."""
 
-    flood: Flood
+    space: BucketSearch
     lanes: Floats
 
     @staticmethod
-    def on(flood: Flood) -> "Convoy":
+    def on(space: BucketSearch) -> "SimdSearch":
         # A negative limit left in a lane would pass for a short way back.
-        limit = np.maximum(flood.limit, 0.0)
-        return Convoy(
-            flood._replace(limit=limit, cost=limit.copy()), np.repeat(limit, LANES).reshape(-1, LANES)
+        limit = np.maximum(space.limit, 0.0)
+        return SimdSearch(
+            space._replace(limit=limit, cost=limit.copy()), np.repeat(limit, LANES).reshape(-1, LANES)
         )
 
 
-def gather(graph: Graph, nodes: Indices) -> Indices:
+def batch_sources(graph: Graph, nodes: Indices) -> Indices:
     """Rows of positions in ``nodes`` that lie close together, filled up with -1."""
-    waiting = Homes.at(nodes, graph.node_count)
+    waiting = ByNode.at(nodes, graph.node_count)
     rows = np.full((len(nodes), LANES), -1, np.int32)
-    return rows[: _gather(graph, waiting, rows)].copy()
+    return rows[: _batch_sources(graph, waiting, rows)].copy()
 
 
 @kernel
-def _gather(graph: Graph, sites: Homes, rows: Indices) -> int:
-    cursor, seen_by = sites.start.copy(), sites.start * 0
+def _batch_sources(graph: Graph, sources: ByNode, rows: Indices) -> int:
+    cursor, seen_by = sources.start.copy(), sources.start * 0
     queue = np.empty(len(cursor), np.int32)
     count = 0
     for seed in range(len(cursor) - 1):
-        while cursor[seed] < sites.start[seed + 1]:
+        while cursor[seed] < sources.start[seed + 1]:
             count += 1
             queue[0], seen_by[seed] = seed, count
             done, queued, lane = 0, 1, 0
-            while done < min(queued, _NODES_PER_CONVOY) and lane < LANES:
+            while done < min(queued, _NODES_PER_BATCH) and lane < LANES:
                 node = queue[done]
                 done += 1
-                while cursor[node] < sites.start[node + 1] and lane < LANES:
-                    rows[count - 1, lane] = sites.client[cursor[node]]
+                while cursor[node] < sources.start[node + 1] and lane < LANES:
+                    rows[count - 1, lane] = sources.item[cursor[node]]
                     cursor[node] += 1
                     lane += 1
                 for head in graph.head[graph.start[node] : graph.start[node + 1]]:
@@ -88,9 +88,9 @@ def _relax(_context: Any, lanes: Any, node: Any, head: Any, length: Any) -> Any:
 
 
 @kernel
-def _search(convoy: Convoy, sources: Indices) -> int:
-    graph, band, limit, least_cost, _, waiting, reached, now, later = convoy.flood
-    start, heads, lengths, lanes = graph.start, graph.head, graph.cost, convoy.lanes
+def simd_search(simd: SimdSearch, sources: Indices) -> int:
+    graph, bucket, limit, least_cost, _, waiting, reached, now, later = simd.space
+    start, heads, lengths, lanes = graph.start, graph.head, graph.cost, simd.lanes
     count = pending = 0
     for lane in range(LANES):
         source = sources[lane]
@@ -123,41 +123,14 @@ def _search(convoy: Convoy, sources: Indices) -> int:
                 pending += fell & ~waiting[head]
                 waiting[head] |= fell
                 least = min(least, after if fell else np.inf)
-        horizon = max(horizon, least + band)
+        horizon = max(horizon, least + bucket)
     return count
 
 
 @kernel
-def _forget(convoy: Convoy, count: int) -> None:
-    flood, lanes = convoy
-    for node in flood.reached[:count]:
-        limit = flood.cost[node] = flood.limit[node]
+def simd_reset(simd: SimdSearch, count: int) -> None:
+    space, lanes = simd
+    for node in space.reached[:count]:
+        limit = space.cost[node] = space.limit[node]
         for lane in range(lanes.shape[1]):
             lanes[node, lane] = limit
-
-
-@kernel
-def add_savings(
-    out: Convoy,
-    back: Convoy,
-    round_trip: bool,
-    sources: Indices,
-    homes: Homes,
-    radii: Floats,
-    weights: Floats,
-    saving: Floats,
-) -> None:
-    """``sources`` and ``saving`` have a row for each convoy. A lane left at its limit saves nothing."""
-    for row in range(len(sources)):
-        count = _search(out, sources[row])
-        count_back = _search(back, sources[row]) if round_trip else 0
-        total = saving[row]
-        for node in out.flood.reached[:count]:
-            there, home = out.lanes[node], back.lanes[node]
-            for at in range(homes.start[node], homes.start[node + 1]):
-                radius, weight = radii[homes.client[at]], weights[homes.client[at]]
-                for lane in range(len(total)):
-                    gain = radius - (there[lane] + home[lane] if round_trip else there[lane])
-                    total[lane] += weight * (gain if gain > 0.0 else 0.0)
-        _forget(out, count)
-        _forget(back, count_back)
