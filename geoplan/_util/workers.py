@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from dataclasses import dataclass
 from functools import partial
@@ -26,20 +26,14 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def spread(executor: Any, function: Callable[[S, T], R], shared: S, items: Iterable[T]) -> list[R]:
-    """``function(shared, item)`` for each item, in order.
+def as_finished(
+    executor: Any, function: Callable[[S, T], R], shared: S, items: Sequence[T], stop: threading.Event
+) -> Iterator[tuple[int, R]]:
+    """Yield (position, ``function(shared, item)``) as they finish; start no more once ``stop`` is set.
 
     ``executor`` is None (run here), a ``concurrent.futures.Executor`` or a Dask client. For the last two,
     ``function`` must be importable, and it may be run twice for an item whose worker was lost.
     """
-    results = dict(as_finished(executor, function, shared, list(items), threading.Event()))
-    return [results[position] for position in range(len(results))]
-
-
-def as_finished(
-    executor: Any, function: Callable[[S, T], R], shared: S, items: Sequence[T], stop: threading.Event
-) -> Iterator[tuple[int, R]]:
-    """Like ``spread``, but yield (position, result) as they come, and start no more once ``stop`` is set."""
     check_executor(executor)
     work = _Work(function, shared)
     numbered = list(enumerate(items))

@@ -23,10 +23,6 @@ class Forest(NamedTuple):
     arc: Indices
     order: Indices
 
-    def along(self, arc_values: Floats) -> Floats:
-        """For each node, the sum of ``arc_values`` on its path; ``inf`` where it has none."""
-        return _sum_along(self.parent, self.arc, self.order, np.array(arc_values, np.float64))
-
 
 def shortest_forest(graph: Graph, sources: ArrayLike, head_start: Floats | None = None) -> Forest:
     """Ties go by a fixed order. ``head_start`` is each source's own cost, 0 by default."""
@@ -92,12 +88,3 @@ def _dijkstra(
                 forest.parent[head], forest.arc[head] = node, graph.arc[arc]
                 size = _push(keys, nodes, size, through, head)
     return reached
-
-
-@kernel
-def _sum_along(parent: Indices, arc: Indices, order: Indices, arc_values: Floats) -> Floats:
-    total = np.empty(len(parent))
-    total[:] = np.inf
-    for node in order:
-        total[node] = 0.0 if parent[node] < 0 else total[parent[node]] + arc_values[arc[node]]
-    return total

@@ -11,9 +11,14 @@ import pytest
 from typer.testing import CliRunner
 
 from geoplan import GeoplanError, InputError
-from geoplan._util.workers import as_finished, spread
+from geoplan._util.workers import as_finished
 from geoplan.cli import app
 from geoplan.engine import sweep as engine
+
+
+def spread(executor, function, shared, items):
+    results = dict(as_finished(executor, function, shared, list(items), threading.Event()))
+    return [results[position] for position in range(len(items))]
 
 
 class Parcel:

@@ -218,9 +218,8 @@ def _sweep(
                     if partner >= 0:
                         change += weights[partner] * (table[partner, current] - table[partner, column])
                         net -= weights[partner]
-                    change += _penalty_change(spare[column], net, penalties[column]) + _penalty_change(
-                        spare[current], -net, penalties[current]
-                    )
+                    there = _penalty_change(spare[column], net, penalties[column])
+                    change += there + _penalty_change(spare[current], -net, penalties[current])
                     if change < best:
                         best, best_column, best_partner = change, column, partner
                 if upcoming < 0:
@@ -261,9 +260,8 @@ def _penalty_search(
             if cost < least:
                 best, least = slot.copy(), cost
             for column in range(len(room)):
-                penalties[column] = max(
-                    1e-100, penalties[column] * (0.3 + 0.6 * noise[sweep % len(noise), column])
-                )
+                decay = 0.3 + 0.6 * noise[sweep % len(noise), column]
+                penalties[column] = max(1e-100, penalties[column] * decay)
     return best
 
 

@@ -81,17 +81,13 @@ def _program(
     # A power of two, so that whole weights stay recognisable as such.
     unit = 2.0 ** round(math.log2(weights.mean())) if not 1 <= weights.mean() <= 1e4 else 1.0
     skipped, each = count - len(skippable) + np.arange(len(skippable)), np.arange(len(client))
+    group, member = np.nonzero(quotas.groups[:, live])
     constraints = [
         rows(len(weights), 1.0, 1.0, (client, pair, 1.0), (skippable, skipped, 1.0)),
         rows(width, -math.inf, 0.0, (place, pair, weights[client] / unit), (site, site, -capacity / unit)),
         rows(len(client), -math.inf, 0.0, (each, pair, 1.0), (each, place, -1.0)),
         rows(width, restricted.required[live] * 1.0, 1.0, (site, site, 1.0)),
-        rows(
-            len(quotas.least),
-            quotas.least * 1.0,
-            quotas.most * 1.0,
-            (*np.nonzero(quotas.groups[:, live]), 1.0),
-        ),
+        rows(len(quotas.least), quotas.least * 1.0, quotas.most * 1.0, (group, member, 1.0)),
     ]
     penalties = weights[skippable] * state.problem.penalty[skippable]
     return Program(np.concatenate([restricted.opening[live], weights[client] * cost, penalties]), constraints)

@@ -62,7 +62,7 @@ def relax(restricted: Restricted, multipliers: Floats) -> Relaxed:
     net_saving += restricted.duals * restricted.room - restricted.opening
     order, chosen = np.argsort(-net_saving, kind="stable"), np.zeros(len(net_saving), np.bool_)
     served = np.zeros(len(multipliers))
-    if not _solve_subproblem(restricted, multipliers, net_saving, order, chosen, served):
+    if not _subproblem(restricted, multipliers, net_saving, order, chosen, served):
         return Relaxed(np.inf, net_saving, chosen, served)
     total, taken = float((restricted.weights * multipliers).sum()), net_saving[chosen]
     rounding = 1e-12 * (total + float(np.abs(taken).sum()))
@@ -84,7 +84,7 @@ def _saving_bounds(pairs: Columns, multipliers: Floats, weights: Floats, duals: 
 
 
 @kernel
-def _solve_subproblem(
+def _subproblem(
     restricted: Restricted,
     multipliers: Floats,
     net_saving: Floats,
@@ -182,15 +182,8 @@ def of_some(restricted: Restricted, kept: Indices, caps: Floats) -> Restricted:
     """The ``kept`` sites, and the pairs below ``caps``."""
     quotas = restricted.quotas._replace(groups=np.ascontiguousarray(restricted.quotas.groups[:, kept]))
     room, opening, required = restricted.room[kept], restricted.opening[kept], restricted.required[kept]
-    return Restricted(
-        restricted.pairs.below(caps, kept),
-        restricted.weights,
-        room,
-        opening,
-        required,
-        quotas,
-        restricted.duals[kept],
-    )
+    pairs, duals = restricted.pairs.below(caps, kept), restricted.duals[kept]
+    return Restricted(pairs, restricted.weights, room, opening, required, quotas, duals)
 
 
 class Ascent(NamedTuple):
@@ -212,9 +205,9 @@ def ascend(
     restricted: Restricted,
     multipliers: Floats,
     horizon: Floats,
-    *,
     rounds: int,
     patience: float,
+    *,
     work: float = np.inf,
 ) -> Ascent:
     """Stop at the cutoff, or when two rounds running close less than the share ``patience`` of the gap."""
@@ -260,17 +253,15 @@ def _volume_steps(
         filled = np.diff(part.pairs.start)[relaxed.chosen].sum()
         state.work += 0.6 * len(part.pairs.client) + 8 * filled + 10 * len(trial) + _STEP_OVERHEAD
         volume.steps += 1
-        blend, shortfall = (
-            max(1 / (volume.steps + 1), _BLEND / (1 + volume.steps / 100)),
-            1.0 - relaxed.served,
-        )
+        blend = max(1 / (volume.steps + 1), _BLEND / (1 + volume.steps / 100))
+        subgradient = 1.0 - relaxed.served
         if relaxed.bound > bound:
             bound, volume.multipliers, misses = relaxed.bound, trial, 0
-            if (weighted * direction * shortfall).sum() > 0:
+            if (weighted * direction * subgradient).sum() > 0:
                 volume.step_size = min(2.0, _STEP_GROWTH * volume.step_size)
         elif (misses := misses + 1) % _MISSES_TO_SHRINK == 0:
             volume.step_size *= _STEP_DECAY
-        volume.direction += blend * (shortfall - volume.direction)
+        volume.direction += blend * (subgradient - volume.direction)
         volume.usage *= 1 - blend
         volume.usage[kept[relaxed.chosen]] += blend
     return bound

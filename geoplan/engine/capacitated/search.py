@@ -24,7 +24,7 @@ class Search:
     """``sites`` are those of ``restricted``, which holds the pairs below ``horizon``."""
 
     def __init__(self, state: SearchState, restricted: Restricted, sites: Indices, horizon: Floats) -> None:
-        self._state, self._restricted, self._sites, self._horizon = state, restricted, sites, horizon
+        self._state, self.restricted, self.sites, self.horizon = state, restricted, sites, horizon
         self._tried: set[bytes] = set()
         self._waiting: list[tuple[float, int, Solution]] = [(state.best.cost, 0, state.best)]
         self._elite = self._waiting.copy()
@@ -33,11 +33,8 @@ class Search:
         """Cost a set that is new and allowed, and queue it if it may cost less than ``ceiling``."""
         problem, sites = self._state.problem, indices(np.unique(sites))
         allowed = len(sites) == (problem.k or len(sites) or 1)
-        if (
-            not allowed
-            or problem.required[sites].sum() < problem.required.sum()
-            or sites.tobytes() in self._tried
-        ):
+        holds_required = problem.required[sites].sum() == problem.required.sum()
+        if not allowed or not holds_required or sites.tobytes() in self._tried:
             return None
         self._tried.add(sites.tobytes())
         solution, _ = self._state.place(sites, ceiling)
@@ -74,13 +71,12 @@ class Search:
         state, until = self._state, self._state.work + work
         for _, _, solution in self._elite * 3:
             if state.work < until and not state.done:
-                state.place(
-                    solution.sites, state.best.cost, QUICK_PASSES * min(6, 1 + 60 // len(solution.sites))
-                )
+                passes = QUICK_PASSES * min(6, 1 + 60 // len(solution.sites))
+                state.place(solution.sites, state.best.cost, passes)
 
     def _moves(self, solution: Solution) -> Iterator[Indices]:
         """First every site at once to its best stand-in, then single moves, the most promising first."""
-        problem, sites, others = self._state.problem, solution.sites, self._sites
+        problem, sites, others = self._state.problem, solution.sites, self.sites
         change, gain, loss = self._estimates(solution)
         fixed, taken = problem.required[sites], np.isin(others, sites)
         change[taken], change[:, fixed], gain[taken], loss[fixed] = np.inf, np.inf, -np.inf, np.inf
@@ -99,14 +95,14 @@ class Search:
 
     def _estimates(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
         """At the plan's duals: the change ``[arriving, leaving]``, and each site's gain or loss alone."""
-        state, restricted, (sites, slot, duals, _) = self._state, self._restricted, solution
+        state, restricted, (sites, slot, duals, _) = self._state, self.restricted, solution
         weights, count = restricted.weights, len(sites)
         with_duals = state.table(sites) + duals
         rows = np.arange(len(slot))
         now = with_duals[rows, slot]
         with_duals[rows, slot] = np.inf
-        otherwise = np.maximum(np.minimum(with_duals.min(axis=1), self._horizon), now)
-        relief, captured, attracted = np.zeros((3, len(self._sites), count + 1))
+        otherwise = np.maximum(np.minimum(with_duals.min(axis=1), self.horizon), now)
+        relief, captured, attracted = np.zeros((3, len(self.sites), count + 1))
         _sum_moves(restricted.pairs, weights, slot, duals, now, otherwise, relief, captured, attracted)
         state.work += 3 * len(restricted.pairs.client) + 4 * with_duals.size + 3e5
         opening = state.problem.opening[sites]

@@ -88,9 +88,8 @@ def _first_state(
     state = SearchState(problem, capacity, control, decision)
     if start is not None and start.assignment is not None:
         site = start.assignment[clients]
-        state.offer(
-            start.sites, indices(np.where(site < 0, len(start.sites), np.searchsorted(start.sites, site)))
-        )
+        slot = np.where(site < 0, len(start.sites), np.searchsorted(start.sites, site))
+        state.offer(start.sites, indices(slot))
     big_m = (2 * state.best.cost or 1.0) / problem.weights
     state.problem = replace(problem, penalty=np.where(np.isinf(problem.penalty), big_m, problem.penalty))
     return state
@@ -129,9 +128,8 @@ def _improve_and_prove(state: SearchState, rough: bool) -> dict[str, int]:
     if state.done:
         return {}
     clusters = Clusters.of(restricted.pairs, horizon)
-    _search_near_bound(
-        state, search, [sites[clusters.drawn(ascent.usage, state.rng)] for _ in range(_ROUNDINGS)], effort
-    )
+    roundings = [sites[clusters.drawn(ascent.usage, state.rng)] for _ in range(_ROUNDINGS)]
+    _search_near_bound(state, search, roundings, effort)
     ascent = _root(state, restricted, horizon, ascent.multipliers, 0.3 * effort)
     if state.done:
         return {}
@@ -139,7 +137,7 @@ def _improve_and_prove(state: SearchState, rough: bool) -> dict[str, int]:
     if (bound := solve_remainder(state, restricted, sites, ascent, most_pairs)) is not None:
         state.prove(bound)
         return {}
-    tree = Tree(state, restricted, sites, horizon, clusters, search)
+    tree = Tree(state, search, clusters)
     tree.explore(ascent, effort * _TREE_WORK if control.gap > 0 else math.inf)
     search.explore(2, 0.2 * effort * _SEARCH_WORK)
     return {"branches": tree.visited}
@@ -148,15 +146,8 @@ def _improve_and_prove(state: SearchState, rough: bool) -> dict[str, int]:
 def _root(
     state: SearchState, restricted: Restricted, horizon: Floats, multipliers: Floats, effort: float
 ) -> Ascent:
-    ascent = ascend(
-        state,
-        restricted,
-        multipliers,
-        horizon,
-        rounds=_ROOT_ROUNDS,
-        patience=_ROOT_PATIENCE,
-        work=effort * _ROOT_WORK,
-    )
+    work = effort * _ROOT_WORK
+    ascent = ascend(state, restricted, multipliers, horizon, _ROOT_ROUNDS, _ROOT_PATIENCE, work=work)
     state.prove(ascent.relaxed.bound)
     return ascent
 
@@ -194,21 +185,18 @@ def _restricted(state: SearchState, sites: Indices) -> tuple[Restricted, Floats]
         horizon = np.minimum(horizon, 1.5 * second + 2 * float(first.mean()))
     pairs = gathered(problem.costs, sites, horizon, state.control)
     if complete:
-        state.whole = _all_whole(
-            pairs.cost * problem.weights[pairs.client], problem.opening[sites], _penalties(state)
-        )
+        trips = pairs.cost * problem.weights[pairs.client]
+        state.whole = _all_whole(trips, problem.opening[sites], _penalties(state))
         state.prove(state.bound)
     if problem.weights.max() > state.room[sites].min():
-        pairs.cost[problem.weights[pairs.client] > np.repeat(state.room[sites], np.diff(pairs.start))] = (
-            np.inf
-        )
+        too_heavy = problem.weights[pairs.client] > np.repeat(state.room[sites], np.diff(pairs.start))
+        pairs.cost[too_heavy] = np.inf
         pairs = pairs.below(horizon, indices(range(len(sites))))
     least, most = problem.k or _fewest_that_hold(state, sites), problem.k or len(sites)
     quotas = Quotas(np.ones((1, len(sites)), np.bool_), np.array([least]), np.array([most]))
     room, opening, required = state.room[sites], problem.opening[sites], problem.required[sites]
-    return Restricted(
-        pairs, np.array(problem.weights), room, opening, required, quotas, np.zeros(len(sites))
-    ), horizon
+    weights, duals = np.array(problem.weights), np.zeros(len(sites))
+    return Restricted(pairs, weights, room, opening, required, quotas, duals), horizon
 
 
 def _penalties(state: SearchState) -> Floats:

@@ -124,9 +124,8 @@ class SearchState:
         if self.decision is not None:
             paid = np.where((slot < len(sites)) & (paid < np.inf), 0.0, paid)
         cost = float((problem.weights * paid).sum() + problem.opening[sites].sum())
-        if (
-            np.bincount(slot, problem.weights, len(sites) + 1)[:-1] > self.room[sites] * (1 + ROUNDING)
-        ).any():
+        load = np.bincount(slot, problem.weights, len(sites) + 1)[:-1]
+        if (load > self.room[sites] * (1 + ROUNDING)).any():
             cost = math.inf
         solution = Solution(sites, slot, np.zeros(len(sites) + 1) if duals is None else duals, cost)
         if cost < self.best.cost:

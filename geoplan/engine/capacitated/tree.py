@@ -12,7 +12,7 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.capacitated.program import solve_remainder
-from geoplan.engine.capacitated.relaxation import Ascent, Quotas, Restricted, ascend, if_opened, of_some
+from geoplan.engine.capacitated.relaxation import Ascent, Quotas, ascend, if_opened, of_some
 from geoplan.engine.capacitated.search import Search
 from geoplan.engine.capacitated.state import SearchState
 from geoplan.engine.costs.columns import Columns
@@ -79,9 +79,8 @@ def _profiles(pairs: Columns, horizon: Floats) -> Floats:
     found = pairs.below(caps, indices(range(pairs.width)))
     far = 1.2 * float(found.cost.max(initial=0.0)) or 1.0
     profiles: Floats = np.tile(np.minimum(horizon[sample], far), (pairs.width, 1))
-    profiles[
-        np.repeat(np.arange(pairs.width), np.diff(found.start)), np.searchsorted(sample, found.client)
-    ] = found.cost
+    site = np.repeat(np.arange(pairs.width), np.diff(found.start))
+    profiles[site, np.searchsorted(sample, found.client)] = found.cost
     return profiles / far
 
 
@@ -97,17 +96,9 @@ class _Branch(NamedTuple):
 class Tree:
     """Branches are taken lowest bound first, so that the proof tightens even if it is cut short."""
 
-    def __init__(
-        self,
-        state: SearchState,
-        restricted: Restricted,
-        sites: Indices,
-        horizon: Floats,
-        clusters: Clusters,
-        search: Search,
-    ) -> None:
-        self._state, self._restricted, self._sites, self._horizon = state, restricted, sites, horizon
-        self._clusters, self._search = clusters, search
+    def __init__(self, state: SearchState, search: Search, clusters: Clusters) -> None:
+        self._restricted, self._sites, self._horizon = search.restricted, search.sites, search.horizon
+        self._state, self._clusters, self._search = state, clusters, search
         self._waiting: list[tuple[float, int, _Branch]] = []
         self._serial, self._settled = itertools.count(), math.inf
         self.visited = 0
@@ -116,10 +107,8 @@ class Tree:
         """Visit branches until the proof is good enough, can get no better, or ``work`` is spent."""
         state, until = self._state, self._state.work + work
         most_waiting = state.control.memory / 4 / (8 * len(root.multipliers) + 2 * len(self._sites) + 1000)
-        self._add(
-            state.bound,
-            _Branch(np.ones(len(self._sites), np.bool_), self._restricted.required, {}, root.multipliers),
-        )
+        allowed = np.ones(len(self._sites), np.bool_)
+        self._add(state.bound, _Branch(allowed, self._restricted.required, {}, root.multipliers))
         while 0 < len(self._waiting) < most_waiting and state.work < until and not state.done:
             bound, _, branch = heapq.heappop(self._waiting)
             self._visit(bound, branch)

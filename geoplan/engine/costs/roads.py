@@ -32,7 +32,7 @@ class RoadCosts(Costs):
         self.client_nodes, self.site_nodes = indices(client_nodes), indices(site_nodes)
         self.shape = (len(client_nodes), len(site_nodes))
         self._bucket = bucket_width(graph)
-        self._clients_at = ByNode.at(self.client_nodes, graph.node_count)
+        self._clients = ByNode.at(self.client_nodes, graph.node_count)
         self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
     @cached_property
@@ -61,10 +61,8 @@ class RoadCosts(Costs):
         return limits
 
     def _workspaces(self, limits: list[Floats]) -> list[BucketSearch]:
-        return [
-            BucketSearch.over(out, self._bucket, limit)
-            for (out, _), limit in zip(self._legs, limits, strict=True)
-        ]
+        legs = zip(self._legs, limits, strict=True)
+        return [BucketSearch.over(out, self._bucket, limit) for (out, _), limit in legs]
 
     def _visit_at_once(self, sites: Indices, batch: slice, caps: Floats, visitor: Visitor) -> None:
         caps, count = np.array(caps, np.float64), batch.stop - batch.start
@@ -79,7 +77,7 @@ class RoadCosts(Costs):
                 while done < end:
                     sources = self.site_nodes[sites[done:end]]
                     width = _fill_columns(
-                        spaces[0], spaces[-1], len(spaces) > 1, sources, self._clients_at, caps, buffer
+                        spaces[0], spaces[-1], len(spaces) > 1, sources, self._clients, caps, buffer
                     )
                     pairs = buffer.start[width]
                     piece = Columns(buffer.start[: width + 1], buffer.client[:pairs], buffer.cost[:pairs])
@@ -113,18 +111,10 @@ class RoadCosts(Costs):
 
         def add_up(_: int) -> None:
             legs = [SimdSearch.on(space) for space in self._workspaces(limits)]
+            out, back, round_trip = legs[0], legs[-1], len(legs) > 1
             for run in runs:
                 control.check()
-                _add_savings(
-                    legs[0],
-                    legs[-1],
-                    len(legs) > 1,
-                    sources[run],
-                    self._clients_at,
-                    radii,
-                    weights,
-                    saving[run],
-                )
+                _add_savings(out, back, round_trip, sources[run], self._clients, radii, weights, saving[run])
 
         in_threads(add_up, range(thread_count()))
         in_order = np.empty(len(sites))
@@ -151,9 +141,8 @@ class RoadCosts(Costs):
             np.append(first.cost[tail[border]] + graph.cost[border], np.zeros(len(coincident))),
         )
         ends = self.client_nodes
-        return TwoNearest(
-            indices(np.append(sites, -1)[first.source[ends]]), first.cost[ends], second.cost[ends]
-        )
+        site = indices(np.append(sites, -1)[first.source[ends]])
+        return TwoNearest(site, first.cost[ends], second.cost[ends])
 
     def trips(self, site_of_client: Indices, arc_values: Floats) -> tuple[Floats, Floats]:
         """Each client's trip to its given site, and ``arc_values`` summed on that path; ``inf`` for -1."""
@@ -213,6 +202,7 @@ class RoadCosts(Costs):
         from scipy.sparse.csgraph import connected_components
 
         graph = self.graph
+        # Nodes of one strongly connected component reach the same others, so the condensation is searched.
         links = csr_array(
             (np.ones(len(graph.head)), graph.head, graph.start), (graph.node_count,) * 2, copy=True
         )
@@ -224,9 +214,8 @@ class RoadCosts(Costs):
         between = Graph.from_arcs(count, tail, head, np.where(tail == head, np.inf, 1.0))
         condensed = RoadCosts(between, client_parts, site_parts, self.direction)
         reaches = np.zeros(condensed.shape, bool)
-        for run, piece in condensed.in_pieces(
-            np.arange(len(site_parts), dtype=np.int32), np.full(len(client_parts), np.inf)
-        ):
+        every_site, no_caps = np.arange(len(site_parts), dtype=np.int32), np.full(len(client_parts), np.inf)
+        for run, piece in condensed.in_pieces(every_site, no_caps):
             reaches[:, run][piece.client, np.repeat(np.arange(piece.width), np.diff(piece.start))] = True
         client_group, site_group, table = group_by_reach(reaches)
         return client_group[part_of_client], site_group[part_of_site], table
@@ -238,7 +227,7 @@ def _fill_columns(
     back: BucketSearch,
     round_trip: bool,
     sources: Indices,
-    clients_at: ByNode,
+    clients: ByNode,
     caps: Floats,
     found: Columns,
 ) -> int:
@@ -254,10 +243,8 @@ def _fill_columns(
             cost = out.cost[node]
             if round_trip:
                 cost += back.cost[node] if back.cost[node] < back.limit[node] else np.inf
-            for entry in range(
-                np.uint32(clients_at.start[node]), np.uint32(clients_at.start[node + np.uint32(1)])
-            ):
-                client = clients_at.item[entry]
+            for entry in range(np.uint32(clients.start[node]), np.uint32(clients.start[node + np.uint32(1)])):
+                client = clients.item[entry]
                 found.client[filled], found.cost[filled] = client, cost
                 filled += cost < caps[np.uint32(client)]
         found.start[column + 1] = filled
@@ -272,7 +259,7 @@ def _add_savings(
     back: SimdSearch,
     round_trip: bool,
     sources: Indices,
-    clients_at: ByNode,
+    clients: ByNode,
     radii: Floats,
     weights: Floats,
     saving: Floats,
@@ -284,8 +271,8 @@ def _add_savings(
         total = saving[row]
         for node in out.space.reached[:count]:
             there, returning = out.lanes[node], back.lanes[node]
-            for at in range(clients_at.start[node], clients_at.start[node + 1]):
-                radius, weight = radii[clients_at.item[at]], weights[clients_at.item[at]]
+            for at in range(clients.start[node], clients.start[node + 1]):
+                radius, weight = radii[clients.item[at]], weights[clients.item[at]]
                 for lane in range(len(total)):
                     gain = radius - (there[lane] + returning[lane] if round_trip else there[lane])
                     total[lane] += weight * (gain if gain > 0.0 else 0.0)

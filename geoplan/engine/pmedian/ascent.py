@@ -176,9 +176,8 @@ class Ascent:
         for step in range(_STEPS_PER_FULL_PASS):
             if step > 0:
                 in_threads(lambda share: columns.save_into(sites.saving, share, clients.trial), shares)
-            self._count_dual = _primal_step(
-                sites, movable, opening, count, self.step_size / _STEP_RATIO, self._count_dual
-            )
+            step_size = self.step_size / _STEP_RATIO
+            self._count_dual = _primal_step(sites, movable, opening, count, step_size, self._count_dual)
             in_threads(
                 lambda s: _cover(columns, shares[s], sites, clients.trial, cover[s]), range(len(shares))
             )
@@ -186,9 +185,8 @@ class Ascent:
             _dual_step(clients, cover, self.step_size, min(1.0, _AVERAGING / (self.steps + 1)))
             self.step_size /= (1 + math.sqrt(self.step_size / FIRST_STEP) / _STEPS_TO_QUARTER_SIZE) ** 2
         pairs = int(self._lengths[active].sum())
-        self.work += _STEPS_PER_FULL_PASS * (
-            2 * pairs + 2 * len(clients.caps) + 30 * len(active) + _STEP_OVERHEAD
-        )
+        work_per_step = 2 * pairs + 2 * len(clients.caps) + 30 * len(active) + _STEP_OVERHEAD
+        self.work += _STEPS_PER_FULL_PASS * work_per_step
 
 
 class _Clients(NamedTuple):
@@ -222,9 +220,8 @@ def _rescale(clients: _Clients, step_size: float) -> None:
     for client in range(len(trial)):
         moved = trial[client] - earlier[client]
         steady = moved * drift[client] > 0.0 and abs(moved) > _STEADY_DRIFT * step_size * scale[client]
-        boost[client] = max(
-            1.0, min(boost[client] * (_BOOST_GROWTH if steady else _BOOST_DECAY), FIRST_STEP / step_size)
-        )
+        factor = _BOOST_GROWTH if steady else _BOOST_DECAY
+        boost[client] = max(1.0, min(boost[client] * factor, FIRST_STEP / step_size))
         earlier[client], drift[client] = trial[client], moved
         scale[client] = boost[client] * (0.9 * trial[client] + least_scale[client])
 

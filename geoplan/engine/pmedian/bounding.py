@@ -15,6 +15,7 @@ _LONG_STEP, _WARM_STEP = 0.05, 0.02
 _WIDENING = 1.4  # growth of the restricted problem while its bound overstates the true one
 _IN_USE = 0.003  # a site whose variable is above this stays in the restricted problem
 _STEPS_GROWTH = 1.3  # per round: early rounds are short, since their sites will be replaced
+_PATIENCE = 0.01  # an ascent ends when its latest steps close less than this share of what is left
 _AT_BOUND = 0.98  # a multiplier above this share of its upper bound is held back by it
 _BOX = 1.25  # each multiplier may rise by this factor in one ascent
 _SCORE_NOISE = 0.5  # varies the entering sites from round to round
@@ -72,14 +73,10 @@ class ColumnGeneration:
         entering = 0.1 * len(incumbent.sites) / len(sites) * step_size / FIRST_STEP
         near = self.restricted.narrowed(np.ones(len(sites), bool), self._reach)
         self.ascent = Ascent(near, self.multipliers, np.maximum(self.usage[sites], entering), step_size)
-        self.ascent.maximise(
-            _MOST_STEPS
-            if thorough
-            else int(min(_FIRST_STEPS * _STEPS_GROWTH ** min(self.rounds, 50), _MOST_STEPS / 2)),
-            incumbent.enough(gap if self.complete else 0.0),
-            patience=0.0 if thorough else 0.01,
-            control=incumbent.control,
-        )
+        steps = int(min(_FIRST_STEPS * _STEPS_GROWTH ** min(self.rounds, 50), _MOST_STEPS / 2))
+        steps, patience = (_MOST_STEPS, 0.0) if thorough else (steps, _PATIENCE)
+        enough = incumbent.enough(gap if self.complete else 0.0)
+        self.ascent.maximise(steps, enough, patience=patience, control=incumbent.control)
         self.rounds += 1
         self.multipliers = self.ascent.multipliers
         self.usage[:] = 0.0
@@ -106,9 +103,8 @@ class ColumnGeneration:
             radii = per_unit(self.multipliers, problem.weights)
             saving = problem.costs.savings(others, radii, problem.weights, incumbent.control)
             self._net_saving[others] = saving - problem.opening[others]
-        fixing = reduced_cost_fixing(
-            self.multipliers, self._net_saving[live], problem.required[live], self.restricted.k
-        )
+        net_saving, required = self._net_saving[live], problem.required[live]
+        fixing = reduced_cost_fixing(self.multipliers, net_saving, required, self.restricted.k)
         self.bound = fixing.bound
         incumbent.prove(fixing.bound)
         self.live[live[(fixing.if_flipped > incumbent.cutoff) & ~fixing.chosen]] = False
@@ -159,9 +155,7 @@ class ColumnGeneration:
         live, rng = indices(np.flatnonzero(self.live)), self._seeder.rng
         if 1.2 * count >= len(live):
             return live
-        catchment = rng.choice(
-            self.incumbent.sites, len(self.live) + 1
-        )  # the last entry answers for "no site"
+        catchment = rng.choice(self.incumbent.sites, len(self.live) + 1)  # the last entry is for "no site"
         catchment[self._seeder.closest] = self.incumbent.nearest.site
         net_saving = self._net_saving[live]
         order = np.lexsort((-net_saving, catchment[live]))
@@ -169,8 +163,7 @@ class ColumnGeneration:
         rank = np.empty(len(live))
         rank[order] = 1 + np.arange(len(live)) - np.searchsorted(grouped, grouped)
         margin = net_saving - np.quantile(net_saving, max(0.0, 1 - 10 * count / len(live)))
-        score = np.log(np.maximum(margin, 1e-9 * self.incumbent.cost) / rank) + _SCORE_NOISE * rng.gumbel(
-            size=len(live)
-        )
+        noise = _SCORE_NOISE * rng.gumbel(size=len(live))
+        score = np.log(np.maximum(margin, 1e-9 * self.incumbent.cost) / rank) + noise
         score[kept[live]] = np.inf
         return np.sort(live[np.argpartition(-score, count - 1)[:count]])

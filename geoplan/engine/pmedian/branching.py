@@ -57,9 +57,8 @@ class Tree:
         # So that a multiplier which has fallen to nothing can rise again.
         self._least_reach = np.where(multipliers > 0, multipliers / 2, multipliers.mean() or np.inf)
         self._room = incumbent.control.memory / 4 / (8 * len(multipliers) + 10 * len(usage) + 1000)
-        self._add(
-            incumbent.bound, _Branch(np.ones(len(usage), bool), restricted.required, (), multipliers, usage)
-        )
+        root = _Branch(np.ones(len(usage), bool), restricted.required, (), multipliers, usage)
+        self._add(incumbent.bound, root)
 
     def _add(self, bound: float, branch: _Branch) -> None:
         serial = next(self._serial)
@@ -154,12 +153,10 @@ class Tree:
             return
         pick = int(np.where(decided, np.inf, np.abs(ascent.usage - _BRANCHING_VALUE)).argmin())
         cluster = places[_similar_sites(ascent, pick, ~decided)]
-        if len(cluster) > 1 and not any(
-            np.isin(group[allowed[group]], cluster).all() for group in branch.groups
-        ):
-            opened = branch._replace(
-                groups=(*branch.groups, cluster), multipliers=np.append(ascent.multipliers, 0.0)
-            )
+        implied = any(np.isin(group[allowed[group]], cluster).all() for group in branch.groups)
+        if len(cluster) > 1 and not implied:
+            multipliers = np.append(ascent.multipliers, 0.0)
+            opened = branch._replace(groups=(*branch.groups, cluster), multipliers=multipliers)
         else:
             cluster = places[[pick]]
             opened = branch._replace(required=required.copy())

@@ -40,10 +40,8 @@ def first_standing(seeder: Seeder, control: Control, start: Indices | None) -> I
 def sampled_problem(incumbent: Incumbent, seeder: Seeder) -> Restricted:
     incumbent.control.check()
     clients = len(incumbent.problem.weights)
-    depth = min(
-        max(_SITES_PER_OPEN_SITE, _SMALL_SAMPLE_PAIRS / clients),
-        pair_budget(incumbent.control) / _OVERLAP / clients,
-    )
+    affordable = pair_budget(incumbent.control) / _OVERLAP / clients
+    depth = min(max(_SITES_PER_OPEN_SITE, _SMALL_SAMPLE_PAIRS / clients), affordable)
     sites = seeder.spread(incumbent, int(max(2, depth) * len(incumbent.sites)))
     return Restricted.of(incumbent.problem, sites, incumbent.horizon, incumbent.control)
 
@@ -72,9 +70,8 @@ def descend_on_coreset(incumbent: Incumbent, seeder: Seeder) -> int:
     if count < max(_CLIENTS_WORTH_A_CORESET, 4 * size):
         return 0
     clients, weights = coreset_of(incumbent, size, seeder.rng)
-    small: Problem = replace(
-        problem, costs=problem.costs.coarsened(clients), weights=weights, penalty=problem.penalty[clients]
-    )
+    costs = problem.costs.coarsened(clients)
+    small = replace(problem, costs=costs, weights=weights, penalty=problem.penalty[clients])
     coarse = Incumbent(small, incumbent.control.for_step(), incumbent.sites, 0.0)
     try:
         descend(coarse, Seeder(small, seeder.rng))
@@ -92,9 +89,8 @@ def exhaust_swaps(incumbent: Incumbent) -> None:
         pairs = _OVERLAP * len(problem.weights) * len(allowed) / len(incumbent.sites)
         turns, exact = int(pairs / min(pair_budget(control), _MOST_PAIRS_AT_ONCE)) + 1, True
         for turn in range(turns):
-            restricted = Restricted.of(
-                problem, np.union1d(allowed[turn::turns], incumbent.sites), incumbent.horizon, control
-            )
+            sites = np.union1d(allowed[turn::turns], incumbent.sites)
+            restricted = Restricted.of(problem, sites, incumbent.horizon, control)
             exact &= incumbent.offer(swap_search(restricted, incumbent.sites, control), restricted)
         if exact and incumbent.cost == before:
             return
@@ -112,10 +108,8 @@ class Aggregation(NamedTuple):
 
     @staticmethod
     def of(incumbent: Incumbent, rng: np.random.Generator) -> "Aggregation | None":
-        problem, size = (
-            incumbent.problem,
-            max(_FEWEST_AGGREGATES, _AGGREGATES_PER_SITE * len(incumbent.sites)),
-        )
+        problem = incumbent.problem
+        size = max(_FEWEST_AGGREGATES, _AGGREGATES_PER_SITE * len(incumbent.sites))
         if len(problem.weights) < _LEAST_GAIN * size:
             return None
         centres = coreset_of(incumbent, size, rng)[0]
@@ -125,13 +119,11 @@ class Aggregation(NamedTuple):
         if _LEAST_GAIN * costs.column_work > problem.costs.column_work:
             return None
         weights = np.bincount(aggregate + 1, problem.weights, len(centres) + 1)[1:].astype(np.float64)
-        return Aggregation(
-            replace(problem, costs=costs, weights=weights, penalty=problem.penalty[centres]), aggregate
-        )
+        small = replace(problem, costs=costs, weights=weights, penalty=problem.penalty[centres])
+        return Aggregation(small, aggregate)
 
     def disaggregated(self, multipliers: Floats, incumbent: Incumbent) -> Floats:
         """Each client takes its aggregate's multiplier per unit of weight, or else its present cost."""
         rates = per_unit(multipliers, self.problem.weights)[self.aggregate]
-        return np.where(
-            self.aggregate < 0, incumbent.nearest.first, in_total(rates, incumbent.problem.weights)
-        )
+        inherited = in_total(rates, incumbent.problem.weights)
+        return np.where(self.aggregate < 0, incumbent.nearest.first, inherited)

@@ -167,13 +167,11 @@ def solve_reduced(incumbent: Incumbent, restricted: Restricted, nodes: int) -> N
         Rows(sparse.csr_array(opens.sum(axis=0)[None]), *count),
         Rows(opens[np.flatnonzero(restricted.required)], 1.0, 1.0),
     ]
-    program = Program(
-        np.concatenate([restricted.opening, cost - least[client], restricted.caps - least]), rows
-    )
+    objective = np.concatenate([restricted.opening, cost - least[client], restricted.caps - least])
     # Any gap above 0 makes the limit on nodes hold.
     control = replace(incumbent.control, gap=max(incumbent.control.gap, 1e-12))
     cutoff = incumbent.cost - fixed
-    result = solve_program(program, control, nodes=nodes, cutoff=cutoff)
+    result = solve_program(Program(objective, rows), control, nodes=nodes, cutoff=cutoff)
     if result.values is not None:
         incumbent.offer(restricted.sites[result.values[:sites] > 0.5], restricted)
     incumbent.prove((fixed + result.bound) * (1 - 1e-13))

@@ -41,14 +41,11 @@ def round_and_dive(
     if stages == 0 or _is_decided(usage):
         plans, work = [swap_search(restricted, rounded(restricted, usage), control)], 0.0
     else:
-        kept = usage > _IN_USE
-        kept[np.argsort(-ascent.net_saving, kind="stable")[: _SITES_PER_OPEN_SITE * len(incumbent.sites)]] = (
-            True
-        )
-        core = restricted.narrowed(
-            kept | restricted.required, np.where(ascent.multipliers > 0, _BOX * ascent.multipliers, np.inf)
-        )
-        start = np.maximum(usage[kept | restricted.required], _IN_USE)
+        kept = (usage > _IN_USE) | restricted.required
+        ranked = np.argsort(-ascent.net_saving, kind="stable")
+        kept[ranked[: _SITES_PER_OPEN_SITE * len(incumbent.sites)]] = True
+        core = restricted.narrowed(kept, np.where(ascent.multipliers > 0, _BOX * ascent.multipliers, np.inf))
+        start = np.maximum(usage[kept], _IN_USE)
 
         def attempt(noise: Floats) -> tuple[Indices, float]:
             dive = _dive(Ascent(core, ascent.multipliers, start, _DIVE_STEP), stages, noise, control)
@@ -99,9 +96,8 @@ def crossover(restricted: Restricted, ours: Indices, theirs: Indices) -> Indices
     owner = np.maximum(index[here.site], index[there.site])
     affected = owner >= 0
     arriving = np.where(np.isin(differing, theirs), 1, -1)
-    change = np.bincount(component, arriving * restricted.opening[restricted.positions(differing)]).astype(
-        float
-    )
+    opening = restricted.opening[restricted.positions(differing)]
+    change = np.bincount(component, arriving * opening).astype(float)
     change += np.bincount(component[owner[affected]], (there.first - here.first)[affected], len(change))
     added = np.bincount(component, arriving).astype(np.int64) * (restricted.k != ANY_NUMBER)
     taken = (added == 0) & (change < 0)

@@ -115,10 +115,8 @@ class _Search:
         return ColumnGeneration(incumbent, seeder, restricted, first_multipliers(incumbent, restricted))
 
     def begin_with(self, aggregated: Aggregation) -> ColumnGeneration:
-        incumbent, control = (
-            self.incumbent,
-            self.control.for_step(gap=max(self.control.gap / 2, _AGGREGATED_GAP)),
-        )
+        incumbent = self.incumbent
+        control = self.control.for_step(gap=max(self.control.gap / 2, _AGGREGATED_GAP))
         self.sizes["coreset_clients"] = len(aggregated.problem.weights)
         coarse = _Search(aggregated.problem, control, incumbent.sites)
         try:
@@ -128,18 +126,15 @@ class _Search:
             incumbent.offer(coarse.incumbent.sites)
         if master.rounds == 0:  # the first plan needed no multipliers to prove it
             return self.begin()
-        return master.warm_start(
-            incumbent, self.seeder, aggregated.disaggregated(master.multipliers, incumbent)
-        )
+        multipliers = aggregated.disaggregated(master.multipliers, incumbent)
+        return master.warm_start(incumbent, self.seeder, multipliers)
 
     def finish(self, master: ColumnGeneration) -> None:
         """The proof is done, but slow dives are cheap beside it and often find the optimum."""
         self.failed_dives, budget = 0, self.work + max(self.work / 2, _SLIGHT_WORK)
-        while (
-            self.work < budget
-            and self.failed_dives < 2
-            and not self.incumbent.within(_FINAL_DIVE_GAP * self.gap)
-        ):
+        while self.work < budget and self.failed_dives < 2:
+            if self.incumbent.within(_FINAL_DIVE_GAP * self.gap):
+                return
             self.control.check()
             self.round_and_dive(master, 2 * _USUAL_STAGES)
 
@@ -158,9 +153,8 @@ class _Search:
             left = incumbent.cost - master.bound
             # While the restricted bound overstates the true one, other sites may yet raise it.
             overstated = master.ascent.bound - master.bound > _OVERSTATED * left
-            stalls = (
-                0.0 if master.bound - best > _LEAST_PROGRESS * left else stalls + (0.4 if overstated else 1.0)
-            )
+            progressed = master.bound - best > _LEAST_PROGRESS * left
+            stalls = 0.0 if progressed else stalls + (0.4 if overstated else 1.0)
             best = max(best, master.bound)
 
     def iterate(self, master: ColumnGeneration, *, thorough: bool = False, every_site: bool = False) -> None:
@@ -172,12 +166,8 @@ class _Search:
         self.work += master.ascent.work
         if master.ascent.bound < self.incumbent.enough(_DIVE_GAP * self.gap):
             # After several failed dives the incumbent is probably optimal, so only round.
-            stages = (
-                min(_STAGES_PER_ROUND * (master.rounds - 1), _USUAL_STAGES)
-                if self.failed_dives < _MOST_FAILED_DIVES
-                else 0
-            )
-            self.round_and_dive(master, stages)
+            stages = min(_STAGES_PER_ROUND * (master.rounds - 1), _USUAL_STAGES)
+            self.round_and_dive(master, stages if self.failed_dives < _MOST_FAILED_DIVES else 0)
         with self.timing("pricing"):
             master.price()
             self.sizes |= {
@@ -238,9 +228,7 @@ class _Search:
     def make_tree(self, master: ColumnGeneration) -> Tree | None:
         """A tree over the sites not ruled out, unless they are too many for branching to help."""
         incumbent, control = self.incumbent, self.control
-        pairs = (
-            pair_budget(control) if control.gap == 0 else min(pair_budget(control), _PAIRS_WORTH_BRANCHING)
-        )
+        pairs = min(pair_budget(control), math.inf if control.gap == 0 else _PAIRS_WORTH_BRANCHING)
         if not master.complete:
             if master.live.sum() > master.sites_within(pairs):
                 return None
@@ -251,12 +239,8 @@ class _Search:
         caps = np.minimum(master.multipliers + 1.001 * (incumbent.cost - master.bound), incumbent.ceiling)
         if len(sites) * len(caps) > pairs / 4:
             caps = np.minimum(caps, 1.2 * master.restricted.caps)
-        return Tree(
-            incumbent,
-            Restricted.of(self.problem, sites, caps, control),
-            master.multipliers,
-            master.usage[sites],
-        )
+        restricted = Restricted.of(self.problem, sites, caps, control)
+        return Tree(incumbent, restricted, master.multipliers, master.usage[sites])
 
     def outcome(self) -> Choice:
         incumbent = self.incumbent

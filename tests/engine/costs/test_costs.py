@@ -104,7 +104,8 @@ def test_a_forest_holds_the_paths_from_the_nearest_source():
         expected = all_pairs(*arcs)[[1, 0]]
         assert np.array_equal(forest.cost, expected.min(axis=0))
         assert np.array_equal(expected[forest.source[forest.order], forest.order], forest.cost[forest.order])
-        assert np.array_equal(forest.along(length), forest.cost)
+        at = forest.parent >= 0
+        assert np.array_equal(forest.cost[forest.parent[at]] + length[forest.arc[at]], forest.cost[at])
 
 
 def test_a_matrix_knows_whether_it_is_whole():

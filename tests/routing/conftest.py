@@ -1,0 +1,1 @@
+from tests.engine.planar.conftest import plane  # noqa: F401
