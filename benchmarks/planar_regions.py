@@ -14,7 +14,7 @@ from geoplan.engine.control import Control
 from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.planar.division import contracted_graph, divide, induced
 from geoplan.engine.planar.local_search import objective_of
-from geoplan.engine.pmedian.descent import descend, first_standing
+from geoplan.engine.pmedian.descent import descend, first_incumbent
 from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
 
@@ -77,6 +77,6 @@ def _district(
 def _swap(control: Control, district: _District) -> Indices:
     """The default engine's own first descent, which swaps among sampled sites."""
     seeder = Seeder(district.problem, np.random.default_rng(control.seed))
-    standing = first_standing(seeder, control, district.start)
-    descend(standing, seeder)
-    return standing.sites
+    incumbent = first_incumbent(seeder, control, district.start)
+    descend(incumbent, seeder)
+    return incumbent.sites

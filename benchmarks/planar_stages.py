@@ -18,8 +18,8 @@ from benchmarks.planar_regions import improve_by_regions
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
 from geoplan.engine.planar.reduction import reduce_instance, rough_solution
+from geoplan.engine.pmedian.client_coreset import client_coreset, coreset_size
 from geoplan.engine.pmedian.search import solve_pmedian
 from geoplan.engine.pmedian.seeding import Seeder
 

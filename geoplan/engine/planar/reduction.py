@@ -7,10 +7,10 @@ import numpy as np
 
 from geoplan._util.arrays import Indices, indices
 from geoplan.engine.control import Control
-from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
 from geoplan.engine.planar.facility_coreset import FacilityCoreset, facility_coreset
 from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.portals import Scale
+from geoplan.engine.pmedian.client_coreset import client_coreset, coreset_size
 from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.routing.plane import Plane
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.control import Control
-from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
+from geoplan.engine.pmedian.client_coreset import client_coreset, coreset_size
 from geoplan.engine.pmedian.incumbent import Incumbent
 from geoplan.engine.pmedian.restricted import Restricted, in_total, pair_budget, per_unit
 from geoplan.engine.pmedian.seeding import Seeder
@@ -27,7 +27,7 @@ _FEWEST_AGGREGATES, _AGGREGATES_PER_SITE = 15_000, 200
 _LEAST_GAIN = 3
 
 
-def first_standing(seeder: Seeder, control: Control, start: Indices | None) -> Incumbent:
+def first_incumbent(seeder: Seeder, control: Control, start: Indices | None) -> Incumbent:
     """Any plan with the right number of sites. No time limit applies: there must be something to return."""
     problem = seeder.problem
     sites = seeder.first_plan(start)

@@ -18,7 +18,7 @@ from geoplan.engine.pmedian.descent import (
     descend,
     descend_on_coreset,
     exhaust_swaps,
-    first_standing,
+    first_incumbent,
 )
 from geoplan.engine.pmedian.exact import enumerate_plans, solve_reduced, worth_trying
 from geoplan.engine.pmedian.restricted import Restricted, pair_budget
@@ -55,7 +55,7 @@ def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None =
 def first_plan(problem: Problem, control: Control) -> Indices:
     """Good sites, found quickly and with no bound."""
     seeder = Seeder(problem, np.random.default_rng(control.seed))
-    incumbent = first_standing(seeder, control, None)
+    incumbent = first_incumbent(seeder, control, None)
     with suppress(OutOfTimeError):
         if not descend_on_coreset(incumbent, seeder):
             descend(incumbent, seeder)
@@ -64,7 +64,7 @@ def first_plan(problem: Problem, control: Control) -> Indices:
 
 def improve(problem: Problem, sites: Indices, control: Control) -> Indices:
     """``sites`` after swaps alone."""
-    incumbent = first_standing(Seeder(problem, np.random.default_rng(control.seed)), control, sites)
+    incumbent = first_incumbent(Seeder(problem, np.random.default_rng(control.seed)), control, sites)
     with suppress(OutOfTimeError):
         exhaust_swaps(incumbent)
     return incumbent.sites
@@ -79,7 +79,7 @@ class _Search:
         self.seconds: dict[str, float] = defaultdict(float)
         with self.timing("first_plan"):
             self.seeder = Seeder(problem, np.random.default_rng(control.seed))
-            self.incumbent = first_standing(self.seeder, control, start)
+            self.incumbent = first_incumbent(self.seeder, control, start)
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:

@@ -3,7 +3,7 @@ import pytest
 
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
-from geoplan.engine.planar.client_coreset import client_coreset, coreset_size
+from geoplan.engine.pmedian.client_coreset import client_coreset, coreset_size
 from geoplan.engine.pmedian.search import improve
 from geoplan.engine.pmedian.seeding import Seeder
 from tests.engine.planar.planes import cost_table, delaunay, instance_on

@@ -9,7 +9,7 @@ import pytest
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.pmedian.branching import Tree
-from geoplan.engine.pmedian.descent import first_standing
+from geoplan.engine.pmedian.descent import first_incumbent
 from geoplan.engine.pmedian.exact import enumerate_plans, solve_reduced
 from geoplan.engine.pmedian.restricted import Restricted
 from geoplan.engine.pmedian.seeding import Seeder
@@ -40,7 +40,7 @@ def test_against_brute_force_with_clusters_of_similar_sites(close, monkeypatch):
         rng = np.random.default_rng(seed)
         matrix = 10 * np.repeat(rng.random((30, 4)), 3, axis=1) * rng.uniform(0.9, 1.1, (30, 12))
         problem = random_problem(rng, MatrixCosts(matrix))
-        incumbent = first_standing(Seeder(problem, rng), Control(gap=0), None)
+        incumbent = first_incumbent(Seeder(problem, rng), Control(gap=0), None)
         allowed = np.flatnonzero(~problem.excluded).astype(np.int32)
         close(incumbent, Restricted.of(problem, allowed, incumbent.ceiling, Control()))
         optimum = brute_force(problem, matrix)
@@ -55,7 +55,7 @@ def test_a_tree_that_can_cut_nothing_comes_to_every_plan(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     matrix = np.repeat(rng.random((30, 3)), 3, axis=1) * rng.uniform(0.99, 1.01, (30, 9))
     problem = plain(MatrixCosts(matrix), 2)
-    incumbent = first_standing(Seeder(problem, rng), Control(gap=0), None)
+    incumbent = first_incumbent(Seeder(problem, rng), Control(gap=0), None)
     restricted, tried = (
         Restricted.of(problem, np.arange(9, dtype=np.int32), incumbent.ceiling, Control()),
         set(),
@@ -69,7 +69,7 @@ def test_a_tree_that_can_cut_nothing_comes_to_every_plan(seed, monkeypatch):
 def test_an_enumeration_that_is_cut_short_proves_nothing():
     rng = np.random.default_rng(0)
     problem = plain(MatrixCosts(rng.random((30, 12))), 4)
-    incumbent = first_standing(Seeder(problem, rng), Control(gap=0), None)
+    incumbent = first_incumbent(Seeder(problem, rng), Control(gap=0), None)
     restricted = Restricted.of(problem, np.arange(12, dtype=np.int32), incumbent.ceiling, Control())
     bound = incumbent.bound
     assert enumerate_plans(incumbent, restricted, incumbent.nearest.first, 500.0) > 500

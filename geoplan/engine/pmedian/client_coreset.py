@@ -1,4 +1,4 @@
-"""Theorem 8: a few reweighted clients that cost every choice of sites almost as all the clients do."""
+"""A client coreset (Theorem 8 of the planar schemes): a few reweighted clients that cost plans as all do."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Offsets
 
-# The constant that the theorem hides, chosen by measurement.
+# The constant that the theorem leaves open, chosen by measurement.
 DRAWS_FACTOR = 0.5
 # Each cluster holds at least 1 / (2 · clusters) of the sensitivity, so this many draws cannot miss one.
 _LEAST_DRAWS_PER_CLUSTER = 4
