@@ -1,1 +1,1 @@
-"""A plan in; maps, tables, charts and files out. Private."""
+"""Finished results as pages, maps, figures and files. It only draws, and is private."""

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.export.csv_file import write_csv
 from geoplan.report.export.geopackage import write_geopackage
-from geoplan.report.export.plain_columns import plain_columns, with_coordinates
+from geoplan.report.export.plain_columns import plain_columns, with_coordinates, write_csv
 from geoplan.report.export.workbook import (
     write_comparison_workbook,
     write_plan_workbook,

@@ -1,7 +1,7 @@
 /* All the streets as one canvas shape. A Leaflet polyline for each would take seconds in a metropolis. */
 function geoplanStreets(streets, looksOf, renderer) {
   const WIDTHS = [0.75, 1.35, 2.3];
-  const WIDEST_WASH = 44;
+  const WIDEST_TINT = 44;
   const STREETS_PER_STROKE = 200;
   const { points, starts, runs, corner, step } = streets;
 
@@ -26,10 +26,10 @@ function geoplanStreets(streets, looksOf, renderer) {
       context.globalAlpha = 1;
       context.lineCap = context.lineJoin = "round";
       context.setLineDash([]);
-      const wash = Math.min(WIDEST_WASH, (streets.wash / step) * this._pixelsPerStep);
-      for (const [, depot, band, first, end] of wash ? runs : []) {
-        const colour = looksOf(depot, band).wash;
-        if (colour) this._stroke(context, first, end, colour, wash);
+      const tint = Math.min(WIDEST_TINT, (streets.tint / step) * this._pixelsPerStep);
+      for (const [, depot, band, first, end] of tint ? runs : []) {
+        const colour = looksOf(depot, band).tint;
+        if (colour) this._stroke(context, first, end, colour, tint);
       }
       for (const [rank, depot, band, first, end] of runs) {
         this._stroke(context, first, end, looksOf(depot, band).colour, WIDTHS[rank] * growth);

@@ -98,7 +98,9 @@ def proof(record: PlanRecord) -> str:
     if isinstance(asked, int) and opened > asked:
         sentences.append(f"This plan opens {opened:,} sites, more than the {asked:,} asked for.")
     optimal, wording = record.lower_bound >= record.objective, record.goal.wording
-    claim = f"{_rivals(record, terms)} {phrase(wording.optimal if optimal else wording.bounded, record)}"
+    claim = (
+        f"{_compared_plans(record, terms)} {phrase(wording.optimal if optimal else wording.bounded, record)}"
+    )
     if optimal:
         sentences.append(f"Proven optimal: no {claim}.")
     elif record.lower_bound <= 0 and not terms.is_covering:
@@ -122,7 +124,7 @@ def early_stop(record: PlanRecord) -> str:
     return ""
 
 
-def _rivals(record: PlanRecord, terms: Terms) -> str:
+def _compared_plans(record: PlanRecord, terms: Terms) -> str:
     """The plans that the bound speaks of."""
     setting = record.settings.get
     sites = f"these {len(record.candidates):,} sites"
@@ -136,7 +138,7 @@ def _rivals(record: PlanRecord, terms: Terms) -> str:
 
 
 def conditions(record: PlanRecord) -> str:
-    """A clause for what a rival plan must also do, or nothing."""
+    """A clause for what any other plan must also do, or nothing."""
     terms, setting = Terms.of(record), record.settings.get
     limited = (
         record.sites["capacity"].notna().any()

@@ -1,16 +1,25 @@
-"""plan.gpkg, for QGIS and other GIS programs."""
+"""plan.gpkg, for QGIS and other GIS programs: the plan's layers, and catchment areas made for it."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 import pyogrio
+import shapely
 
+from geoplan._util.arrays import Floats, Offsets
+from geoplan.record import PlanRecord
 from geoplan.report.export.plain_columns import plain_columns
-from geoplan.report.maps.catchments import catchments
+from geoplan.report.maps.projection import ROW, Projection, cell_centres, cell_keys, size_for
 from geoplan.report.maps.scene import Scene
 
 # The columns that every GeoPackage table has of its own.
 _RESERVED = ("fid", "geom", "geometry")
+_CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
+# How many cells an area reaches beyond its last street.
+_REACH = 2
 
 
 def write_geopackage(scene: Scene, path: Path) -> None:
@@ -37,3 +46,73 @@ def write_geopackage(scene: Scene, path: Path) -> None:
             # Programs from before 2024 warn about later versions.
             dataset_options={"VERSION": "1.2"},
         )
+
+
+def catchments(scene: Scene) -> gpd.GeoDataFrame:
+    """For each depot, the land near its streets and nearer to them than to any other's (Voronoi cells)."""
+    record = scene.record
+    xy, depot, size = _samples(scene)
+    rim = _rim(xy, size)
+    seeds = shapely.multipoints(np.concatenate([xy, rim]))
+    cells = shapely.get_parts(shapely.voronoi_polygons(seeds, ordered=True))[: len(xy)]
+    order = np.argsort(depot, kind="stable")
+    ends = np.searchsorted(depot[order], np.arange(len(record.sites) + 1))
+    areas = np.array([_joined(cells[order[start:end]]) for start, end in pairwise(ends)])
+    return _frame(record, areas, scene.projection)
+
+
+def _samples(scene: Scene) -> tuple[Floats, Offsets, float]:
+    """One point of each depot's streets in each cell of a grid, and the size of its cells."""
+    lines = scene.lines
+    owner = np.repeat(lines.depot, np.diff(lines.start))
+    xy = np.concatenate([scene.depots, lines.xy])
+    size = size_for(xy, min(_MOST_CELLS, _CELLS + _CELLS_PER_DEPOT * len(scene.depots)))
+    size = max(size, 25.0)
+    # A long straight street has no points of its own between its ends.
+    within = np.ones(len(lines.xy), dtype=bool)
+    within[lines.start[1:] - 1] = False
+    tail = np.flatnonzero(within)
+    span = lines.xy[tail + 1] - lines.xy[tail]
+    pieces = np.ceil(np.hypot(*span.T) / size).astype(np.int64)
+    segment = np.repeat(np.arange(len(tail)), pieces)
+    along = (np.arange(len(segment)) - (np.cumsum(pieces) - pieces)[segment] + 0.5) / pieces[segment]
+    xy = np.concatenate([scene.depots, lines.xy[tail[segment]] + along[:, None] * span[segment]])
+    depot = np.concatenate([np.arange(len(scene.depots)), owner[tail[segment]]])
+    points = pd.DataFrame({"cell": cell_keys(xy, size), "depot": depot, "x": xy[:, 0], "y": xy[:, 1]})
+    points = points.round(1).drop_duplicates(["cell", "depot"]).drop_duplicates(["x", "y"])
+    return points[["x", "y"]].to_numpy(), points["depot"].to_numpy(), size
+
+
+def _rim(xy: Floats, size: float) -> Floats:
+    """Points that belong to no depot, all around the streets, which give the areas an outer edge."""
+
+    def grown(keys: Offsets, cells: int) -> Offsets:
+        steps = range(-cells, cells + 1)
+        disc = [
+            row * ROW + column
+            for row in steps
+            for column in steps
+            if row**2 + column**2 <= cells * (cells + 1)
+        ]
+        return np.asarray(pd.unique(np.add.outer(keys, disc).ravel()))
+
+    near = grown(pd.unique(cell_keys(xy, size)), _REACH)
+    return cell_centres(np.setdiff1d(grown(near, 1), near), size)
+
+
+def _joined(cells: np.ndarray) -> shapely.Geometry:
+    try:
+        area = shapely.coverage_union_all(cells)
+    except shapely.errors.GEOSException:
+        # The quick union needs shared edges to match exactly, which ties between seeds can upset.
+        area = None
+    return area if area is not None and area.is_valid else shapely.union_all(shapely.make_valid(cells))
+
+
+def _frame(record: PlanRecord, areas: np.ndarray, projection: Projection) -> gpd.GeoDataFrame:
+    areas = shapely.transform(areas, projection.unproject)
+    broken = ~shapely.is_valid(areas)
+    areas[broken] = shapely.make_valid(areas[broken], method="structure", keep_collapsed=False)
+    shapes = [shapely.MultiPolygon(list(shapely.get_parts(area))) for area in areas]
+    columns = ["id", "name", "status", "load", "total_cost", "mean_travel", "worst_travel"]
+    return gpd.GeoDataFrame(pd.DataFrame(record.sites[columns]), geometry=shapes, crs=4326)

@@ -1,11 +1,17 @@
-"""Result frames as columns that any file format can hold: numbers, truth values and text."""
+"""Result frames as columns that any file format can hold (numbers, truth values and text), and as CSV."""
 
+import codecs
+import io
 from collections.abc import Iterable
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
+from geoplan.report.content.text import for_csv
 from geoplan.report.maps.projection import lonlat_of
 
 _COORDINATES = ("longitude", "latitude")
@@ -49,3 +55,22 @@ def _simple(values: pd.Series) -> pd.Series:
 
 def _text(value: object) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write plain columns with every digit of their numbers, so that a spreadsheet opens them rightly."""
+    columns = [
+        pa.array(for_csv(values) if is_text(values) else values, from_pandas=True)
+        for _, values in table.items()
+    ]
+    headings = for_csv(pd.Series(table.columns, dtype="string"))
+    body = io.BytesIO()
+    # Arrow would quote every heading, which trips up simple scripts.
+    body.write(pd.DataFrame(columns=headings).to_csv(index=False, lineterminator="\n").encode())
+    # In one chunk, because Arrow writes stray bytes for an empty first one, as concatenated frames have.
+    whole = pa.table(columns, names=list(headings)).combine_chunks()
+    if len(whole):
+        pyarrow.csv.write_csv(whole, body, pyarrow.csv.WriteOptions(include_header=False))
+    content = body.getvalue()
+    # Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none.
+    path.write_bytes(content if content.isascii() else codecs.BOM_UTF8 + content)

@@ -1,26 +1,27 @@
 """Writing sheets to an Excel file.
 
-openpyxl makes the workbook, its styles and the layout of each sheet. The cells are written here, a column
-at a time, because openpyxl takes over two seconds for every 20,000 rows.
+XlsxWriter makes the workbook, its styles and the layout of each sheet. The cells are written here, by Arrow
+and a block of rows at a time, because XlsxWriter's cell-by-cell writing makes a whole save 70% slower.
 """
 
 import io
 import math
+import re
+import tempfile
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from openpyxl import Workbook
-from openpyxl.cell import Cell
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet.worksheet import Worksheet
+import xlsxwriter
 from pandas.api.types import is_float_dtype
+from xlsxwriter.utility import xl_col_to_name, xl_range
 
 from geoplan.report.content.numbers import decimals_for
 from geoplan.report.content.text import for_workbook
@@ -31,6 +32,7 @@ ROWS_PER_SHEET = 1_048_576 - 1  # Excel's limit, less the heading
 _ROWS_AT_ONCE = 20_000
 _LARGEST_EXACT = 10**15
 _WIDTHS = (9, 48)
+_HEADING = {"bold": True, "font_color": "white", "bg_color": INK}
 
 
 @dataclass(frozen=True)
@@ -48,25 +50,26 @@ class Sheet:
 
 def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
     """A table with more rows than Excel allows goes on in further sheets, numbered from 2."""
-    book = Workbook()
-    book.remove(book.active)
-    book.properties.creator = "geoplan"
     pages = [page for sheet in sheets for page in _pages(sheet)]
-    rows = [_lay_out(book.create_sheet(page.title), page) for page in pages]
-    book.save(skeleton := io.BytesIO())
-    filling = {
-        worksheet.path.lstrip("/"): (page, cells)
-        for worksheet, page, cells in zip(book.worksheets, pages, rows, strict=True)
-    }
+    with xlsxwriter.Workbook(layout := io.BytesIO(), {"in_memory": True, "use_zip64": True}) as book:
+        book.set_properties({"author": "geoplan"})
+        # One object for each style, because XlsxWriter numbers only the first of two that are equal.
+        style = cache(lambda **looks: book.add_format(looks))
+        rows = {
+            f"xl/worksheets/sheet{number}.xml": (page, _lay_out(book.add_worksheet(page.title), page, style))
+            for number, page in enumerate(pages, start=1)
+        }
     with (
-        zipfile.ZipFile(skeleton) as empty,
+        tempfile.TemporaryDirectory(dir=path.parent) as scratch,
+        zipfile.ZipFile(layout) as empty,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as full,
     ):
         for name in empty.namelist():
             xml = empty.read(name).decode()
-            with full.open(name, "w") as part:
-                for piece in _filled(xml, *filling[name]) if name in filling else [xml]:
-                    part.write(piece.encode())
+            # Through a file, whose size tells zipfile whether the part needs ZIP64 (above 2 GiB).
+            with (part := Path(scratch, "part")).open("w", encoding="utf-8", newline="") as file:
+                file.writelines(_filled(xml, *rows[name]) if name in rows else [xml])
+            full.write(part, name)
 
 
 def _pages(sheet: Sheet) -> Iterator[Sheet]:
@@ -75,60 +78,42 @@ def _pages(sheet: Sheet) -> Iterator[Sheet]:
         yield replace(sheet, title=title, table=sheet.table.iloc[start : start + ROWS_PER_SHEET])
 
 
-def _filled(skeleton: str, sheet: Sheet, rows: Iterator[str]) -> Iterator[str]:
-    head, _, rest = skeleton.partition("<sheetData")
-    tail = rest.partition("</sheetData>" if "</sheetData>" in rest else ">")[2]
-    corner = f"{get_column_letter(sheet.table.shape[1])}{len(sheet.table) + 1}"
-    yield head.replace('<dimension ref="A1:A1"', f'<dimension ref="A1:{corner}"') + "<sheetData>"
-    yield from rows
-    yield "</sheetData>" + tail
-
-
-def _lay_out(worksheet: Worksheet, sheet: Sheet) -> Iterator[str]:
-    """Set widths, filter and styles now; the rows' XML is made only when it is read."""
-    table = sheet.table
-
-    def style(**looks: object) -> int:
-        cell = Cell(worksheet)
-        for name, look in looks.items():
-            setattr(cell, name, look)
-        return int(cell.style_id)
-
-    heading, body = [], []
-    for at, (name, values) in enumerate(table.items(), start=1):
-        number_format = sheet.formats.get(name) or _number_format(values)
-        side = "left" if sheet.prose or is_text(values) else "right"
-        align = Alignment(horizontal=side, vertical="top", wrap_text=sheet.prose)
-        fill, white = (
-            PatternFill("solid", fgColor=INK[1:]),
-            Font(name="Calibri", size=11, bold=True, color="FFFFFF"),
-        )
-        heading.append(
-            style(
-                font=white, fill=fill, alignment=Alignment(horizontal="left" if side == "left" else "center")
-            )
-        )
-        body.append(style(number_format=number_format, alignment=align))
-        worksheet.column_dimensions[get_column_letter(at)].width = _width(name, values, sheet)
-    worksheet.freeze_panes = "A2"
-    worksheet.page_setup.orientation, worksheet.page_setup.fitToHeight = "landscape", 0
-    worksheet.sheet_properties.pageSetUpPr.fitToPage = True
-    if not sheet.prose and len(table):
-        worksheet.auto_filter.ref = f"A1:{get_column_letter(table.shape[1])}{len(table) + 1}"
-    return _all_rows(table, heading, body)
-
-
-def _all_rows(table: pd.DataFrame, heading: list[int], body: list[int]) -> Iterator[str]:
+def _filled(layout: str, sheet: Sheet, styles: list[tuple[Any, Any]]) -> Iterator[str]:
+    """The XML of a sheet, with the table's rows in place of the blank heading."""
+    table, (head, _, tail) = sheet.table, re.split("</?sheetData>", layout)
+    heading, body = ([style.xf_index for style in row] for row in zip(*styles, strict=True))
+    extent = xl_range(0, 0, len(table), table.shape[1] - 1)
+    yield re.sub('<dimension ref="[^"]*"', f'<dimension ref="{extent}"', head) + "<sheetData>"
     yield _rows(pd.DataFrame([list(table.columns)], dtype=object), 1, heading)
     for start in range(0, len(table), _ROWS_AT_ONCE):
         yield _rows(table.iloc[start : start + _ROWS_AT_ONCE], start + 2, body)
+    yield "</sheetData>" + tail
+
+
+def _lay_out(worksheet: Any, sheet: Sheet, style: Callable[..., Any]) -> list[tuple[Any, Any]]:
+    """Set the widths, filter and page. Returns the styles of each column's heading and body."""
+    styles = []
+    for at, (name, values) in enumerate(sheet.table.items()):
+        left = sheet.prose or is_text(values)
+        heading = style(**_HEADING, align="left" if left else "center")
+        shown = sheet.formats.get(name) or _number_format(values)
+        body = style(num_format=shown, align="left" if left else "right", valign="top", text_wrap=sheet.prose)
+        worksheet.write_blank(0, at, None, heading)
+        worksheet.set_column(at, at, _width(name, values, sheet), body)
+        styles.append((heading, body))
+    worksheet.freeze_panes(1, 0)
+    worksheet.set_landscape()
+    worksheet.fit_to_pages(1, 0)
+    if not sheet.prose and len(sheet.table):
+        worksheet.autofilter(0, 0, len(sheet.table), sheet.table.shape[1] - 1)
+    return styles
 
 
 def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> str:
     numbers = pa.array(np.arange(first, first + len(table))).cast(pa.string())
     pieces = ['<row r="', numbers, '">']
-    for at, ((_, values), style) in enumerate(zip(table.items(), styles, strict=True), start=1):
-        pieces += [f'<c r="{get_column_letter(at)}', numbers, f'" s="{style}"', _contents(values)]
+    for at, ((_, values), style) in enumerate(zip(table.items(), styles, strict=True)):
+        pieces += [f'<c r="{xl_col_to_name(at)}', numbers, f'" s="{style}"', _contents(values)]
     return "".join(_joined(*pieces, "</row>").to_pylist())
 
 

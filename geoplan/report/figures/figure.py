@@ -21,19 +21,19 @@ from geoplan.report.content.text import labels
 from geoplan.report.content.wording import answer
 from geoplan.report.figures.labelling import Labeller
 from geoplan.report.html.charts import sweep_chart
-from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, PAPER, text_on, wash
+from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, PAPER, text_on, tint
 from geoplan.report.maps.scene import Scene, scene_of
 
 _GREY = "#56606c"
 _STREET_WIDTHS = np.array([0.4, 0.8, 1.35])
-_WIDEST_WASH = 30
+_WIDEST_TINT = 30
 _ROUND: dict[str, Any] = {"capstyle": "round", "joinstyle": "round"}
 _MOST_NAMED, _MOST_NUMBERED = 25, 200
 _NAME_WIDTH = 26
 _RADIUS = 8.5
 
 
-class _Picture(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook shows once, with no need for pyplot and its global state."""
 
     def _repr_png_(self) -> bytes:
@@ -48,7 +48,7 @@ def plan_figure(record: PlanRecord, *, ax: Axes | None = None, colour_by: str = 
     scene = scene_of(record)
     if ax is None:
         width, height = np.ptp(scene.view, axis=0)
-        figure = _Picture(figsize=(float(np.clip(7.5 * width / height, 9, 12)), 8), dpi=130)
+        figure = NotebookFigure(figsize=(float(np.clip(7.5 * width / height, 9, 12)), 8), dpi=130)
         ax = figure.add_axes((0.02, 0.02, 0.96, 0.9))
         lines = _title(ax, answer(record)).count("\n") + 1
         ax.set_position((0.02, 0.02, 0.96, 0.945 - 0.028 * lines))
@@ -70,7 +70,7 @@ def sweep_figure(record: SweepRecord, *, ax: Axes | None = None) -> Figure:
     """Draw cost against the number of depots, on ``ax`` or on a new figure."""
     chart = sweep_chart(record)
     if ax is None:
-        ax = _Picture(figsize=(9, 5), dpi=130, layout="constrained").add_subplot()
+        ax = NotebookFigure(figsize=(9, 5), dpi=130, layout="constrained").add_subplot()
     for curve in chart.curves:
         ax.plot(curve.x, curve.y, "o-", color=curve.colour, label=curve.name, markersize=4, clip_on=False)
     if chart.rule:
@@ -158,10 +158,10 @@ def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
     colours = np.array(scene.street_colours(colour_by))[shade[first]].tolist()
     metres_per_point = np.ptp(ax.get_xlim()) * scene.projection.metres / _points(ax)[0]
     widths = _STREET_WIDTHS[lines.rank[first]] * np.clip((35 / metres_per_point) ** 0.4, 0.55, 2.6)
-    if scene.wash:
+    if scene.tint:
         served = np.flatnonzero(shade[first] >= 0)
-        width = min(_WIDEST_WASH, scene.wash * scene.projection.metres / metres_per_point)
-        tints = [wash(colours[at]) for at in served]
+        width = min(_WIDEST_TINT, scene.tint * scene.projection.metres / metres_per_point)
+        tints = [tint(colours[at]) for at in served]
         land = LineCollection([paths[at] for at in served], colors=tints, linewidths=width, **_ROUND)
         ax.add_collection(land, autolim=False)
     streets = LineCollection(paths, colors=colours, linewidths=widths, gid="streets", **_ROUND)

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.report.content.numbers import round_step
-from geoplan.report.figures.figure import _Picture
+from geoplan.report.figures.figure import NotebookFigure
 from geoplan.report.maps.colours import ALERT, DEPOT_COLOURS, INK, NO_DEPOT, PAPER
 
 _BLUE, _ORANGE = DEPOT_COLOURS[:2]
@@ -194,7 +194,7 @@ def _colouring(pairs: Indices, count: int) -> Indices:
 
 
 def _canvas(title: str, panels: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = _Picture(figsize=(0.4 + 5.8 * panels, 6.9), dpi=110, layout="constrained")
+    figure = NotebookFigure(figsize=(0.4 + 5.8 * panels, 6.9), dpi=110, layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", size=13, weight="bold", color=INK)
     return figure, [figure.add_subplot(1, panels, panel + 1) for panel in range(panels)]
 

@@ -8,8 +8,8 @@ from markupsafe import Markup
 from geoplan._util.arrays import Floats
 from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
 from geoplan.report.content import comparison_summary, plan_tables, sweep_summary, wording
-from geoplan.report.content.alternatives import alternatives_finding, alternatives_table
 from geoplan.report.content.numbers import count
+from geoplan.report.content.plan_tables import alternatives_finding, alternatives_table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import for_script, one_line
 from geoplan.report.html.charts import service_chart, sweep_chart
@@ -22,7 +22,7 @@ from geoplan.report.resources import render
 
 def plan_page(scene: Scene) -> str:
     record = scene.record
-    return render("plan.html", headline=wording.answer(record), plan=_shown(scene), depth=_depth(record))
+    return render("plan.html", headline=wording.answer(record), plan=_shown(scene), depth=_details(record))
 
 
 def sweep_page(record: SweepRecord) -> str:
@@ -37,7 +37,7 @@ def sweep_page(record: SweepRecord) -> str:
         plan_title=f"The {'cheapest plan:' if sweep_summary.is_choice(record) else 'plan with'} {depots}",
         plan=_shown(scene_of(best))
         | {"settings": plan_tables.settings_facts(sweep_summary.sweep_settings(record))},
-        depth=_depth(best),
+        depth=_details(best),
     )
 
 
@@ -85,7 +85,7 @@ def _shown(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
     }
 
 
-def _depth(record: PlanRecord) -> dict[str, Any]:
+def _details(record: PlanRecord) -> dict[str, Any]:
     """What is said only about the plan that a report recommends."""
     return {
         "chart": service_chart({"": record}, Terms.of(record)),

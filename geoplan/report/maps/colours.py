@@ -1,4 +1,4 @@
-"""Colours that colour-blind readers can tell apart, dealt so that neighbouring catchments differ."""
+"""Colours that colour-blind readers can tell apart, assigned so that neighbouring catchments differ."""
 
 from collections import defaultdict
 from collections.abc import Container, Mapping
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoplan._util.arrays import Floats, Offsets
-from geoplan.report.maps.grid import cell_keys
+from geoplan.report.maps.projection import cell_keys
 
 # From the schemes of Okabe and Ito and of Paul Tol, without those too pale for a thin line.
 DEPOT_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#882255", "#e69f00", "#56b4e9", "#332288", "#cc79a7")
@@ -31,7 +31,7 @@ def band_colours(bands: int) -> list[str]:
     return [BAND_COLOURS[round(at)] for at in np.linspace(0, max(bands, len(BAND_COLOURS) - 1) - 1, bands)]
 
 
-def wash(colour: str) -> str:
+def tint(colour: str) -> str:
     """A faint tint of the colour on the map's paper, for the land along a depot's streets."""
     mixed = 0.89 * _channels(PAPER) + 0.11 * _channels(colour)
     return "#" + bytes(mixed.round().astype(np.uint8)).hex()
@@ -48,19 +48,19 @@ def text_on(colour: str) -> str:
 
 
 def depot_colours(
-    xy: Floats, depot: Offsets, count: int, wishes: Mapping[int, str], spoken_for: Container[str]
+    xy: Floats, depot: Offsets, count: int, preferred: Mapping[int, str], reserved: Container[str]
 ) -> list[str]:
     """A colour for each depot, from points ``xy`` of the catchments and the ``depot`` of each.
 
-    ``wishes`` are colours that depots have on another map. They are kept unless neighbours would clash.
-    Other depots avoid the colours that are ``spoken_for`` there, where they can.
+    ``preferred`` are colours that depots have on another map. They are kept unless neighbours would clash.
+    Other depots avoid the colours that are ``reserved`` there, where they can.
     """
     closeness = _closeness(xy, depot, count)
     colours: dict[int, str] = {}
     uses = dict.fromkeys(DEPOT_COLOURS, 0)
     few = count <= len(DEPOT_COLOURS)
-    order = _hardest_first(closeness, count)
-    for site in sorted(order, key=lambda site: few and site not in wishes):
+    order = _smallest_last(closeness, count)
+    for site in sorted(order, key=lambda site: few and site not in preferred):
         clash = dict.fromkeys(DEPOT_COLOURS, 0)
         for other, level in closeness[site].items():
             if other in colours:
@@ -69,8 +69,8 @@ def depot_colours(
         faults = {
             each: (
                 uses[each] if few else clash[each],
-                each != wishes.get(site),
-                each in spoken_for,
+                each != preferred.get(site),
+                each in reserved,
                 sum(frozenset((each, other)) in _ALIKE for other in touching),
                 uses[each],
             )
@@ -94,8 +94,8 @@ def _closeness(xy: Floats, depot: Offsets, count: int) -> dict[int, dict[int, in
     return closeness
 
 
-def _hardest_first(closeness: dict[int, dict[int, int]], count: int) -> list[int]:
-    """The smallest-last order, in which greedy colouring needs at most six colours for a planar map."""
+def _smallest_last(closeness: dict[int, dict[int, int]], count: int) -> list[int]:
+    """The order of Matula and Beck, in which greedy colouring needs at most six colours for a planar map."""
     touching = [
         [other for other, level in closeness[site].items() if level == len(_CELL_SIZES)]
         for site in range(count)

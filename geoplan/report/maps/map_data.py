@@ -10,7 +10,7 @@ from geoplan.report.content.numbers import NONE, amount
 from geoplan.report.content.plan_tables import site_table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import label, labels, one_line
-from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, text_on, wash
+from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, text_on, tint
 from geoplan.report.maps.scene import Lines, Scene
 
 
@@ -25,9 +25,9 @@ def map_data(scene: Scene, view: Floats | None = None) -> dict[str, Any]:
     weight = terms.weight_unit or "demand"
     return {
         "view": (scene.view if view is None else view).round().tolist(),
-        "streets": _streets(scene.lines) | {"wash": scene.wash},
+        "streets": _streets(scene.lines) | {"tint": scene.tint},
         "depots": _depots(scene),
-        "bands": [{"name": name, "colour": colour, "wash": wash(colour)} for name, colour in scene.bands],
+        "bands": [{"name": name, "colour": colour, "tint": tint(colour)} for name, colour in scene.bands],
         "demand": [[round(x), round(y), w, f"{amount(w)} {weight}"] for x, y, w in scene.demand.tolist()],
         "candidates": [
             [
@@ -66,7 +66,7 @@ def _depots(scene: Scene) -> list[dict[str, Any]]:
             "existing": bool(status == "existing"),
             "load": float(load),
             "colour": scene.colours[row],
-            "wash": wash(scene.colours[row]),
+            "tint": tint(scene.colours[row]),
             "ink": text_on(scene.colours[row]),
             "facts": [
                 [each.heading, each.cells[row], each.unit] for each in figures if each.cells[row] != NONE

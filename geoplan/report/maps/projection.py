@@ -1,15 +1,18 @@
-"""The map projection in which a plan is drawn."""
+"""The projection in which a plan is drawn, and a square grid on it for thinning and grouping points."""
 
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from geoplan._util.arrays import Floats
+from geoplan._util.arrays import Floats, Offsets
+from geoplan.report.content.numbers import round_step
 
 _EARTH_RADIUS = 6_378_137.0
 _LAST_LATITUDE = 85.0
+ROW = 1 << 31
 
 
 def lonlat_of(places: gpd.GeoDataFrame) -> Floats:
@@ -46,3 +49,21 @@ class Projection:
     def unproject(self, xy: Floats) -> Floats:
         angles = xy / _EARTH_RADIUS
         return np.asarray(np.degrees(np.column_stack([angles[:, 0], np.arctan(np.sinh(angles[:, 1]))])))
+
+
+def cell_keys(xy: Floats, size: float) -> Offsets:
+    """A number for each point's cell. Cells side by side differ by 1 or by ``ROW``."""
+    column, row = (np.floor(xy / size).astype(np.int64) + ROW // 2).T
+    return np.asarray(row * ROW + column)
+
+
+def cell_centres(keys: Offsets, size: float) -> Floats:
+    return np.asarray((np.column_stack([keys % ROW, keys // ROW]) - ROW // 2 + 0.5) * size)
+
+
+def size_for(xy: Floats, most: int) -> float:
+    """About the smallest cell size at which the points fall into at most so many cells."""
+    size = round_step(max(float(np.ptp(xy, axis=0).max()) / 2000, 1.0))
+    while (cells := len(pd.unique(cell_keys(xy, size)))) > most:
+        size *= max(1.1, (cells / most) ** 0.5)
+    return size

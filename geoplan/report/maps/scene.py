@@ -13,15 +13,14 @@ from geoplan.report.content.numbers import at_most, exact
 from geoplan.report.content.service import Service
 from geoplan.report.content.terms import Terms
 from geoplan.report.maps.colours import NO_DEPOT, band_colours, depot_colours
-from geoplan.report.maps.grid import cell_keys, size_for
-from geoplan.report.maps.projection import Projection
+from geoplan.report.maps.projection import Projection, cell_keys, size_for
 
 MOST_STREETS = 400_000
 MOST_STREET_POINTS = 1_000_000
 MOST_DEMAND_CIRCLES = 2_500
 MOST_MARKS = 3_000
-_MOST_WASHED = 100_000
-_WASH_METRES = 400
+_MOST_TINTED = 100_000
+_TINT_METRES = 400
 _OFF_THE_MAP_METRES = 1_000
 
 # Minor streets have rank 0. Slip roads rank below the roads they join, or every interchange is a blot.
@@ -63,9 +62,9 @@ class Scene:
     notes: list[str]
 
     @property
-    def wash(self) -> float:
+    def tint(self) -> float:
         """The width of the tint along each street. A metropolis needs none: its streets fill the land."""
-        return _WASH_METRES / self.projection.metres if len(self.lines.rank) <= _MOST_WASHED else 0.0
+        return _TINT_METRES / self.projection.metres if len(self.lines.rank) <= _MOST_TINTED else 0.0
 
     def has_grey_streets(self, colour_by: str) -> bool:
         """Whether enough streets are out of reach to be seen. Every extract has a few one-way stubs."""
@@ -146,11 +145,11 @@ def _simplified(shapes: np.ndarray, notes: list[str]) -> np.ndarray:
 
 def _colours(record: PlanRecord, lines: Lines, like: Scene | None) -> list[str]:
     known = dict(zip(like.record.sites["id"], like.colours, strict=True)) if like else {}
-    wishes = {row: known[site] for row, site in enumerate(record.sites["id"]) if site in known}
+    preferred = {row: known[site] for row, site in enumerate(record.sites["id"]) if site in known}
     served = lines.depot >= 0
     ends = lines.xy[np.concatenate([lines.start[:-1][served], lines.start[1:][served] - 1])]
     return depot_colours(
-        ends, np.tile(lines.depot[served], 2), len(record.sites), wishes, set(known.values())
+        ends, np.tile(lines.depot[served], 2), len(record.sites), preferred, set(known.values())
     )
 
 

@@ -7,9 +7,14 @@ import pytest
 import geoplan
 from geoplan.plan import Plan
 from geoplan.report.content import wording
-from geoplan.report.content.alternatives import alternatives_finding, alternatives_table
 from geoplan.report.content.comparison_summary import against_today, cautions, comparison_answer
-from geoplan.report.content.plan_tables import service_table, site_table, unserved_table
+from geoplan.report.content.plan_tables import (
+    alternatives_finding,
+    alternatives_table,
+    service_table,
+    site_table,
+    unserved_table,
+)
 from geoplan.report.content.sweep_summary import sweep_answer, sweep_proof, sweep_table
 from geoplan.sweep import Sweep
 from tests.report.records import plan

@@ -1,6 +1,7 @@
 import csv
 import json
 import sqlite3
+import zipfile
 from contextlib import closing
 from dataclasses import replace
 
@@ -16,9 +17,9 @@ from openpyxl.utils.escape import unescape
 import geoplan
 from geoplan.plan import Plan
 from geoplan.report.export import xlsx
-from geoplan.report.export.csv_file import write_csv
+from geoplan.report.export.geopackage import catchments
+from geoplan.report.export.plain_columns import write_csv
 from geoplan.report.folder import write_plan
-from geoplan.report.maps.catchments import catchments
 from geoplan.report.maps.scene import scene_of
 from tests.report import records
 from tests.report.records import AWKWARD
@@ -111,6 +112,13 @@ def test_a_table_longer_than_a_sheet_goes_on_in_the_next(monkeypatch, tmp_path):
     sheets = pd.read_excel(tmp_path / "long.xlsx", sheet_name=None)
     assert list(sheets) == ["Rows", "Rows 2", "Rows 3"]
     assert list(pd.concat(sheets.values())["n"]) == list(range(10))
+
+
+def test_a_sheet_too_large_for_a_plain_zip_is_written_as_zip64(monkeypatch, tmp_path):
+    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 20_000)
+    xlsx.write_sheets([xlsx.Sheet("Rows", pd.DataFrame({"n": range(2000)}))], tmp_path / "large.xlsx")
+    assert list(pd.read_excel(tmp_path / "large.xlsx")["n"]) == list(range(2000))
+    assert [path.name for path in tmp_path.iterdir()] == ["large.xlsx"]
 
 
 def test_the_geopackage_has_each_layer_in_longitude_and_latitude(saved, town):
