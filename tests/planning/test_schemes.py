@@ -199,7 +199,7 @@ def test_the_seed_decides_the_scheme(lockers, method):
     assert first == again != other
 
 
-@pytest.mark.parametrize(("module", "step"), [(reduction, "facility_coreset"), (bicriteria, "offers")])
+@pytest.mark.parametrize(("module", "step"), [(reduction, "facility_coreset"), (bicriteria, "cost_curve")])
 def test_ctrl_c_inside_a_scheme_gives_a_plan_and_a_valid_bound(lockers, monkeypatch, module, step):
     original, calls = getattr(module, step), []
 
