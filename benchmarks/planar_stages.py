@@ -83,7 +83,7 @@ def facilities(city: str, k: int, seeds: int) -> Row:
         counts.append(len(reduction.kept))
         for kept in (reduction.kept, np.sort(rng.permutation(len(instance.sites))[: counts[-1]])):
             small = replace(reduction.instance, sites=instance.sites[kept], required=instance.required[kept])
-            outcome = solve_pmedian(small.held(CONTROL).problem(k), CONTROL)
+            outcome = solve_pmedian(small.with_matrix(CONTROL).problem(k), CONTROL)
             on_sample.append(outcome.objective)
             on_all.append(instance.connection_cost(indices(kept[outcome.sites])))
     gains = (advantage(costs[0::2], costs[1::2]) for costs in (on_all, on_sample))

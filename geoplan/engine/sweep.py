@@ -10,7 +10,7 @@ from geoplan._util.workers import as_finished
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
-from geoplan.engine.costs.matrix import kept
+from geoplan.engine.costs.matrix import as_matrix
 from geoplan.engine.request import Request
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
@@ -49,7 +49,7 @@ class _Job:
 
     def reply(self, position: int, start: Answer | None) -> Reply:
         with self.lock:
-            self.costs = self.costs or kept(self.roads, self.control)
+            self.costs = self.costs or as_matrix(self.roads, self.control)
         request = self.requests[position]
         if self.watcher is not None:
             self.watcher.announce(f"k = {request.k}")

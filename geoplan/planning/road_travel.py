@@ -13,7 +13,7 @@ from geoplan._util.text import counted
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
-from geoplan.engine.costs.matrix import kept
+from geoplan.engine.costs.matrix import as_matrix
 from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.request import Request
 from geoplan.errors import LimitError
@@ -64,7 +64,7 @@ class RoadTravel(Travel):
             return self.road_costs
         if self._matrix is None:
             with stage("Finding travel costs"):
-                costs = kept(self.road_costs, control)
+                costs = as_matrix(self.road_costs, control)
             if costs is self.road_costs:
                 return costs
             self._matrix = costs

@@ -58,7 +58,7 @@ class PlanarStudy:
     def instance(self, request: Request, price: float, control: Control) -> Instance:
         """The request's allowed sites and the clients that they reach, at ``price`` for a unit of travel."""
         if 0 < min(self.whole.costs.shape) <= _SEARCHES_WORTH_SHARING:
-            self.whole = self.whole.held(control)
+            self.whole = self.whole.with_matrix(control)
         whole, allowed = self.whole, request.allowed
         sites, required = whole.sites[allowed], request.required[allowed]
         posed = Instance.on(self.plane, whole.clients, price * whole.weights, sites, required)

@@ -25,7 +25,7 @@ class Costs(ABC):
         """For each of ``sites``, the pairs that cost less than their client's cap, in fresh arrays."""
 
     @property
-    def whole(self) -> bool:
+    def integral(self) -> bool:
         """True only if every finite cost is known to be a whole number."""
         return False
 
@@ -121,7 +121,7 @@ class Costs(ABC):
         """For each client, the position of the nearest of ``clients`` or -1; ``None`` if that is unknown."""
         return None
 
-    def turned(self) -> "Costs | None":
+    def transposed(self) -> "Costs | None":
         """The same costs with the clients as sites, where that needs no search."""
         return None
 
@@ -152,8 +152,8 @@ class _SomeClients(Costs):
         self.shape = (len(clients), costs.shape[1])
 
     @property
-    def whole(self) -> bool:
-        return self._costs.whole
+    def integral(self) -> bool:
+        return self._costs.integral
 
     @property
     def column_work(self) -> int:

@@ -23,8 +23,8 @@ class LimitedCosts(Costs):
         self.shape = costs.shape
 
     @property
-    def whole(self) -> bool:
-        return self._flat or self._costs.whole
+    def integral(self) -> bool:
+        return self._flat or self._costs.integral
 
     @property
     def column_work(self) -> int:

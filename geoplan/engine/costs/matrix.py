@@ -33,7 +33,7 @@ class MatrixCosts(Costs):
         self.shape = (matrix.shape[0], matrix.shape[1])
 
     @cached_property
-    def whole(self) -> bool:
+    def integral(self) -> bool:
         blocks = spans(self.shape[0], self.matrix.size // _ENTRIES_IN_CACHE + 1)
         return all(np.array_equal(self.matrix[rows], np.floor(self.matrix[rows])) for rows in blocks)
 
@@ -113,13 +113,13 @@ class MatrixCosts(Costs):
         return group_by_reach(np.isfinite(self.matrix))
 
 
-def kept(costs: Costs, control: Control) -> Costs:
+def as_matrix(costs: Costs, control: Control) -> Costs:
     """The same costs as a matrix, if one is small enough, and takes at most half of the time left."""
     entries = costs.shape[0] * costs.shape[1]
     if isinstance(costs, MatrixCosts) or entries > min(_ENTRIES_WORTH_KEEPING, control.memory / 24):
         return costs
     # One search fills a whole column, so it should start from whichever side has fewer.
-    turned = costs.turned() if 2 * costs.shape[0] < costs.shape[1] else None
+    turned = costs.transposed() if 2 * costs.shape[0] < costs.shape[1] else None
     source, matrix = turned or costs, np.empty(costs.shape)
     filled = matrix if turned is None else matrix.T
     done, size = 0, _FIRST_COLUMNS

@@ -193,7 +193,7 @@ class RoadCosts(Costs):
     def nearest_clients(self, clients: Indices) -> Indices:
         return shortest_forest(self.graph, self.client_nodes[clients]).source[self.client_nodes]
 
-    def turned(self) -> "RoadCosts":
+    def transposed(self) -> "RoadCosts":
         direction = {"outbound": "inbound", "inbound": "outbound"}.get(self.direction, self.direction)
         return RoadCosts(self.graph, self.site_nodes, self.client_nodes, direction)
 

@@ -34,7 +34,7 @@ class Cover:
     assignment: Indices | None = None
 
 
-class Coverer:
+class MaximalCovering:
     """Answers for one body of demand. It remembers which clients were hard to reach."""
 
     def __init__(

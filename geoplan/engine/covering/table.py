@@ -102,7 +102,7 @@ class _TableCosts(Costs):
         self.shape = table.matrix.shape
 
     @property
-    def whole(self) -> bool:
+    def integral(self) -> bool:
         return True
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
@@ -120,7 +120,7 @@ class HardClients:
     """
 
     def __init__(self, costs: Costs, sites: Indices, control: Control) -> None:
-        self._costs, self._turned, self._sites, self._control = costs, costs.turned(), sites, control
+        self._costs, self._turned, self._sites, self._control = costs, costs.transposed(), sites, control
         self._is_hard = np.zeros(costs.shape[0], np.bool_)
         self._trips: dict[int, Floats] = {}
 

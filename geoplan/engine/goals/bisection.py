@@ -32,7 +32,11 @@ def least_limit(task: Task, k: int, start: Cover, allowance: float) -> Bracket:
     low = limit_with_every_site(task, allowance)
     bracket = Bracket(low, worst(start, math.inf), start)
     _narrow(
-        bracket, task.control, allowance, lambda at, sites: task.coverer.cover(k, at, sites, allowance), worst
+        bracket,
+        task.control,
+        allowance,
+        lambda at, sites: task.covering.cover(k, at, sites, allowance),
+        worst,
     )
     return bracket
 
@@ -45,7 +49,7 @@ def least_count(task: Task, low: int, start: Cover, allowance: float) -> Bracket
         bracket,
         task.control,
         allowance,
-        lambda at, sites: task.coverer.cover(int(at), limit, sites, allowance),
+        lambda at, sites: task.covering.cover(int(at), limit, sites, allowance),
         lambda cover, _: len(cover.sites),
         whole=True,
     )

@@ -26,7 +26,7 @@ def first_feasible(task: Task) -> Cover:
     request = task.request
     k, limit = request.k or len(request.allowed), request.limit
     if task.lenient:
-        return task.coverer.cover(k, limit, task.first_sites)
+        return task.covering.cover(k, limit, task.first_sites)
     start, missed = task.first_sites, 0.0
     if request.max_travel is None and request.k is not None and not task.connected:
         reach = task.most_reach(k)
@@ -36,7 +36,7 @@ def first_feasible(task: Task) -> Cover:
     allowance = task.allowance(missed)
     check_limit(task, allowance)
     check_capacities(task, allowance)
-    cover = _of_any_size(task) if request.k is None else task.coverer.cover(k, limit, start, allowance)
+    cover = _of_any_size(task) if request.k is None else task.covering.cover(k, limit, start, allowance)
     if cover.missed > allowance:
         raise no_plan(task, cover, allowance)
     return cover
@@ -54,7 +54,7 @@ def _of_any_size(task: Task) -> Cover:
         room = np.cumsum(np.sort(request.capacity[request.allowed])[::-1])
         count = max(count, min(most, 1 + int(np.searchsorted(room, _ROOMY * task.weights.sum()))))
     while True:
-        cover = task.coverer.cover(count, request.limit, sites, 0.0, rough=count < most)
+        cover = task.covering.cover(count, request.limit, sites, 0.0, rough=count < most)
         if cover.missed == 0 or count == most:
             return cover
         sites, count = cover.sites, min(most, math.ceil(1.2 * count))
@@ -170,7 +170,7 @@ def _limit_that_works(task: Task, allowance: float) -> str:
     deadline = min(task.control.deadline, time.monotonic() + _SECONDS_FOR_ADVICE)
     task = replace(task, control=replace(task.control, gap=1e-6, deadline=deadline, report=None))
     k = request.k or len(request.allowed)
-    sites, start = counted(k, "site"), task.coverer.cover(k, math.inf, task.first_sites, allowance)
+    sites, start = counted(k, "site"), task.covering.cover(k, math.inf, task.first_sites, allowance)
     if start.bound > allowance:
         return f"No max_travel would work with {sites}."
     if start.missed > allowance:

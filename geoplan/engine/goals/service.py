@@ -33,7 +33,7 @@ class Coverage(Goal):
     def solve(self, task: Task) -> Choice:
         request = task.request
         assert request.k is not None
-        cover = task.coverer.cover(request.k, request.limit, task.first_sites)
+        cover = task.covering.cover(request.k, request.limit, task.first_sites)
         return cheapest_of_equals(task, cover, request.limit, cover.bound + task.cut_off)
 
     def objective(self, request: Request, weights: Floats, sites: Indices, travel: Floats) -> float:
@@ -95,7 +95,7 @@ class Fewest(Goal):
         sites = task.first_sites
         # A rough answer is enough to tell that a count is far too low.
         while (
-            cover := task.coverer.cover(count, request.limit, sites, allowance, rough=count < most)
+            cover := task.covering.cover(count, request.limit, sites, allowance, rough=count < most)
         ).missed > allowance:
             if count == most:
                 raise no_plan(task, cover, allowance)

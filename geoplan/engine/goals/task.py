@@ -8,13 +8,13 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan._util.checks import ROUNDING
-from geoplan.engine.capacitated.packer import Packer
+from geoplan.engine.capacitated.covering import CapacitatedCovering
 from geoplan.engine.capacitated.solver import solve_capacitated
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.limited import within
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.covering.solver import Cover, Coverer
+from geoplan.engine.covering.solver import Cover, MaximalCovering
 from geoplan.engine.pmedian.search import first_plan, solve_pmedian
 from geoplan.engine.problem import Choice, Problem
 from geoplan.engine.request import Request
@@ -86,9 +86,9 @@ class Task:
         client_group, site_group, table = self._reach
         costs = MatrixCosts(np.where(table, 0.0, np.inf)[:, site_group])
         weights = np.bincount(client_group, self.weights, len(table)).astype(np.float64)
-        coverer = Coverer(costs, weights, self.request.required, self.request.excluded, self.control)
-        cover = coverer.cover(k, math.inf, self.first_sites, 0.0)
-        return coverer.cover(k, math.inf, cover.sites) if cover.missed > 0 else cover
+        covering = MaximalCovering(costs, weights, self.request.required, self.request.excluded, self.control)
+        cover = covering.cover(k, math.inf, self.first_sites, 0.0)
+        return covering.cover(k, math.inf, cover.sites) if cover.missed > 0 else cover
 
     def allowance(self, missed: float) -> float:
         """``missed`` with room for the rounding of a sum of weights."""
@@ -102,13 +102,15 @@ class Task:
         return first_plan(self.problem(math.inf), self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES))
 
     @cached_property
-    def coverer(self) -> Coverer | Packer:
+    def covering(self) -> MaximalCovering | CapacitatedCovering:
         """Answers how little demand k sites can leave unserved."""
         request = self.request
-        coverer = Coverer(self.costs, self.weights, request.required, request.excluded, self.control)
+        covering = MaximalCovering(self.costs, self.weights, request.required, request.excluded, self.control)
         if request.capacity is None:
-            return coverer
-        return Packer(coverer, self.problem(math.inf), request.capacity, self.control, rough=self.rough)
+            return covering
+        return CapacitatedCovering(
+            covering, self.problem(math.inf), request.capacity, self.control, rough=self.rough
+        )
 
     def problem(self, limit: float, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
         """The request's costs in units of travel, so that weight stays in the unit of the capacities."""

@@ -64,7 +64,7 @@ def cost_curve(settings: Settings, region: Instance) -> CostCurve:
     sites, control = indices(np.flatnonzero(region.required)), settings.control
     if not len(region.clients):
         return CostCurve(np.zeros(1), [sites])
-    problem = region.held(control).problem(None)
+    problem = region.with_matrix(control).problem(None)
     most = min(len(sites) + settings.budget, len(region.sites))
     cost = [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()]
     plans = [sites]
@@ -114,7 +114,7 @@ def search_region(settings: Settings, job: tuple[Instance, Indices]) -> LocalOpt
     region, start = job
     if not len(region.clients) or not len(start):
         return LocalOptimum(start, 0.0, 0)
-    problem = region.held(settings.control).problem(len(start))
+    problem = region.with_matrix(settings.control).problem(len(start))
     return descend(
         problem, start, swap_size(problem, settings.epsilon, settings.control.memory), settings.control
     )
@@ -196,7 +196,7 @@ def assemble(
             plans = [tables[number].sites[share] for number, share in enumerate(shares)]
             return Assembly(reduction, division, parts, plans, settings)
     # One region has no use for a table of budgets, and tables that were cut short cannot share out k.
-    whole = instance.held(control)
+    whole = instance.with_matrix(control)
     problem = whole.problem(k)
     sites = Seeder(problem, np.random.default_rng(control.seed)).first_plan(None)
     sites = sites if control.expired else improve(problem, sites, settings.control)

@@ -15,7 +15,7 @@ def coreset_search(plane: Plane, instance: Instance, k: int, epsilon: float, con
 
     def attempt(rng: np.random.Generator) -> Selection:
         reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
-        problem = reduction.instance.held(control).problem(k)
+        problem = reduction.instance.with_matrix(control).problem(k)
         start = Seeder(problem, rng).first_plan(None)
         optimum = descend(problem, start, swap_size(problem, epsilon, control.memory), control)
         return Selection(reduction.kept[optimum.sites], {**reduction.details, "swap_size": optimum.swap_size})

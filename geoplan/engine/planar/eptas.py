@@ -36,7 +36,7 @@ def eptas(
         nonlocal highest
         while True:
             reduction = reduce_instance(plane, instance, highest, epsilon, rng, control)
-            reduction = replace(reduction, instance=reduction.instance.held(control))
+            reduction = replace(reduction, instance=reduction.instance.with_matrix(control))
             bounding = control.for_step(gap=_BOUND_GAP, share_of_time=0.5)
             small = reduction.instance.problem(None, opening=opening)
             fewest, most = (highest, highest) if control.expired else likely_counts(small, bounding)

@@ -19,7 +19,7 @@ def fpt(plane: Plane, instance: Instance, k: int, epsilon: float, control: Contr
 
     def attempt(rng: np.random.Generator) -> Selection:
         reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
-        problem = reduction.instance.held(control).problem(k)
+        problem = reduction.instance.with_matrix(control).problem(k)
         if control.expired:
             return Selection(reduction.kept[Seeder(problem, rng).first_plan(None)], reduction.details)
         outcome = solve_pmedian(problem, search)

@@ -66,7 +66,7 @@ class Instance:
         costs = self.costs if self.matrix is None else self.matrix
         return Problem(costs, self.weights, k, opening_costs, penalty, self.required, excluded)
 
-    def held(self, control: Control) -> "Instance":
+    def with_matrix(self, control: Control) -> "Instance":
         """The same with its costs as a matrix, if there is the memory and the time to make one."""
         clients, sites = len(self.clients), len(self.sites)
         # Without a matrix every search starts from a site, which is slow where clients are far fewer.

@@ -43,12 +43,12 @@ def solve_by_local_search(
 ) -> Answer:
     """Theorem 10's search on any costs. Its guarantee needs a planar metric; the bound does not."""
     check_scope("local-search", request, epsilon)
-    priced = weights * request.rate
+    scaled = weights * request.rate
     # Demand that no site reaches is the same in every plan.
-    priced = np.where(costs.nearest(request.allowed)[0] >= 0, priced, 0.0)
-    must_serve = np.full(len(priced), np.inf)
+    scaled = np.where(costs.nearest(request.allowed)[0] >= 0, scaled, 0.0)
+    must_serve = np.full(len(scaled), np.inf)
     problem = Problem(
-        costs, priced, request.k, request.opening, must_serve, request.required, request.excluded
+        costs, scaled, request.k, request.opening, must_serve, request.required, request.excluded
     )
     optimum = local_search(problem, epsilon, control.for_step(share_of_time=SCHEME_SHARE_OF_TIME))
     return repaired(

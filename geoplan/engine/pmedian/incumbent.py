@@ -50,7 +50,7 @@ class Incumbent:
     def _whole(self) -> bool:
         problem = self.problem
         amounts = (problem.weights, problem.opening, self._penalty)
-        return all(np.array_equal(values, np.floor(values)) for values in amounts) and problem.costs.whole
+        return all(np.array_equal(values, np.floor(values)) for values in amounts) and problem.costs.integral
 
     @property
     def big_m(self) -> float:

@@ -4,7 +4,7 @@ import pytest
 
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
-from geoplan.engine.costs.matrix import MatrixCosts, kept
+from geoplan.engine.costs.matrix import MatrixCosts, as_matrix
 from geoplan.engine.costs.roads import RoadCosts
 from geoplan.routing.graph import Graph
 from geoplan.routing.paths import shortest_forest
@@ -53,7 +53,9 @@ class OnlyColumns(Costs):
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
-@pytest.mark.parametrize("form", [lambda costs: costs, lambda costs: kept(costs, Control()), OnlyColumns])
+@pytest.mark.parametrize(
+    "form", [lambda costs: costs, lambda costs: as_matrix(costs, Control()), OnlyColumns]
+)
 def test_every_question_agrees_with_networkx(direction, form, monkeypatch):
     for seed in range(25):
         if seed == 15:  # from here on the answers are put together from many pieces
@@ -117,11 +119,11 @@ def test_a_matrix_knows_whether_it_is_whole():
 def test_a_matrix_filled_from_the_clients_side_is_the_same(direction):
     for seed in range(10):
         roads, expected, _ = random_roads(seed, direction)
-        assert np.array_equal(kept(roads.of_clients(np.arange(4)), Control()).matrix, expected[:4])
+        assert np.array_equal(as_matrix(roads.of_clients(np.arange(4)), Control()).matrix, expected[:4])
 
 
 def test_no_matrix_is_filled_when_the_time_is_over():
     nodes = np.arange(100)
     roads = RoadCosts(Graph.from_arcs(100, nodes, np.roll(nodes, 1), np.ones(100)), nodes, nodes)
-    assert kept(roads, Control(deadline=0)) is roads
-    assert np.array_equal(kept(roads, Control()).matrix, (nodes[None, :] - nodes[:, None]) % 100)
+    assert as_matrix(roads, Control(deadline=0)) is roads
+    assert np.array_equal(as_matrix(roads, Control()).matrix, (nodes[None, :] - nodes[:, None]) % 100)

@@ -74,7 +74,7 @@ def test_swaps_of_three_go_on_where_swaps_of_two_stop():
 @pytest.mark.parametrize(("epsilon", "size"), [(0.5, 2), (0.1, 3)])
 def test_no_improving_swap_of_the_stated_size_is_left(plane, epsilon, size):
     instance = instance_on(plane, sites=20, required=2)
-    problem = instance.held(Control()).problem(6)
+    problem = instance.with_matrix(Control()).problem(6)
     optimum = local_search(problem, epsilon, Control())
     assert optimum.swap_size == size
     assert len(optimum.sites) == 6 and {0, 1} <= set(optimum.sites)

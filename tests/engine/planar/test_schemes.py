@@ -48,7 +48,7 @@ def test_facility_location_against_brute_force(plane, epsilon, share):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bounds_cut_the_sequence_but_keep_the_best_count(seed):
     plane = delaunay(seed, 300, 0.9)
-    problem = instance_on(plane, seed).held(Control()).problem(None, opening=1.0 + seed)
+    problem = instance_on(plane, seed).with_matrix(Control()).problem(None, opening=1.0 + seed)
     fewest, most = likely_counts(problem, Control(gap=0.01))
     assert fewest <= len(solve_pmedian(problem, Control(gap=0.0)).sites) <= most <= 2 * fewest
 
@@ -102,7 +102,7 @@ def test_on_a_real_city_nine_seeds_in_ten_are_within_epsilon_of_the_proven_optim
     plane = real_plane(real_data / "osm" / "monaco.osm.gz")
     instance = instance_on(plane, sites=200)
     table, opening = cost_table(plane, instance), instance.weights.sum() / 4 * (scheme is eptas)
-    problem = instance.held(Control()).problem(None if opening else 3, opening=opening)
+    problem = instance.with_matrix(Control()).problem(None if opening else 3, opening=opening)
     optimum, within = solve_pmedian(problem, Control(gap=0.001)).lower_bound, 0
     for seed in range(10):
         sites, details = scheme(plane, instance, opening or 3, epsilon, Control(seed=seed))

@@ -10,17 +10,17 @@ from geoplan.engine.capacitated.solver import solve_capacitated
 from geoplan.engine.capacitated.state import Decision
 from geoplan.engine.control import Control
 from geoplan.engine.costs.limited import LimitedCosts, within
-from geoplan.engine.covering.solver import Cover, Coverer
+from geoplan.engine.covering.solver import Cover, MaximalCovering
 from geoplan.engine.problem import Problem
 
 
-class Packer:
-    """Answers as a ``Coverer`` does, whose answer without capacities is its start and its first bound."""
+class CapacitatedCovering:
+    """Answers as a covering does, whose answer without capacities is its start and its first bound."""
 
     def __init__(
-        self, coverer: Coverer, problem: Problem, capacity: Floats, control: Control, *, rough: bool
+        self, covering: MaximalCovering, problem: Problem, capacity: Floats, control: Control, *, rough: bool
     ) -> None:
-        self._coverer, self._problem, self._capacity, self._control = coverer, problem, capacity, control
+        self._coverer, self._problem, self._capacity, self._control = covering, problem, capacity, control
         self._rough = rough
 
     def cover(
