@@ -13,7 +13,8 @@ from geoplan.errors import InputError
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import Attributes
-from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.streets import Streets, ranges
+from geoplan.ingest.roads.streets import offsets as offsets
 
 Labels = Mapping[str, NDArray[Any]]
 
@@ -34,7 +35,7 @@ class Polylines:
 
     def take(self, rows: NDArray[Any]) -> "Polylines":
         """The lines at these positions."""
-        points, start = _ranges(self.start[rows], self.start[rows + 1])
+        points, start = ranges(self.start[rows], self.start[rows + 1])
         return Polylines(node=self.node[points], lonlat=self.lonlat[points], start=start)
 
     def lines_with(self, points: Mask) -> Mask:
@@ -50,17 +51,6 @@ class Polylines:
         """Which lines have a point in the area."""
         shapely.prepare(area)
         return self.lines_with(shapely.intersects_xy(area, self.lonlat))
-
-
-def offsets(counts: NDArray[Any]) -> Offsets:
-    """Where each of several consecutive ranges starts, and where the last ends."""
-    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
-
-
-def _ranges(first: NDArray[Any], stop: NDArray[Any]) -> tuple[Offsets, Offsets]:
-    """The ranges ``first[i]:stop[i]`` end to end, and where each starts."""
-    start = offsets(stop - first)
-    return np.arange(start[-1]) + np.repeat(first - start[:-1], stop - first), start
 
 
 def lengths_km(lonlat: Floats, start: Offsets) -> Floats:
@@ -93,6 +83,7 @@ def split_into_streets(lines: Polylines, attributes: Attributes, labels: Labels)
     repeats[1:] = (line[1:] == line[:-1]) & (lines.node[1:] == lines.node[:-1])
     kept = (attributes.usable() & (np.diff(lines.start) > 1))[line] & ~repeats
     line, node, lonlat = line[kept], lines.node[kept], lines.lonlat[kept]
+    _join_at_antimeridian(node, lonlat)
 
     located = ~np.isnan(lonlat[:, 0])
     linked = (line[1:] == line[:-1]) & located[1:] & located[:-1]
@@ -103,12 +94,19 @@ def split_into_streets(lines: Polylines, attributes: Attributes, labels: Labels)
     is_junction = (leaves != arrives) | (uses[which] > 1)
     first, last = np.flatnonzero(is_junction & leaves), np.flatnonzero(is_junction & arrives)
 
-    points, start = _ranges(first, last + 1)
+    points, start = ranges(first, last + 1)
     pieces = Polylines(node=node[points], lonlat=lonlat[points], start=start)
     km, attributes = lengths_km(pieces.lonlat, start), attributes.take(line[first])
     minutes = minutes_at(km, attributes.forward_kmh), minutes_at(km, attributes.backward_kmh)
     labels = {name: values[line[first]] for name, values in labels.items()}
     return as_streets(pieces, attributes, labels, km, minutes)
+
+
+def _join_at_antimeridian(node: Offsets, lonlat: Floats) -> None:
+    """Map data cuts a road at longitude 180 and resumes it at -180, with another node."""
+    cut = np.flatnonzero(np.abs(lonlat[:, 0]) > 180 - 2e-7)
+    _, first, place = np.unique(lonlat[cut, 1].round(6), return_index=True, return_inverse=True)
+    node[cut] = node[cut[first[place]]]
 
 
 def as_streets(

@@ -13,6 +13,20 @@ from numpy.typing import NDArray
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets
 from geoplan.ingest.roads.area import projection_around
 
+Bans = tuple[tuple[int, ...], ...]
+FERRY = "ferry"
+
+
+def offsets(counts: NDArray[Any]) -> Offsets:
+    """Where each of several consecutive ranges starts, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def ranges(first: NDArray[Any], stop: NDArray[Any]) -> tuple[Offsets, Offsets]:
+    """The ranges ``first[i]:stop[i]`` end to end, and where each starts."""
+    start = offsets(stop - first)
+    return np.arange(start[-1]) + np.repeat(first - start[:-1], stop - first), start
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Streets:
@@ -27,13 +41,15 @@ class Streets:
     forward_minutes, backward_minutes
         From tail to head and back; ``inf`` where that direction is closed.
     road_class
-        The OSM ``highway`` value, or "road" where there is none.
+        The OSM ``highway`` value, "ferry", or "road" where there is none.
     snappable
-        False for motorways, ramps, tunnels and bridges.
+        False for motorways, ramps, tunnels, bridges and ferries.
     shape_lonlat, shape_start
         Street s runs through ``shape_lonlat[shape_start[s]:shape_start[s + 1]]``, both ends included.
     labels
         Columns that only exports use: ``osmid``, ``name``, ``bridge`` and ``tunnel``, where known.
+    bans
+        The turn restrictions and barriers, as described in turns.py.
     """
 
     junction_id: NDArray[Any]
@@ -48,6 +64,16 @@ class Streets:
     shape_lonlat: Floats
     shape_start: Offsets
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    bans: Bans = ()
+
+    def minutes(self) -> Floats:
+        """For each dart: forward and backward on the first street, then on the second, and so on."""
+        return np.column_stack([self.forward_minutes, self.backward_minutes]).ravel()
+
+    @cached_property
+    def ferry(self) -> Mask:
+        is_ferry: Mask = self.road_class == FERRY
+        return is_ferry
 
     def one_way(self) -> Mask:
         return np.isinf(self.forward_minutes) | np.isinf(self.backward_minutes)

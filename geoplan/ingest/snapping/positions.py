@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoplan._util.arrays import Floats, Indices
-from geoplan.ingest.roads.streets import Streets
+from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan.ingest.roads.streets import Streets, offsets
+from geoplan.ingest.roads.turns import Darts, on_pieces, turn_graph
 
 # A position is keyed by one integer: its street, and its step along it. A step is far below a millimetre.
 _STEPS = 2**32
@@ -40,13 +41,25 @@ class Positions(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SplitGraph:
-    """The open directions of the streets, as arcs. Node j is junction j; the split points follow."""
+    """The open directions of the streets, as arcs. Node j is junction j; the split points follow.
+
+    Attributes
+    ----------
+    arrival
+        For each node, the node at which a trip to it ends; None if that is always the node itself. Where
+        turns are restricted, a place has a departure node that no arc enters, an arrival node that no arc
+        leaves, and further nodes for the trips that pass it.
+    ferry
+        Which arcs are on a ferry; None if the roads have none.
+    """
 
     node_count: int
     tail: Indices
     head: Indices
     km: Floats
     minutes: Floats
+    arrival: Indices | None = None
+    ferry: Mask | None = None
 
 
 def nodes_at(streets: Streets, positions: Positions) -> tuple[Indices, Positions]:
@@ -65,20 +78,25 @@ def split_at(streets: Streets, cuts: Positions) -> SplitGraph:
     junctions, count = len(streets.junction_id), len(cuts.street)
     # The piece that ends at a split point is followed by the piece that starts there.
     ending = cuts.street + np.arange(count)
-    street = np.repeat(np.arange(len(streets.km)), 1 + np.bincount(cuts.street, minlength=len(streets.km)))
+    pieces = 1 + np.bincount(cuts.street, minlength=len(streets.km))
+    street = np.repeat(np.arange(len(streets.km)), pieces)
     tail, head = streets.tail[street], streets.head[street]
     head[ending] = tail[ending + 1] = junctions + np.arange(count)
     start, end = np.zeros(len(street)), np.ones(len(street))
     end[ending] = start[ending + 1] = cuts.fraction
-    share = np.tile(end - start, 2)
-    minutes = np.append(streets.forward_minutes[street], streets.backward_minutes[street]) * share
-    is_open = np.isfinite(minutes)
+    share = end - start
+    minutes = (streets.minutes().reshape(-1, 2)[street] * share[:, None]).ravel()
+    darts = Darts(junctions + count, tail, head, np.isfinite(minutes))
+    graph = turn_graph(darts, on_pieces(streets.bans, offsets(pieces)))
+    piece = graph.dart // 2
     return SplitGraph(
-        node_count=junctions + count,
-        tail=np.append(tail, head)[is_open],
-        head=np.append(head, tail)[is_open],
-        km=(np.tile(streets.km[street], 2) * share)[is_open],
-        minutes=minutes[is_open],
+        node_count=graph.node_count,
+        tail=graph.tail,
+        head=graph.head,
+        km=np.append(streets.km[street] * share, 0)[piece],
+        minutes=np.append(minutes, 0)[graph.dart],
+        arrival=graph.arrival,
+        ferry=np.append(streets.ferry[street], False)[piece] if streets.ferry.any() else None,
     )
 
 
