@@ -49,6 +49,8 @@ class SplitGraph:
         For each node, the node at which a trip to it ends; None if that is always the node itself. Where
         turns are restricted, a place has a departure node that no arc enters, an arrival node that no arc
         leaves, and further nodes for the trips that pass it.
+    street, start, end
+        Each arc's street, or -1 for none, and the fractions of it at which the arc begins and ends.
     ferry
         Which arcs are on a ferry; None if the roads have none.
     """
@@ -58,6 +60,9 @@ class SplitGraph:
     head: Indices
     km: Floats
     minutes: Floats
+    street: Indices
+    start: Floats
+    end: Floats
     arrival: Indices | None = None
     ferry: Mask | None = None
 
@@ -95,6 +100,9 @@ def split_at(streets: Streets, cuts: Positions) -> SplitGraph:
         head=graph.head,
         km=np.append(streets.km[street] * share, 0)[piece],
         minutes=np.append(minutes, 0)[graph.dart],
+        street=np.append(street, -1).astype(np.int32)[piece],
+        start=np.append(np.column_stack([start, end]), 0)[graph.dart],
+        end=np.append(np.column_stack([end, start]), 0)[graph.dart],
         arrival=graph.arrival,
         ferry=np.append(streets.ferry[street], False)[piece] if streets.ferry.any() else None,
     )
