@@ -4,16 +4,21 @@ Kernels are serial and release the GIL; a thread pool runs them side by side. Un
 compiles quickly, may be entered from several threads at once, and lets Ctrl-C through between pieces.
 """
 
+import inspect
 import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+
+from geoplan._util.files import cache_folder, check_writable
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -23,18 +28,46 @@ _THREAD_NAME = "geoplan-kernel"
 
 
 class _DiskCache(FunctionCache):  # type: ignore[misc]
+    """A cache that cannot be read or written costs time, and never the run."""
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """An upgrade leaves the last release's index behind, which may name types that no longer exist."""
         try:
             return super().load_overload(signature, context)
-        except (ImportError, AttributeError, EOFError, UnpicklingError):
-            self.flush()
+        # An upgrade leaves the last release's index behind, which may name types that no longer exist.
+        except (ImportError, AttributeError, EOFError, UnpicklingError, OSError):
+            self._drop_index()
             return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except (ImportError, AttributeError, EOFError, UnpicklingError, OSError):
+            # The index is written first, and may now point at the code of an earlier release.
+            self._drop_index()
+
+    def _drop_index(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
+@cache
+def _cache_setting(asked: str, sources: Path) -> str:
+    """Numba's ``CACHE_DIR`` for a place that can be written; "" is beside the sources. Raises OSError."""
+    for setting in dict.fromkeys([asked, ""]):
+        with suppress(OSError):
+            check_writable(Path(setting or sources / "__pycache__"))
+            return setting
+    return str(cache_folder() / "kernels")
 
 
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    dispatcher._cache = _DiskCache(function)
+    asked = numba.config.CACHE_DIR
+    # With nowhere to write, each process compiles for itself.
+    with suppress(OSError, RuntimeError):
+        numba.config.CACHE_DIR = _cache_setting(asked, Path(inspect.getfile(function)).parent)
+        dispatcher._cache = _DiskCache(function)
+    numba.config.CACHE_DIR = asked
     return cast(Callable[P, R], dispatcher)
 
 

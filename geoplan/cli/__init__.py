@@ -16,7 +16,7 @@ import typer
 
 import geoplan
 from geoplan._util.display import say
-from geoplan._util.files import input_files
+from geoplan._util.files import input_files, user_path
 from geoplan._util.progress import display
 from geoplan.cli import arguments
 from geoplan.cli.flags import (
@@ -252,7 +252,7 @@ def _check_output(out: Path, inputs: tuple[Any, ...]) -> None:
     from geoplan.storage.archive import PLAN_FILES
     from geoplan.storage.folder import check_folder
 
-    check_folder(out.expanduser(), PLAN_FILES, input_files(*inputs))
+    check_folder(user_path(out), PLAN_FILES, input_files(*inputs))
 
 
 def _deliver(result: "Plan | Sweep | Comparison", out: Path | None, printing: PrintFlags) -> None:

@@ -10,9 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import psutil
-
 from geoplan._util.checks import number, whole_number
+from geoplan._util.memory import available_memory
 from geoplan._util.progress import Update
 from geoplan._util.text import figure
 from geoplan.errors import InputError
@@ -116,7 +115,7 @@ def make_control(
 
 
 def _default_memory() -> float:
-    return min(_MOST_BY_DEFAULT, _SHARE_OF_FREE_MEMORY * float(psutil.virtual_memory().available))
+    return min(_MOST_BY_DEFAULT, _SHARE_OF_FREE_MEMORY * available_memory())
 
 
 def _show(update: Update, cost: float, bound: float) -> None:

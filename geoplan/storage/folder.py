@@ -3,12 +3,12 @@
 import hashlib
 import json
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from geoplan.errors import InputError
+from geoplan._util.files import check_writable, scratch_folder
+from geoplan.errors import GeoplanError, InputError
 
 LISTING = "geoplan-files.json"
 
@@ -20,10 +20,13 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
         raise InputError(
             f"Cannot save into {folder}: {nearest} is a file, not a folder. Choose another name."
         )
-    if not os.access(nearest, os.W_OK | os.X_OK):
+    try:
+        check_writable(nearest)
+    except OSError as error:
+        cause = "no permission to write" if isinstance(error, PermissionError) else error.strerror
         raise InputError(
-            f"Cannot save into {folder}: no permission to write in {nearest}. Choose another folder."
-        )
+            f"Cannot save into {folder}: {cause} in {nearest}. Choose another folder."
+        ) from error
     ours, inputs = _listed(folder), list(inputs)
     present = [folder / name for name in names if os.path.lexists(folder / name)]
     if read := [path for path in present if _is_among(path, inputs)]:
@@ -46,16 +49,20 @@ def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # Inside the folder, so that the moves stay on one file system.
-        with tempfile.TemporaryDirectory(prefix=".geoplan-", dir=folder) as scratch:
-            draft, earlier = Path(scratch, "new"), Path(scratch, "old")
+        with scratch_folder(folder) as scratch:
+            draft, earlier = scratch / "new", scratch / "old"
             draft.mkdir()
             earlier.mkdir()
             yield draft
             _publish(draft, folder, earlier, inputs)
         created = []
-    except OSError as error:
+    except Exception as error:
+        # Some writers, such as XlsxWriter, wrap the system's error in one of their own.
+        cause = error if isinstance(error, OSError | GeoplanError) else error.__context__
+        if not isinstance(cause, OSError):
+            raise
         raise InputError(
-            f"Could not save into {folder}: {error.strerror or error}. Nothing in it was changed. Check that "
+            f"Could not save into {folder}: {cause.strerror or cause}. Nothing in it was changed. Check that "
             "there is room, and that no other program has one of its files open."
         ) from error
     finally:

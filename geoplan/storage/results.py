@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from geoplan._util.files import user_path
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
 from geoplan.record import PlanRecord
@@ -15,7 +16,7 @@ from geoplan.storage.folder import check_folder, replacing
 def folder_path(folder: object) -> Path:
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder) or "\0" in str(folder):
         raise InputError(f'Expected the path of a folder, such as "out", not {folder!r}.')
-    return Path(folder).expanduser()
+    return user_path(folder)
 
 
 def save_result(

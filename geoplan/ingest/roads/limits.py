@@ -3,8 +3,7 @@
 import numbers
 from typing import Any
 
-import psutil
-
+from geoplan._util.memory import available_memory
 from geoplan.errors import InputError, LimitError
 
 GIGABYTE = 10**9
@@ -24,8 +23,7 @@ CUT_REMEDY = "Cut it to the city with within=(west, south, east, north) (--withi
 
 
 def free_bytes() -> int:
-    """The memory that can be taken without swapping."""
-    return int(psutil.virtual_memory().available)
+    return available_memory()
 
 
 def check_points(count: int, source: str, remedy: str = CUT_REMEDY) -> None:
