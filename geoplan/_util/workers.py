@@ -2,12 +2,15 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from geoplan._util.display import say
 from geoplan.errors import GeoplanError, InputError
 
 S = TypeVar("S")
@@ -16,6 +19,9 @@ R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
 _ATTEMPTS = 4
+# Seconds to wait for a first worker. An adaptive cluster may have to queue for a machine, but a client that
+# was given only an address cannot tell whether its cluster is one.
+_WAIT, _WAIT_IF_ADAPTIVE, _WAIT_UNANNOUNCED = 60.0, 1800.0, 5.0
 
 
 def check_executor(executor: Any) -> None:
@@ -96,6 +102,7 @@ def _on_cluster(
 ) -> Iterator[tuple[int, R]]:
     """Dask reruns the tasks of a lost worker, but cannot remake scattered data: that is sent again here."""
     from distributed import KilledWorker
+    from distributed.comm import CommClosedError
 
     for _ in range(_ATTEMPTS):
         if not left or stop.is_set():
@@ -104,8 +111,15 @@ def _on_cluster(
             for position, result in _attempt(client, work, list(left.items()), stop):
                 del left[position]
                 yield position, result
-        except (futures.CancelledError, KilledWorker):
-            continue
+        except Exception as error:
+            # A lost scheduler shows as one of several errors, according to the step that meets it.
+            if not _answers(client):
+                raise GeoplanError(
+                    "The connection to the Dask scheduler is lost, or its client was closed. Check that the "
+                    "scheduler is running, and connect again."
+                ) from error
+            if not isinstance(error, futures.CancelledError | KilledWorker | CommClosedError | TimeoutError):
+                raise
     if left and not stop.is_set():
         raise GeoplanError(
             f"The Dask cluster lost its workers {_ATTEMPTS} times. See their logs, and give them more memory."
@@ -115,18 +129,48 @@ def _on_cluster(
 def _attempt(
     client: Any, work: _Work[S, T, R], numbered: list[tuple[int, T]], stop: threading.Event
 ) -> Iterator[tuple[int, R]]:
+    # Data cannot be sent before there is a worker, and an adaptive cluster starts one only for a task. The
+    # task's result then keeps that worker from being retired.
+    held = [client.submit(os.getpid, pure=False)]
     try:
+        if not _wait_for_worker(client, held[0], stop):
+            return
         # Not broadcast: a worker fetches it when its first task needs it, and an idle one never does.
         [sent] = client.scatter([work], hash=False)
-    except TimeoutError as error:
-        raise GeoplanError(
-            "The Dask cluster has no workers. Start some with `dask worker ADDRESS`."
-        ) from error
-    pending = [client.submit(partial(_run, [pair]), sent, pure=False) for pair in numbered]
-    try:
+        pending = [client.submit(partial(_run, [pair]), sent, pure=False) for pair in numbered]
+        held += [sent, *pending]
         while pending and not stop.wait(_POLL_SECONDS):
             for future in [future for future in pending if future.done()]:
                 pending.remove(future)
                 yield from future.result()
     finally:
-        client.cancel([*pending, sent])
+        if client.status == "running":
+            with suppress(OSError):
+                client.cancel(held)
+
+
+def _wait_for_worker(client: Any, first_task: Any, stop: threading.Event) -> bool:
+    """False if ``stop`` came first."""
+    patience = _WAIT_IF_ADAPTIVE if getattr(client.cluster, "_adaptive", None) else _WAIT
+    start, announced = time.monotonic(), False
+    while not client.nthreads():
+        waited = time.monotonic() - start
+        if waited > patience:
+            raise GeoplanError(
+                f"The Dask cluster has no workers after {patience:g} s. Start some with `dask worker "
+                "ADDRESS`, or give an adaptive cluster a minimum of 1."
+            )
+        if waited > _WAIT_UNANNOUNCED and not announced:
+            say("Waiting for the Dask cluster to start a worker.")
+            announced = True
+        if stop.wait(_POLL_SECONDS):
+            return False
+        if first_task.cancelled():
+            raise futures.CancelledError
+    return True
+
+
+def _answers(client: Any) -> bool:
+    with suppress(OSError, RuntimeError):
+        return bool(client.status == "running" and client.nthreads() is not None)
+    return False

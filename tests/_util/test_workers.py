@@ -15,6 +15,14 @@ from geoplan._util.workers import as_finished
 from geoplan.cli import app
 from geoplan.engine import sweep as engine
 
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    "threads_per_worker": 1,
+    "silence_logs": 50,
+}
+
 
 def spread(executor, function, shared, items):
     results = dict(as_finished(executor, function, shared, list(items), threading.Event()))
@@ -61,13 +69,8 @@ def dying_once(parcel, item):
 def client():
     from distributed import Client, LocalCluster
 
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as cluster,
+        LocalCluster(n_workers=2, **ON_LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -161,3 +164,46 @@ def test_a_sweep_gives_the_serial_plans_when_a_worker_stops_midway(client, grid_
 def test_shared_data_is_sent_again_when_its_only_holder_is_lost(client, tmp_path):
     assert spread(client, dying_once, Parcel(tmp_path), [3]) == [9]
     assert (tmp_path / "died").exists()
+
+
+def empty_cluster():
+    from distributed import LocalCluster
+
+    return LocalCluster(n_workers=0, processes=False, protocol="tcp://", **ON_LOOPBACK)
+
+
+def connected(to):
+    from distributed import Client
+
+    return Client(to, timeout=2, set_as_default=False)
+
+
+def test_an_adaptive_cluster_starts_a_worker():
+    with empty_cluster() as cluster, connected(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        assert spread(client, squared, None, range(4)) == [0, 1, 4, 9]
+
+
+def test_a_cluster_that_stays_empty_is_explained_and_the_wait_can_be_stopped(monkeypatch):
+    monkeypatch.setattr("geoplan._util.workers._WAIT", 0.2)
+    with empty_cluster() as cluster, connected(cluster) as client:
+        with pytest.raises(GeoplanError, match="no workers"):
+            spread(client, squared, None, [1])
+        threading.Timer(0.05, (stop := threading.Event()).set).start()
+        assert list(as_finished(client, squared, None, [1], stop)) == []
+
+
+def sleeping(_, item):
+    time.sleep(item)
+
+
+def test_a_lost_scheduler_is_explained_midway_and_afterwards():
+    with empty_cluster() as cluster, connected(cluster.scheduler_address) as client:
+        cluster.scale(1)
+        results = as_finished(client, sleeping, None, [0, 0.5, 0.5, 0.5], threading.Event())
+        next(results)
+        cluster.sync(cluster.scheduler.close)
+        with pytest.raises(GeoplanError, match="connection to the Dask scheduler is lost"):
+            list(results)
+        with pytest.raises(GeoplanError, match="connection to the Dask scheduler is lost"):
+            spread(client, squared, None, [1])

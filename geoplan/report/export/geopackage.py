@@ -1,5 +1,8 @@
 """plan.gpkg, for QGIS and other GIS programs: the plan's layers, and catchment areas made for it."""
 
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +13,7 @@ import pyogrio
 import shapely
 
 from geoplan._util.arrays import Floats, Offsets
+from geoplan._util.files import written_by_gdal
 from geoplan.record import PlanRecord
 from geoplan.report.export.plain_columns import plain_columns
 from geoplan.report.maps.projection import ROW, Projection, cell_centres, cell_keys, size_for
@@ -17,6 +21,8 @@ from geoplan.report.maps.scene import Scene
 
 # The columns that every GeoPackage table has of its own.
 _RESERVED = ("fid", "geom", "geometry")
+# SQLite allows a table 2,000 columns, of which those take two.
+_MOST_COLUMNS = 1_998
 _CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
 # How many cells an area reaches beyond its last street.
 _REACH = 2
@@ -32,20 +38,40 @@ def write_geopackage(scene: Scene, path: Path) -> None:
         "streets": (record.streets, "LineString"),
         "catchments": (catchments(scene), "MultiPolygon"),
     }
-    for name, (frame, kind) in layers.items():
-        layer = gpd.GeoDataFrame(
-            plain_columns(frame, _RESERVED), geometry=frame.geometry.to_numpy(), crs=4326
-        )
-        pyogrio.write_dataframe(
-            layer,
-            path,
-            layer=name,
-            driver="GPKG",
-            geometry_type=kind if layer.empty else None,
-            use_arrow=True,
-            # Programs from before 2024 warn about later versions.
-            dataset_options={"VERSION": "1.2"},
-        )
+    with written_by_gdal(path) as draft:
+        try:
+            for name, (frame, kind) in layers.items():
+                for part, layer in _narrow_layers(name, frame):
+                    _write_layer(layer, draft, part, kind)
+        # GDAL's own words for a full disk may be anything, such as "no such table".
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, sqlite3.Error) as error:
+            said = str(error).rpartition("failed: ")[2]
+            raise OSError(f"{path.name} could not be written, as on a full disk ({said})") from error
+
+
+def _narrow_layers(name: str, frame: gpd.GeoDataFrame) -> Iterator[tuple[str, gpd.GeoDataFrame]]:
+    """Columns that do not fit go on in further layers, numbered from 2, which repeat the first column."""
+    table, step = plain_columns(frame, _RESERVED), _MOST_COLUMNS - 1
+    for number, start in enumerate(range(1, max(2, table.shape[1]), step), start=1):
+        part = table[[*table.columns[:1], *table.columns[start : start + step]]]
+        layer = gpd.GeoDataFrame(part, geometry=frame.geometry.to_numpy(), crs=4326)
+        yield name if number == 1 else f"{name}_{number}", layer
+
+
+def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str, kind: str) -> None:
+    pyogrio.write_dataframe(
+        layer,
+        path,
+        layer=name,
+        driver="GPKG",
+        geometry_type=kind if layer.empty else None,
+        use_arrow=True,
+        # Programs from before 2024 warn about later versions.
+        dataset_options={"VERSION": "1.2"},
+    )
+    # GDAL adds the spatial index as it closes the file, and reports no failure to do so.
+    with closing(sqlite3.connect(path)) as database:
+        database.execute(f'SELECT 1 FROM "rtree_{name}_geom_node" LIMIT 1')
 
 
 def catchments(scene: Scene) -> gpd.GeoDataFrame:
