@@ -1,6 +1,6 @@
 """Travel costs found on the road graph as they are asked for."""
 
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from geoplan.engine.costs.columns import Columns, TwoNearest
 from geoplan.routing.bucket_search import BucketSearch, bucket_search, bucket_width, reset, trace
 from geoplan.routing.contraction import without_waypoints
 from geoplan.routing.graph import ByNode, Graph
+from geoplan.routing.legs import Leg, Legs
 from geoplan.routing.paths import shortest_forest
 from geoplan.routing.simd_search import BYTES_PER_NODE, SimdSearch, batch_sources, simd_reset, simd_search
 
@@ -23,23 +24,41 @@ _ROUNDING = 1e-9  # sums of the same arcs in another order differ by less than t
 
 
 class RoadCosts(Costs):
-    """Shortest paths between nodes: "outbound" (site to client), "inbound" or "round-trip"."""
+    """Shortest paths between nodes: "outbound" (site to client), "inbound" or "round-trip".
+
+    With ``arrival`` (see ``routing.legs``), a trip from a to b ends at ``arrival[b]``, and is free if a is b.
+    """
 
     def __init__(
-        self, graph: Graph, client_nodes: Indices, site_nodes: Indices, direction: str = "outbound"
+        self,
+        graph: Graph,
+        client_nodes: Indices,
+        site_nodes: Indices,
+        direction: str = "outbound",
+        arrival: Indices | None = None,
     ) -> None:
-        self.graph, self.direction = graph, direction
+        self.graph, self.arrival = graph, arrival
+        self._roads, self._bucket = Legs(graph, arrival), bucket_width(graph)
+        self._place(client_nodes, site_nodes, direction)
+
+    def _place(self, client_nodes: Indices, site_nodes: Indices, direction: str) -> None:
         self.client_nodes, self.site_nodes = indices(client_nodes), indices(site_nodes)
-        self.shape = (len(client_nodes), len(site_nodes))
-        self._bucket = bucket_width(graph)
-        self._clients = ByNode.at(self.client_nodes, graph.node_count)
+        self.direction, self.shape = direction, (len(client_nodes), len(site_nodes))
+        self._ends = self._roads.arrival[self.client_nodes]
+        self._clients = ByNode.at(self._ends, self.graph.node_count)
         self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
-    @cached_property
-    def _legs(self) -> list[tuple[Graph, Graph]]:
-        """For each leg of a trip, the graph as searched from the site and as searched from the client."""
-        out = (self.graph, self.graph.reversed())
-        return {"outbound": [out], "inbound": [out[::-1]], "round-trip": [out, out[::-1]]}[self.direction]
+    def between(self, client_nodes: Indices, site_nodes: Indices, direction: str) -> "RoadCosts":
+        """Other trips on the same roads, which share the graphs that were derived from them."""
+        other = copy(self)
+        other._place(client_nodes, site_nodes, direction)
+        return other
+
+    @property
+    def _legs(self) -> list[Leg]:
+        if self.direction == "round-trip":
+            return self._roads.round_trip
+        return [self._roads.there if self.direction == "outbound" else self._roads.back]
 
     @property
     def column_work(self) -> int:
@@ -54,9 +73,7 @@ class RoadCosts(Costs):
             # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
             wanted = np.flatnonzero(caps > 0)
             head_start = -np.minimum(caps[wanted] * (1 + _ROUNDING), np.finfo(float).max / 2)
-            limits = [
-                -shortest_forest(back, self.client_nodes[wanted], head_start).cost for _, back in self._legs
-            ]
+            limits = [-shortest_forest(back, self._ends[wanted], head_start).cost for _, back in self._legs]
             self._latest_limits = caps.copy(), limits
         return limits
 
@@ -105,7 +122,10 @@ class RoadCosts(Costs):
         workspace = BYTES_PER_NODE * nodes * len(self._legs) * thread_count()
         if len(sites) < _SITES_WORTH_SIMD + nodes / _NODES_PER_SITE or workspace > control.memory / 2:
             return super().savings(sites, radii, weights, control)
-        limits, rows = self._limits(radii), batch_sources(self.graph, self.site_nodes[sites])
+        limits, rows = (
+            self._limits(radii),
+            batch_sources(self.graph, self._roads.beside(self.site_nodes[sites])),
+        )
         sources, saving = np.where(rows >= 0, self.site_nodes[sites[rows]], rows), np.zeros(rows.shape)
         runs = iter(spans(len(rows), len(rows) * nodes // _NODES_BETWEEN_CHECKS + 16))
 
@@ -125,7 +145,7 @@ class RoadCosts(Costs):
         if len(self._legs) > 1:
             return super().nearest(sites)
         forest = shortest_forest(self._legs[0][0], self.site_nodes[sites])
-        return indices(np.append(sites, -1)[forest.source[self.client_nodes]]), forest.cost[self.client_nodes]
+        return indices(np.append(sites, -1)[forest.source[self._ends]]), forest.cost[self._ends]
 
     def two_nearest(self, sites: Indices) -> TwoNearest:
         if len(self._legs) > 1:
@@ -140,7 +160,7 @@ class RoadCosts(Costs):
             np.append(graph.head[border], coincident),
             np.append(first.cost[tail[border]] + graph.cost[border], np.zeros(len(coincident))),
         )
-        ends = self.client_nodes
+        ends = self._ends
         site = indices(np.append(sites, -1)[first.source[ends]])
         return TwoNearest(site, first.cost[ends], second.cost[ends])
 
@@ -155,6 +175,8 @@ class RoadCosts(Costs):
             clients = np.flatnonzero(pending)
             if len(clients):
                 limits = self._limits(np.where(pending, caps * stretch, 0.0))
+                if self.direction == "round-trip" and len(limits) == 1:
+                    limits = [limits[0] / 2] * 2
                 travel[clients], other[clients] = self._trace(clients, site_of_client, arc_values, limits)
                 pending &= ~(travel < caps * stretch)
         return travel, other
@@ -166,13 +188,18 @@ class RoadCosts(Costs):
         groups = np.split(order, np.flatnonzero(np.diff(site_of_client[clients[order]])) + 1)
         travel, other = np.zeros(len(clients)), np.zeros(len(clients))
 
+        # The way back may differ in ``arc_values`` even where it costs the same, so each leg is followed.
+        legs = [self._roads.there, self._roads.back] if self.direction == "round-trip" else self._legs
+        arc_values = np.append(arc_values, 0.0)  # the last entry answers for NO_ARC
+
         def follow(run: slice) -> None:
             sums, stack = np.full(self.graph.node_count, np.nan), np.empty(self.graph.node_count, np.int32)
-            for space in self._workspaces(limits):
-                tail, values = space.graph.tail, np.asarray(arc_values, np.float64)[space.graph.arc]
+            for (graph, _), limit in zip(legs, limits, strict=True):
+                space = BucketSearch.over(graph, self._bucket, limit)
+                tail, values = graph.tail, arc_values[graph.arc]
                 for group in groups[run]:
                     source = self.site_nodes[site_of_client[clients[group[0]]]]
-                    leg = trace(space, tail, values, source, self.client_nodes[clients[group]], sums, stack)
+                    leg = trace(space, tail, values, source, self._ends[clients[group]], sums, stack)
                     travel[group] += leg[0]
                     other[group] += leg[1]
 
@@ -180,39 +207,30 @@ class RoadCosts(Costs):
         return travel, other
 
     def longest(self) -> float:
-        return float(self.graph.cost.sum()) * len(self._legs) * (1 + _ROUNDING)
+        return sum(float(leg.outward.cost.sum()) for leg in self._legs) * (1 + _ROUNDING)
 
     def of_clients(self, clients: Indices) -> "RoadCosts":
-        return RoadCosts(self.graph, self.client_nodes[clients], self.site_nodes, self.direction)
+        return self.between(self.client_nodes[clients], self.site_nodes, self.direction)
 
     def coarsened(self, clients: Indices) -> "RoadCosts":
         ends = self.client_nodes[clients]
         graph, number = without_waypoints(self.graph, np.append(ends, self.site_nodes))
-        return RoadCosts(graph, number[ends], number[self.site_nodes], self.direction)
+        arrival = self._roads.renumbered(number, graph.node_count)
+        return RoadCosts(graph, number[ends], number[self.site_nodes], self.direction, arrival)
 
     def nearest_clients(self, clients: Indices) -> Indices:
-        return shortest_forest(self.graph, self.client_nodes[clients]).source[self.client_nodes]
+        return shortest_forest(self._roads.graph, self.client_nodes[clients]).source[self._ends]
 
     def transposed(self) -> "RoadCosts":
         direction = {"outbound": "inbound", "inbound": "outbound"}.get(self.direction, self.direction)
-        return RoadCosts(self.graph, self.site_nodes, self.client_nodes, direction)
+        return self.between(self.site_nodes, self.client_nodes, direction)
 
     def reach_groups(self) -> tuple[Indices, Indices, Mask]:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
-
-        graph = self.graph
         # Nodes of one strongly connected component reach the same others, so the condensation is searched.
-        links = csr_array(
-            (np.ones(len(graph.head)), graph.head, graph.start), (graph.node_count,) * 2, copy=True
-        )
-        links.sum_duplicates()
-        count, part = connected_components(links, connection="strong")
+        graph, arrival, part = self._roads.condensed()
         client_parts, part_of_client = np.unique(part[self.client_nodes], return_inverse=True)
         site_parts, part_of_site = np.unique(part[self.site_nodes], return_inverse=True)
-        tail, head = part[graph.tail], part[graph.head]
-        between = Graph.from_arcs(count, tail, head, np.where(tail == head, np.inf, 1.0))
-        condensed = RoadCosts(between, client_parts, site_parts, self.direction)
+        condensed = RoadCosts(graph, client_parts, site_parts, self.direction, arrival)
         reaches = np.zeros(condensed.shape, bool)
         every_site, no_caps = np.arange(len(site_parts), dtype=np.int32), np.full(len(client_parts), np.inf)
         for run, piece in condensed.in_pieces(every_site, no_caps):

@@ -34,14 +34,23 @@ def all_pairs(nodes, tail, head, length):
     return matrix
 
 
-def random_roads(seed, direction):
+def random_roads(seed, direction, site_count=12):
+    """By the seed, the graph is symmetric or not, and some places are split or none."""
     rng = np.random.default_rng(seed)
-    nodes, tail, head, length = arcs = random_arcs(rng)
-    clients, sites = rng.integers(nodes, size=25), rng.integers(nodes, size=12)
-    between = all_pairs(*arcs)
+    places, tail, head, length = random_arcs(rng)
+    clients, sites = rng.integers(places, size=25), rng.integers(places, size=site_count)
+    if seed % 3 == 0:
+        tail, head, length = np.append(tail, head), np.append(head, tail), np.tile(length, 2)
+    split = np.flatnonzero(rng.random(places) < 0.3 * (seed % 2))
+    nodes = places + len(split)
+    arrival = np.arange(nodes)
+    arrival[split] = np.arange(places, nodes)
+    between = all_pairs(nodes, tail, arrival[head], length)[:, arrival]
+    np.fill_diagonal(between, 0.0)
     out, back = between[np.ix_(sites, clients)].T, between[np.ix_(clients, sites)]
     expected = {"outbound": out, "inbound": back, "round-trip": out + back}[direction]
-    return RoadCosts(Graph.from_arcs(nodes, tail, head, length), clients, sites, direction), expected, length
+    graph = Graph.from_arcs(nodes, tail, arrival[head], length)
+    return RoadCosts(graph, clients, sites, direction, arrival if seed % 2 else None), expected, length
 
 
 class OnlyColumns(Costs):
@@ -87,6 +96,25 @@ def test_every_question_agrees_with_networkx(direction, form, monkeypatch):
         assert np.array_equal(reaches[np.ix_(client_group, site_group)], np.isfinite(expected))
         assert costs.longest() >= expected[np.isfinite(expected)].max(initial=0)
         assert np.array_equal(costs.of_clients(np.array([7, 2])).dense(sites), block[[7, 2]])
+        assert np.array_equal(costs.coarsened(np.array([7, 2])).dense(sites), block[[7, 2]])
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_reach_and_batched_savings_with_many_sites(direction):
+    for seed in range(60):
+        costs, expected, _ = random_roads(seed, direction, site_count=1100)
+        radii, weights = np.random.default_rng(seed).uniform(0, 20, (2, 25))
+        saving = costs.savings(np.arange(1100, dtype=np.int32), radii, weights, Control())
+        assert saving == pytest.approx(weights @ np.maximum(0, radii[:, None] - expected))
+        client_group, site_group, reaches = costs.reach_groups()
+        assert np.array_equal(reaches[np.ix_(client_group, site_group)], np.isfinite(expected))
+
+
+def test_a_round_trip_on_a_symmetric_graph_is_one_search_but_follows_both_legs():
+    graph = Graph.from_arcs(2, [0, 1], [1, 0], [3.0, 3.0])
+    costs = RoadCosts(graph, np.array([1]), np.array([0]), "round-trip")
+    assert len(costs._legs) == 1
+    assert costs.trips(np.zeros(1, np.int32), np.array([1.0, 10.0])) == ([6.0], [11.0])
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
@@ -111,8 +139,8 @@ def test_a_forest_holds_the_paths_from_the_nearest_source():
 
 
 def test_a_matrix_knows_whether_it_is_whole():
-    assert MatrixCosts(np.array([[1.0, np.inf]])).whole
-    assert not MatrixCosts(np.array([[1.0, 2.5]])).whole
+    assert MatrixCosts(np.array([[1.0, np.inf]])).integral
+    assert not MatrixCosts(np.array([[1.0, 2.5]])).integral
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)

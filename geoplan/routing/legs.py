@@ -1,0 +1,111 @@
+"""The two legs of a trip, on a graph where some places have one node to leave from and one to arrive at.
+
+No arc enters such a departure node and none leaves its arrival node, so no path turns there. ``arrival`` maps
+every node to the one at which a trip to it ends.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geoplan._util.arrays import Indices, indices
+from geoplan.routing.graph import Graph
+from geoplan.routing.paths import shortest_forest
+
+NO_ARC = -1
+
+
+class Leg(NamedTuple):
+    """``outward`` is searched from a site's departure node to a client's arrival node; ``inward`` back."""
+
+    outward: Graph
+    inward: Graph
+
+
+class Legs:
+    """Both legs have the same ends, since the way back swaps each departure node with its arrival node.
+
+    Attributes
+    ----------
+    graph
+        As given, and with a free arc, numbered ``NO_ARC``, for the trip from each split place to itself.
+    """
+
+    def __init__(self, graph: Graph, arrival: Indices | None) -> None:
+        nodes = np.arange(graph.node_count, dtype=np.int32)
+        self.arrival = nodes if arrival is None else indices(arrival)
+        self.split = indices(np.flatnonzero(self.arrival != nodes))
+        self.graph = graph
+        if len(self.split):
+            tail, head = np.append(graph.tail, self.split), np.append(graph.head, self.arrival[self.split])
+            joined = Graph.from_arcs(len(nodes), tail, head, np.append(graph.cost, 0.0 * self.split))
+            self.graph = joined._replace(
+                arc=np.append(graph.arc, np.full_like(self.split, NO_ARC))[joined.arc]
+            )
+
+    @cached_property
+    def there(self) -> Leg:
+        return Leg(self.graph, self.graph.reversed())
+
+    @cached_property
+    def back(self) -> Leg:
+        return Leg(self._swapped(self.there.inward), self._swapped(self.graph))
+
+    def _swapped(self, graph: Graph) -> Graph:
+        if not len(self.split):
+            return graph
+        other = self.arrival.copy()
+        other[self.arrival[self.split]] = self.split
+        swapped = Graph.from_arcs(graph.node_count, other[graph.tail], other[graph.head], graph.cost)
+        return swapped._replace(arc=graph.arc[swapped.arc])
+
+    @cached_property
+    def round_trip(self) -> list[Leg]:
+        """Where every arc has its like in the other direction, one leg at twice the cost will do."""
+        there, back = self.there.outward, self.back.outward
+        if np.array_equal(there.start, back.start):
+            ours, theirs = (np.lexsort((side.cost, side.head, side.tail)) for side in (there, back))
+            if (there.head[ours] == back.head[theirs]).all() and (
+                there.cost[ours] == back.cost[theirs]
+            ).all():
+                return [Leg(*(side._replace(cost=2 * side.cost) for side in self.there))]
+        return [self.there, self.back]
+
+    def beside(self, nodes: Indices) -> Indices:
+        """``nodes``, but for a departure node one that follows it, which a search from nearby can find."""
+        split, moved = self.arrival[nodes] != nodes, nodes.copy()
+        moved[split] = self.graph.head[self.graph.start[nodes[split]]]
+        return moved
+
+    def renumbered(self, number: Indices, count: int) -> Indices:
+        """``arrival`` for a graph of ``count`` nodes, in which node v is ``number[v]``."""
+        arrival = np.arange(count, dtype=np.int32)
+        arrival[number[self.split]] = number[self.arrival[self.split]]
+        return arrival
+
+    def condensed(self) -> tuple[Graph, Indices, Indices]:
+        """The graph of the strongly connected components, its ``arrival``, and each place's node in it."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        graph = self.graph
+        links = csr_array(
+            (np.ones(len(graph.head)), graph.head, graph.start), (graph.node_count,) * 2, copy=True
+        )
+        links.sum_duplicates()
+        count, part = connected_components(links, connection="strong")
+        tail, head = part[graph.tail], part[graph.head]
+        between = Graph.from_arcs(count, tail, head, np.where(tail == head, np.inf, 1.0))
+        arrival = self.renumbered(part, count)
+        if len(self.split) and count < graph.node_count:
+            # Each split node is a component of its own, but nearly all reach just what the largest one does.
+            main = np.bincount(part).argmax()
+            after, before = (
+                shortest_forest(side, [main]).source >= 0 for side in (between, between.reversed())
+            )
+            leads_elsewhere, fed_elsewhere = np.zeros((2, count), bool)
+            leads_elsewhere[tail[~after[head]]] = fed_elsewhere[head[~before[tail]]] = True
+            start, end = part[self.split], part[self.arrival[self.split]]
+            part[self.split[~leads_elsewhere[start] & ~fed_elsewhere[end]]] = main
+        return between, arrival, indices(part)
