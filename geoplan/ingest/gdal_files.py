@@ -1,25 +1,49 @@
-"""The paths by which GDAL opens a file, for roads and tables alike.
+"""Opening vector files, for roads, areas and tables alike: the paths that GDAL takes, and Parquet.
 
 GDAL reads a truncated Shapefile as features without geometry or attributes, so each is checked first.
 """
 
+import re
 import struct
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 from zipfile import ZipFile
+
+import geopandas as gpd
+import pandas as pd
+from pyarrow import parquet
 
 from geoplan.errors import InputError
 
 SHAPEFILE_START = b"\x00\x00\x27\x0a"
+FLATGEOBUF_START = b"fgb"
 _HEADER_BYTES = 100
 _INDEX_ENTRY_BYTES = 8
 
 
 def gdal_address(path: Path) -> str:
-    """pyogrio takes a "!" for the end of an archive's name, except in GDAL's own kinds of path."""
+    """pyogrio reads a path as a URL, in which these characters have a meaning, but not GDAL's own paths."""
     address = str(path.absolute())
-    return f"/vsisubfile/0,{address}" if "!" in address else address
+    return f"/vsisubfile/0,{address}" if re.search(r"[!;\t\r\n]|\?$", address) else address
+
+
+def is_kml(start: bytes) -> bool:
+    """Whether a file that starts with these bytes has KML's root element."""
+    root = re.search(rb"<(?:\w+:)?(\w+)", re.sub(rb"(?s)<!--.*?-->", b"", start))
+    return root is not None and root[1] == b"kml" and b"<OGR" not in start
+
+
+def is_esri_json(text: bytes) -> bool:
+    """Whether this JSON, or the start of it, is an ArcGIS feature set rather than GeoJSON."""
+    return bool(re.search(rb'"esriGeometry\w+"|"features"\s*:\s*\[\s*\{\s*"attributes"', text))
+
+
+def read_parquet_frame(path: Path) -> pd.DataFrame:
+    """A Parquet or GeoParquet file. Where its pages have checksums, a damaged one raises OSError."""
+    is_geo = b"geo" in (parquet.read_metadata(path).metadata or {})
+    read: Callable[..., Any] = gpd.read_parquet if is_geo else pd.read_parquet
+    return read(path, page_checksum_verification=True)
 
 
 def shapefile_address(path: Path) -> str:

@@ -1,7 +1,10 @@
 """Downloading an area's roads, buildings or industrial land into one cached OpenStreetMap file."""
 
 import math
+import shutil
 import tempfile
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +14,7 @@ import shapely
 
 from geoplan._util.display import say
 from geoplan._util.progress import stage
-from geoplan.errors import InputError
+from geoplan.errors import DownloadError, InputError
 from geoplan.ingest.download.services import Service, query
 from geoplan.ingest.osm.land import INDUSTRIAL_USES
 from geoplan.ingest.osm.reading import OsmFile
@@ -32,9 +35,22 @@ def _as_polygons(*filters: str) -> tuple[str, ...]:
     return tuple(kind + tags for tags in filters for kind in ("way", 'relation["type"="multipolygon"]'))
 
 
+# Barriers and signals need no selector: they are nodes of the roads, and nodes come with their tags.
+_WITH_ROADS = (
+    'way["route"="ferry"]',
+    'relation["type"~"^restriction"]',
+    # For the map. Lakes mapped as relations are left out, since one that a tile touches comes whole.
+    'way["natural"~"^(coastline|water)$"]',
+    'way["waterway"~"^(river|canal)$"]',
+    'node["place"~"^(city|town|village|suburb|quarter|neighbourhood)$"]["name"]',
+)
+# Older tiles could disagree with new ones about the roads that they share.
+_TILES_KEPT_SECONDS = 24 * 3600
+# The ending of the file that marks a tile with nothing in it.
+_EMPTY = ".empty"
 _THEMES = {
     # Every highway, so that the rules for files decide which are roads, and one download serves all profiles.
-    "roads": _Theme("roads", ('way["highway"]',), 25),
+    "roads": _Theme("roads", ('way["highway"]', *_WITH_ROADS), 25),
     "buildings": _Theme("buildings", _as_polygons('["building"]'), 12),
     "industrial": _Theme(
         "industrial land",
@@ -56,6 +72,7 @@ class Downloader:
         """The file of "roads", "buildings" or "industrial" land; None if the area has none."""
         theme = _THEMES[kind]
         queries = [_statements(theme, tile) for tile in _tiles(self._area, theme.tile_km)]
+        # The name depends on the queries, so a file that was fetched with fewer selectors is not found.
         path = self._overpass.cache_path(kind, *queries, ending=".osm.pbf")
         if kind not in self._stale and _is_readable(path):
             day = OsmFile(path).day_written()
@@ -76,28 +93,46 @@ class Downloader:
         return OsmFile(path) if found else None
 
     def _download(self, theme: _Theme, queries: list[str], path: Path) -> bool:
-        with stage(f"Downloading {theme.noun}") as update, tempfile.TemporaryDirectory() as scratch:
-            parts = []
-            for number, statements in enumerate(queries, 1):
-                update(f"part {number} of {len(queries)}")
-                part = Path(scratch) / f"{number}.osm.pbf"
-                if self._write_part(query(self._overpass, statements), part):
-                    parts.append(part)
-            if parts:
-                merge_osm(parts, path)
-        return bool(parts)
+        """Finished tiles wait in a folder of their own, and ``path`` appears only when all are there."""
+        folder = path.with_name(path.name.replace(".osm.pbf", ".tiles"))
+        parts = [folder / f"{number}.osm.pbf" for number in range(1, len(queries) + 1)]
+        missing = [number for number, part in enumerate(parts) if not _is_finished(part)]
+        if kept := len(parts) - len(missing):
+            say(f"Using {kept} of the {len(parts)} parts of the {theme.noun} from an unfinished download.")
+        with stage(f"Downloading {theme.noun}") as update:
+            for done, number in enumerate(missing, kept):
+                update(f"part {done + 1} of {len(parts)}")
+                try:
+                    self._write_part(query(self._overpass, queries[number]), parts[number])
+                except DownloadError as error:
+                    if not done:
+                        raise
+                    raise DownloadError(
+                        f"{error} The finished parts ({done} of {len(parts)}) are kept for a day, and the "
+                        "next try fetches only the others."
+                    ) from error
+            if filled := [part for part in parts if not part.with_suffix(_EMPTY).exists()]:
+                merge_osm(filled, path)
+        shutil.rmtree(folder, ignore_errors=True)
+        return bool(filled)
 
-    def _write_part(self, elements: list[Any], path: Path) -> bool:
+    def _write_part(self, elements: list[Any], path: Path) -> None:
         try:
             kinds = {element["type"] for element in elements}
             if "way" not in kinds:
-                return False
-            if "node" not in kinds:
+                path.parent.mkdir(exist_ok=True)
+                path.with_suffix(_EMPTY).touch()
+            elif "node" not in kinds:
                 raise self._overpass.failure("sent a reply that is cut off: it has ways, but no nodes")
-            write_osm(elements, path, None)
+            else:
+                path.with_suffix(_EMPTY).unlink(missing_ok=True)
+                write_osm(elements, path, None)
         except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
             raise self._overpass.failure("sent map data that is malformed") from error
-        return True
+        finally:
+            # Only a folder with no finished tile is removed.
+            with suppress(OSError):
+                path.parent.rmdir()
 
 
 def _tiles(area: shapely.Geometry, most_km: float) -> list[shapely.Polygon]:
@@ -116,6 +151,13 @@ def _statements(theme: _Theme, tile: shapely.Polygon) -> str:
     corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in tile.exterior.coords[:-1])
     selected = "".join(f'{selector}(poly:"{corners}");' for selector in theme.selectors)
     return f"({selected});(._;>;);"
+
+
+def _is_finished(part: Path) -> bool:
+    """Whether an earlier try fetched this tile, and not long ago."""
+    empty = part.with_suffix(_EMPTY)
+    file = empty if empty.exists() else part
+    return (file == empty or _is_readable(part)) and time.time() - file.stat().st_mtime < _TILES_KEPT_SECONDS
 
 
 def _is_readable(path: Path) -> bool:

@@ -5,6 +5,7 @@ DNS server, and leaves ``socket.getaddrinfo`` replaced. Every call here runs wit
 """
 
 import hashlib
+import html
 import os
 import re
 import socket
@@ -12,7 +13,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
@@ -30,19 +31,23 @@ from geoplan._util.display import say
 from geoplan.errors import DownloadError, InputError
 
 RETRY_SECONDS = (5, 15)
+# The operators of overpass-api.de ask for this pause, and block clients that do not keep it
+# (https://github.com/drolbr/Overpass-API/issues/791).
+TOO_MANY_REQUESTS_SECONDS = 30
 LONGEST_WAIT_SECONDS = 60
 CONNECT_SECONDS = 10
 USE_A_FILE = "get an .osm.pbf extract of the region and pass it with --network FILE (load_network)"
 
 _BUSY = {429: "too many requests", 502: "bad gateway", 503: "unavailable", 504: "overloaded"}
 _MATCHES = 10
+_REASON_BYTES, _REASON_LETTERS = 16_384, 300
 # The settings of osmnx are shared by all threads, and both services ask for one request at a time.
 _one_at_a_time = threading.Lock()
 
 
 class _Busy(Exception):
-    def __init__(self, status: int, seconds: float) -> None:
-        self.status, self.seconds = status, seconds
+    def __init__(self, status: int, seconds: float, reason: str) -> None:
+        self.status, self.seconds, self.reason = status, seconds, reason
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def query(overpass: Service, statements: str) -> list[Any]:
     reply = _request(overpass, lambda: _overpass._overpass_request(OrderedDict(data=text)))
     if "remark" in reply:
         raise overpass.failure(
-            f'gave up before it had sent everything ("{str(reply["remark"])[:200]}")',
+            f'gave up before it had sent everything ("{_one_line(str(reply["remark"]))}")',
             "Try a smaller area or a quieter hour",
         )
     if not isinstance(reply.get("elements"), list):
@@ -111,8 +116,8 @@ def _server_seconds() -> float:
 
 def _request(service: Service, request: Callable[[], Any]) -> Any:
     pauses = iter(RETRY_SECONDS)
-    if seconds := _slot_seconds(service):
-        _wait(service, seconds, "no free slot")
+    if (slot := _slot_seconds(service)) is not None:
+        _wait(service, "no free slot", 0, slot)
     while True:
         try:
             return _request_once(service, request)
@@ -120,9 +125,10 @@ def _request(service: Service, request: Callable[[], Any]) -> Any:
             state, pause = f"HTTP {busy.status}, {_BUSY[busy.status]}", next(pauses, None)
             if pause is None:
                 raise service.failure(
-                    f"was still busy after {len(RETRY_SECONDS) + 1} tries ({state})"
+                    f"was still busy after {len(RETRY_SECONDS) + 1} tries ({state}){busy.reason}"
                 ) from None
-            _wait(service, max(pause, busy.seconds, _slot_seconds(service)), state)
+            least = TOO_MANY_REQUESTS_SECONDS if busy.status == 429 else pause
+            _wait(service, state, max(least, busy.seconds), _slot_seconds(service))
 
 
 def _request_once(service: Service, request: Callable[[], Any]) -> Any:
@@ -131,10 +137,13 @@ def _request_once(service: Service, request: Callable[[], Any]) -> Any:
     def check(reply: requests.Response, **_: Any) -> None:
         """Sees each reply before osmnx does."""
         if reply.status_code != 200 and not reply.is_redirect:
-            reply.close()
-            if reply.status_code in _BUSY:
-                raise _Busy(reply.status_code, _retry_after(reply))
-            raise service.failure(f"refused the request (HTTP {reply.status_code})", "Check the address")
+            status, reason = reply.status_code, _reason(reply)
+            if status in _BUSY:
+                raise _Busy(status, _retry_after(reply), reason)
+            remedy = "Check the address" if status in (404, 405) else "Try again later"
+            if status in (403, 406):
+                remedy = "Check that its usage policy allows this use"
+            raise service.failure(f"refused the request (HTTP {status}){reason}", remedy)
         replies[:] = [] if reply.is_redirect else [reply]
 
     try:
@@ -149,6 +158,23 @@ def _request_once(service: Service, request: Callable[[], Any]) -> Any:
         if isinstance(error, requests.exceptions.SSLError):
             raise service.failure("has no trusted secure connection", "Set REQUESTS_CA_BUNDLE") from error
         raise service.failure("cannot be reached", "Check your connection") from error
+
+
+def _reason(reply: requests.Response) -> str:
+    """The server's own words for a refusal, without their markup, to end a sentence. Closes the reply."""
+    body = b""
+    with reply, suppress(requests.RequestException):
+        body = next(reply.iter_content(_REASON_BYTES), b"")
+    text = re.sub(r"(?is)<(head|script|style)\b.*?(</\1>|$)|<[^>]*>", " ", body.decode(errors="replace"))
+    # Overpass puts its licence before the error.
+    text = _one_line(html.unescape(text).split("under ODbL.")[-1])
+    return f', saying "{text}"' if text else ""
+
+
+def _one_line(text: str) -> str:
+    """A server's text, short and without the control characters that a terminal would obey."""
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return line if len(line) <= _REASON_LETTERS else f"{line[:_REASON_LETTERS]}…"
 
 
 @contextmanager
@@ -178,30 +204,31 @@ def _user_agent() -> str:
     return f"geoplan/{version('geoplan')} (depot planning), through {settings.http_user_agent}"
 
 
-def _wait(service: Service, seconds: float, state: str) -> None:
-    if seconds > LONGEST_WAIT_SECONDS:
-        raise service.failure(
-            f"is busy ({state}), and asks for a pause of {seconds:,.0f} s", "Try again then"
-        )
+def _wait(service: Service, state: str, pause: float, slot: int | None) -> None:
+    """Sleep for the pause, or until the slot is free if that is later."""
+    if (asked := max(pause, slot or 0)) > LONGEST_WAIT_SECONDS:
+        raise service.failure(f"is busy ({state}), and asks for a pause of {asked:,.0f} s", "Try again then")
+    # The status page gives whole seconds, so the slot may come up to a second later.
+    seconds = pause if slot is None else max(pause, slot + 1)
     say(f"{service} is busy ({state}). Trying again in {seconds:.0f} s.")
     time.sleep(seconds)
 
 
-def _slot_seconds(service: Service) -> int:
-    """How long Overpass says that this client must wait for its turn; 0 where it does not say."""
+def _slot_seconds(service: Service) -> int | None:
+    """How long Overpass says that this client must wait for its turn; None where it names no wait."""
     with _one_at_a_time:
         if service.name != "Overpass" or not settings.overpass_rate_limit:
-            return 0
+            return None
         try:
             options = {"headers": {"User-Agent": _user_agent()}, **settings.requests_kwargs}
             status = requests.get(f"{service.url}/status", timeout=CONNECT_SECONDS, **options).text
         except (requests.RequestException, ValueError):
             # Private servers often have no status page, and the query itself will name any other trouble.
-            return 0
+            return None
     if re.search(r"[1-9]\d* slots? available now", status):
-        return 0
+        return None
     return min(
-        (int(seconds) + 1 for seconds in re.findall(r"Slot available .* in (\d+) sec", status)), default=0
+        (int(seconds) for seconds in re.findall(r"Slot available .* in (\d+) sec", status)), default=None
     )
 
 

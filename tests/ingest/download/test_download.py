@@ -1,6 +1,7 @@
 """The real download code against a loopback server."""
 
 import json
+import os
 import re
 import socket
 import time
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 
 import geoplan
 from geoplan.cli import app
+from geoplan.ingest.download import overpass
 from geoplan.ingest.osm.land import buildings, industrial_land
 from tests.ingest.download.replay import AREA, Replay, Reply, match
 from tests.ingest.roads.handmade import assert_same_trips, box, load, nodes, reply_elements, square, town, way
@@ -157,6 +159,14 @@ class TestCache:
         assert repr(geoplan.download_network("Gridtown")) == second != first
         assert len(server.asked("search")) == 3
 
+    def test_roads_fetched_without_restrictions_and_ferries_are_fetched_again(self, server, monkeypatch):
+        with monkeypatch.context() as earlier:
+            earlier.setitem(overpass._THEMES, "roads", overpass._Theme("roads", ('way["highway"]',), 25))
+            geoplan.download_network(AREA)
+        geoplan.download_network(AREA)
+        [_, query] = server.asked("interpreter")
+        assert all(word in query for word in ("restriction", "ferry", "coastline", "(._;>;);out;"))
+
     def test_damaged_files_are_fetched_again(self, cache, tmp_path):
         first = geoplan.download_network("Gridtown")
         for path in (tmp_path / "cache").iterdir():
@@ -170,22 +180,66 @@ class TestCache:
         assert not server.requests
 
 
+class TestTiles:
+    THREE = (10, 0, 10.5, 0.1)
+    EAST = (*nodes({10: (20, 0), 11: (500, 0)}), way(9, [10, 11], highway="trunk"))
+
+    @pytest.fixture
+    def first(self, server, tmp_path):
+        """The first tile's file, after a download that failed at the third."""
+        server.answer("interpreter", ROADS, {"elements": []}, Reply(ROADS, sent=0.5))
+        with pytest.raises(geoplan.DownloadError, match=r"cut off.*parts \(2 of 3\) are kept"):
+            geoplan.download_network(self.THREE, buffer=0)
+        server.requests.clear()
+        return next((tmp_path / "cache").glob("*/1.osm.pbf"))
+
+    def test_the_next_try_fetches_only_the_rest(self, first, server, cache, tmp_path):
+        server.answer("interpreter", {"elements": self.EAST})
+        roads = geoplan.download_network(self.THREE, buffer=0)
+        assert (len(server.asked("interpreter")), len(cache())) == (1, 1)
+        assert_same_trips(roads, load(tmp_path, [*town(), *self.EAST]))
+
+    def test_part_of_an_area_is_never_taken_for_the_whole(self, first):
+        with pytest.raises(geoplan.DownloadError, match="cut off"):
+            geoplan.download_network(self.THREE, buffer=0)
+
+    @pytest.mark.parametrize(
+        "spoil",
+        [lambda path: os.utime(path, (0, 0)), lambda path: path.write_bytes(b"")],
+        ids=["old", "damaged"],
+    )
+    def test_a_spoilt_tile_is_fetched_again(self, first, server, spoil):
+        spoil(first)
+        server.answer("interpreter", ROADS)
+        geoplan.download_network(self.THREE, buffer=0)
+        assert len(server.asked("interpreter")) == 2
+
+
 class TestBusyServers:
-    @pytest.mark.parametrize("status", [429, 504])
+    @pytest.mark.parametrize(("status", "waits"), [(429, [30, 30]), (504, [5, 15])])
     @pytest.mark.parametrize("endpoint", ["search", "interpreter"])
-    def test_retries_are_bounded_and_announced(self, server, cache, pauses, capsys, endpoint, status):
+    def test_retries_are_bounded_and_announced(self, server, cache, pauses, capsys, endpoint, status, waits):
         server.answer(endpoint, Reply(b"<html>busy</html>", status))
         with pytest.raises(geoplan.DownloadError, match=rf"3 tries \(HTTP {status}.*--network FILE"):
             geoplan.download_network("Gridtown")
         assert len(server.asked(endpoint)) == 3
-        assert re.findall(r"Trying again in (\d+) s", capsys.readouterr().err) == ["5", "15"]
-        assert sum(pauses) <= 23
+        assert re.findall(r"Trying again in (\d+) s", capsys.readouterr().err) == list(map(str, waits))
+        assert [pause for pause in pauses if pause > 1] == waits
         assert not cache()
 
-    def test_a_retry_waits_as_long_as_it_is_asked_to(self, server, pauses):
-        server.answer("interpreter", Reply(status=429, headers={"Retry-After": "12"}), ROADS)
+    @pytest.mark.parametrize(("status", "asked", "waited"), [(503, 12, 12), (429, 12, 30), (429, 60, 60)])
+    def test_a_retry_waits_as_long_as_it_is_asked_to(self, server, pauses, status, asked, waited):
+        server.answer("interpreter", Reply(status=status, headers={"Retry-After": asked}), ROADS)
         geoplan.download_network(AREA)
-        assert pauses == [12]
+        assert pauses == [waited]
+
+    def test_a_slot_a_minute_away_is_waited_for_but_no_later_one(self, server, pauses):
+        slots = (f"Slot available after: 2026-01-01T00:00:00Z, in {n} seconds.\n".encode() for n in (60, 61))
+        server.answer("status", *slots)
+        geoplan.download_network(AREA)
+        with pytest.raises(geoplan.DownloadError, match="asks for a pause of 61 s"):
+            geoplan.download_network(AREA, refresh=True)
+        assert pauses == [61]
 
     @pytest.mark.parametrize("pause", ["3600", "Fri, 31 Dec 2100 23:59:59 GMT"])
     def test_a_long_pause_is_an_error_at_once(self, server, pauses, pause):
@@ -229,11 +283,14 @@ class TestFailures:
         assert len(server.asked("interpreter")) == 1
         assert not cache()
 
-    def test_a_failure_in_the_last_tile_caches_none(self, server, cache):
-        server.answer("interpreter", ROADS, Reply(ROADS, sent=0.5))
-        with pytest.raises(geoplan.DownloadError, match="cut off"):
-            geoplan.download_network((10, 0, 10.3, 0.1))
-        assert not cache()
+    @pytest.mark.parametrize("status", [400, 406, 504])
+    def test_the_servers_reason_is_quoted_as_plain_text(self, server, status):
+        page = b"<html><head><title>No</title></head><body><p>Name\x1b your\n<b>client</b> &amp; wait.</p>"
+        server.answer("interpreter", Reply(page + b"x" * 5000, status))
+        with pytest.raises(geoplan.DownloadError, match=r'saying "Name your client & wait\. x+…"') as caught:
+            geoplan.download_network(AREA)
+        assert "address" not in str(caught.value)
+        assert len(str(caught.value)) < 600
 
     def test_a_server_that_never_answers(self, server, monkeypatch):
         server.answer("interpreter", Reply(hangs=True))
