@@ -17,7 +17,7 @@ from geoplan._util.json_values import plain
 from geoplan._util.text import figure
 from geoplan.errors import GeoplanWarning, InputError
 from geoplan.plan import Plan, Result, load_plan
-from geoplan.record import SITE_COMPONENTS, ComparisonRecord, PlanRecord
+from geoplan.record import ComparisonRecord, PlanRecord, cost_columns
 from geoplan.storage.results import save_result
 
 if TYPE_CHECKING:
@@ -26,8 +26,7 @@ if TYPE_CHECKING:
 PlanOrFolder = Plan | str | os.PathLike[str]
 
 _COLUMNS = [
-    *("sites", *(each.column for each in SITE_COMPONENTS), "total_cost", "unserved_cost"),
-    *("saving", "saving_share", "opened", "closed"),
+    *("unserved_cost", "saving", "saving_share", "opened", "closed"),
     *(
         "moved_weight",
         "mean_travel",
@@ -195,7 +194,7 @@ def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
     table["saving"] = cost[0] - cost
     table["saving_share"] = table["saving"] / cost[0] if cost[0] > 0 else np.nan
     table["mean_travel_change"] = table["mean_travel"] - table["mean_travel"].iloc[0]
-    return table[_COLUMNS]
+    return table[["sites", *cost_columns(records.values()), *_COLUMNS]]
 
 
 def _changes(base: PlanRecord, plan: PlanRecord) -> dict[str, Any]:

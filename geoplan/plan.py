@@ -117,6 +117,11 @@ class Plan(Result):
         return self._record.unserved.copy()
 
     @property
+    def costs(self) -> pd.Series:
+        """By component. Under ``goal="cost"`` they sum to the objective."""
+        return self._record.costs
+
+    @property
     def details(self) -> dict[str, Any]:
         """The sizes and seconds of the search's stages, and why it stopped. The keys may change."""
         return copy.deepcopy(self._record.details)

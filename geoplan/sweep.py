@@ -13,7 +13,7 @@ from geoplan._util.checks import ROUNDING
 from geoplan._util.json_values import plain
 from geoplan.engine.answer import UNREACHABLE
 from geoplan.plan import Plan, Result
-from geoplan.record import SITE_COMPONENTS, PlanRecord, SweepRecord
+from geoplan.record import PlanRecord, SweepRecord, cost_columns
 from geoplan.storage.results import save_result
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _COLUMNS = [
-    *("k", *(each.column for each in SITE_COMPONENTS), "total_cost", "objective", "lower_bound", "gap"),
+    *("objective", "lower_bound", "gap"),
     *("mean_travel", "worst_travel", "served_share", "saving", "cheapest", "note"),
 ]
 
@@ -112,7 +112,9 @@ class Sweep(Result):
 def _table(records: Mapping[int, PlanRecord], notes: Mapping[int, str]) -> pd.DataFrame:
     rows = [{"k": k, "note": "", **_row(record)} for k, record in records.items()]
     rows += [{"k": k, "note": note} for k, note in notes.items()]
-    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("k", ignore_index=True)
+    table = pd.DataFrame(rows, columns=["k", *cost_columns(records.values()), *_COLUMNS]).sort_values(
+        "k", ignore_index=True
+    )
     planned = table[table["objective"].notna()]
     table["saving"] = 0.0 - planned["objective"].diff() / planned["k"].diff()
     table["cheapest"] = table["k"] == _cheapest(records)

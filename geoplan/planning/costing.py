@@ -134,7 +134,7 @@ def _sites(question: Question, request: Request, answer: Answer) -> gpd.GeoDataF
         "load": load,
         "capacity": capacity,
         "utilisation": _ratio(load, capacity),
-        **{each.column: costs.get(each.name, 0.0) for each in SITE_COMPONENTS},
+        **{each.column: costs.get(each.name, 0.0) for each in SITE_COMPONENTS[:2]},
         "total_cost": sum(costs.values()),
         "mean_travel": _ratio(carried, load),
         "worst_travel": worst,

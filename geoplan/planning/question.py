@@ -25,7 +25,7 @@ from geoplan.record import SITE_COMPONENTS
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
 # The arguments of ``solve`` that ``evaluate`` or ``sweep`` lacks.
 _DEFAULTS = {"share": None, "required": None, "excluded": None, "method": "auto", "epsilon": 0.25}
-_COST_ARGUMENTS = {each.argument: each.name for each in SITE_COMPONENTS if each.argument}
+_COST_ARGUMENTS = {each.argument: each.name for each in SITE_COMPONENTS if each.argument == "opening_cost"}
 _MOST_LISTED = 100
 
 PerSite: TypeAlias = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None

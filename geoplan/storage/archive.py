@@ -11,10 +11,10 @@ import pyarrow
 
 from geoplan._util.json_values import plain, tagged, untagged
 from geoplan.errors import InputError
-from geoplan.record import PlanRecord
+from geoplan.record import Change, PlanRecord
 from geoplan.storage.frames import frame_from_bytes, frame_to_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 ARCHIVE = "plan.geoplan"
 PLAN_FILES = (
@@ -25,6 +25,9 @@ PLAN_FILES = (
 _FIGURES = ("objective", "lower_bound", "served_weight", "unserved_weight")
 _VALUES = (*_FIGURES, "settings", "warnings", "details")
 _TABLES = ("sites", "assignments", "unserved", "candidates", "streets", "alternatives")
+# Format 2 added these. A plan of format 1 has none of them, and gets the record's defaults.
+_LATER_VALUES = ("components", "within_weight", "ferry_weight", "won_today", "change")
+_OPTIONAL_TABLES = ("closed", "supply_legs", "competitors", "search_areas", "rounds")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError),
     *(zipfile.BadZipFile, zlib.error, pyarrow.ArrowException),
@@ -32,6 +35,12 @@ _DAMAGE = (
 
 
 def plan_summary(record: PlanRecord) -> dict[str, Any]:
+    optional = {
+        "within_weight": record.within_weight,
+        "ferry_weight": record.ferry_weight or None,
+        "won_today": record.won_today,
+        "change": record.change and record.change._asdict(),
+    }
     summary: dict[str, Any] = plain(
         {
             "format_version": FORMAT_VERSION,
@@ -41,6 +50,12 @@ def plan_summary(record: PlanRecord) -> dict[str, Any]:
             "sites": record.sites["id"].tolist(),
             "served_weight": record.served_weight,
             "unserved_weight": record.unserved_weight,
+            "costs": record.costs.to_dict(),
+            "site_costs": [
+                {"site": site, **costs}
+                for site, costs in zip(record.sites["id"], record.site_costs.to_dict("records"), strict=True)
+            ],
+            **{name: value for name, value in optional.items() if value is not None},
             "settings": record.settings,
             "warnings": record.warnings,
         }
@@ -54,10 +69,10 @@ def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
 
 
 def write_archive(record: PlanRecord, folder: Path) -> None:
-    contents: dict[str, Any] = {name: tagged(getattr(record, name)) for name in _VALUES}
+    contents: dict[str, Any] = {name: tagged(getattr(record, name)) for name in (*_VALUES, *_LATER_VALUES)}
     contents |= {"format_version": FORMAT_VERSION, "columns": {}}
     with zipfile.ZipFile(folder / ARCHIVE, "w") as archive:
-        for name in _TABLES:
+        for name in (*_TABLES, *(name for name in _OPTIONAL_TABLES if getattr(record, name) is not None)):
             parquet, contents["columns"][name] = frame_to_bytes(getattr(record, name))
             archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet)
         archive.writestr(zipfile.ZipInfo("plan.json"), json.dumps(contents, allow_nan=False))
@@ -119,6 +134,10 @@ def _read_archive(path: Path) -> PlanRecord:
         _check_version(contents, path)
         tables = {
             name: frame_from_bytes(archive.read(f"{name}.parquet"), contents["columns"][name])
-            for name in _TABLES
+            for name in (*_TABLES, *(name for name in _OPTIONAL_TABLES if name in contents["columns"]))
         }
-    return PlanRecord(**{name: untagged(contents[name]) for name in _VALUES}, **tables)
+    names = _VALUES if contents["format_version"] == 1 else (*_VALUES, *_LATER_VALUES)
+    values = {name: untagged(contents[name]) for name in names}
+    if values.get("change") is not None:
+        values["change"] = Change(*values["change"])
+    return PlanRecord(**values, **tables)

@@ -68,7 +68,7 @@ def test_json_is_the_saved_summary_alone_and_warnings_go_to_standard_error(town)
     result = run(f"solve {TOWN} -k 2 --out out --json")
     printed = json.loads(result.stdout)
     assert printed == json.loads((town / "out" / "summary.json").read_text())
-    assert printed["format_version"] == 1
+    assert printed["format_version"] == 2
     assert printed["warnings"]
     assert all(result.stderr.count(f"Warning: {warning}") == 1 for warning in printed["warnings"])
 

@@ -19,34 +19,41 @@ from tests.report.records import plan
 
 
 @pytest.fixture
-def handling(monkeypatch):
-    parts = (*SITE_COMPONENTS, Component("handling", "Handling cost"))
+def insurance(monkeypatch):
+    parts = (*SITE_COMPONENTS, Component("insurance", "Insurance cost"))
     for module in [module for name, module in sys.modules.items() if name.startswith("geoplan.")]:
         for name, value in (("SITE_COMPONENTS", parts), ("COMPONENTS", (*parts, UNSERVED))):
             if name in vars(module):
                 monkeypatch.setattr(module, name, value)
 
 
-def handled(spots, cost):
+def insured(spots, cost):
     record = plan(spots)
-    sites = record.sites.assign(handling_cost=cost, total_cost=record.sites["total_cost"] + cost)
-    return Plan(replace(record, sites=sites, objective=sites["total_cost"].sum()))
+    sites = record.sites.assign(insurance_cost=cost, total_cost=record.sites["total_cost"] + cost)
+    return Plan(
+        replace(
+            record,
+            sites=sites,
+            components=(*record.components, "insurance"),
+            objective=sites["total_cost"].sum(),
+        )
+    )
 
 
-def test_a_new_component_is_in_every_table(handling, tmp_path):
-    one, two = handled([(5, 5)], 617.0), handled([(2, 2), (8, 8)], 617.0)
+def test_a_new_component_is_in_every_table(insurance, tmp_path):
+    one, two = insured([(5, 5)], 617.0), insured([(2, 2), (8, 8)], 617.0)
     for result in (two, Sweep({1: one, 2: two}, {}), geoplan.compare({"one": one, "two": two})):
         for shown in (str(result), result._repr_html_()):
-            assert "Handling" in shown and "1,234" in shown
+            assert "Insurance" in shown and "1,234" in shown
             assert f"{two.objective:,.0f}" in shown
     folder.write_plan(two._record, tmp_path)
-    assert "Handling cost" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Insurance cost" in (tmp_path / "report.html").read_text(encoding="utf-8")
     summary = pd.read_excel(tmp_path / "plan.xlsx", index_col="item")["value"]
-    assert (summary["Handling cost"], summary["Total cost"]) == (1234, two.objective)
+    assert (summary["Insurance cost"], summary["Total cost"]) == (1234, two.objective)
 
 
-def test_a_component_that_is_zero_or_newer_than_the_plan_is_left_out(handling):
-    assert "Handling" not in str(handled([(5, 5)], 0.0)) + str(Plan(plan()))
+def test_a_component_that_is_zero_or_newer_than_the_plan_is_left_out(insurance):
+    assert "Insurance" not in str(insured([(5, 5)], 0.0)) + str(Plan(plan()))
 
 
 def test_a_new_goal_is_told_in_its_own_words(monkeypatch):

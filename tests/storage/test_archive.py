@@ -62,7 +62,8 @@ def test_a_reopened_plan_saves_the_same_tables(saved, tmp_path):
 def test_a_plan_saved_in_version_1_still_opens_maps_and_compares(grid_roads):
     """The fixture is never remade: it stands for the folders that users already have."""
     old = geoplan.load_plan(VERSION_1)
-    assert old.summary() == json.loads((VERSION_1 / "summary.json").read_text())
+    then = json.loads((VERSION_1 / "summary.json").read_text())
+    assert {key: old.summary()[key] for key in then} == then | {"format_version": 2}
     assert "007" in set(old.sites["id"])
     assert old.served_weight + old.unserved_weight == orders()["weight"].sum()
     assert old.assignments["cost"].sum() == pytest.approx(old.sites["transport_cost"].sum())
@@ -102,7 +103,7 @@ def replace_member(folder, name, data):
         (lambda folder: replace_member(folder, "sites.parquet", b"PAR1"), "plan.geoplan is damaged"),
         (lambda folder: replace_member(folder, "plan.json", '{"format_version": 1}'), "is damaged"),
         (lambda folder: (folder / "summary.json").write_text("[]"), "no valid format_version"),
-        (lambda folder: edit_summary(folder, format_version=2), "from a newer geoplan"),
+        (lambda folder: edit_summary(folder, format_version=3), "from a newer geoplan"),
         (lambda folder: edit_summary(folder, objective=1), "disagree on objective"),
     ],
 )

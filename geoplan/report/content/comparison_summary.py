@@ -123,7 +123,7 @@ def comparison_table(record: ComparisonRecord) -> Table:
 
     add("Depots", "", (f"{len(plan.sites):,}" for plan in record.plans.values()))
     parts = itemised(totals)
-    for part in dict.fromkeys([*SITE_COMPONENTS, *parts] if parts else []):
+    for part in dict.fromkeys([*SITE_COMPONENTS[:2], *parts] if parts else []):
         add(part.heading, terms.cost_unit, (first.cost(each.costs[part]) for each in totals))
     add("Total cost", terms.cost_unit, (first.cost(each.total) for each in totals))
     marked = len(rows)
