@@ -18,14 +18,11 @@ from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.request import Request
 from geoplan.errors import LimitError
 from geoplan.ingest.network import RoadNetwork
-from geoplan.ingest.placement import Placement, with_sites
+from geoplan.ingest.placement import Placement
 from geoplan.planning.lookup import ids_at
 from geoplan.planning.travel import UNITS, Travel
 from geoplan.routing.graph import Graph
 from geoplan.routing.paths import shortest_forest
-
-# Named as on the command line, since the tables have a CRS and layers of their own.
-_ROAD_SETTINGS = {"crs": "network_crs", "layer": "network_layer"}
 
 # The least that a search holds, however few travel costs it keeps at a time.
 _BYTES_PER_CLIENT = 400
@@ -37,45 +34,69 @@ _SECONDS_TO_CONCLUDE_PER_NODE = 3.5e-6
 
 
 class RoadTravel(Travel):
+    roads: RoadNetwork
+
     def __init__(self, roads: RoadNetwork, placement: Placement, metric: str, direction: str) -> None:
-        self.roads, self.placement, self.metric, self.direction = roads, placement, metric, direction
-        self.demand, self.candidates = placement.demand.frame, placement.candidates.frame
-        self.unplaced, self.unplaced_sites = placement.off_road, placement.off_road_sites
-        self.notes = (*roads._notes, *placement.notes)
-        road_settings = {_ROAD_SETTINGS.get(name, name): value for name, value in roads._settings.items()}
-        self.settings = {"network": roads._source, **road_settings, **placement.settings}
-        self._matrix: Costs | None = None
+        super().__init__(placement.places, metric, direction)
+        self.placement = placement
+        # Weights have no part in the trips, so a study's variants often share these, by direction.
+        same_trips = (placement.graph, metric, placement.demand.node, placement.candidates.node)
+        self._matrices: dict[str, Costs] = self.places.reader.memo.get("matrices", same_trips, dict)
+        self._on_graph: dict[tuple[str, str, str], RoadCosts] = {}
+
+    @property
+    def on_roads(self) -> Self:
+        return self
 
     @cached_property
-    def road_costs(self) -> RoadCosts:
+    def graph(self) -> Graph:
         split = self.placement.graph
-        graph = Graph.from_arcs(split.node_count, split.tail, split.head, getattr(split, UNITS[self.metric]))
-        return RoadCosts(graph, self.placement.demand.node, self.placement.candidates.node, self.direction)
+        return Graph.from_arcs(split.node_count, split.tail, split.head, getattr(split, UNITS[self.metric]))
 
-    def costs(self, control: Control | None = None, *, one_search: bool = False) -> Costs:
+    @property
+    def road_costs(self) -> RoadCosts:
+        return self.between("candidates", "demand", self.direction)
+
+    def nodes(self, group: str) -> Indices:
+        """Where trips from the places of a group start."""
+        if group == "junctions":
+            return np.arange(len(self.roads._streets.junction_id), dtype=np.int32)
+        self._check_given(group)
+        return self.placement.groups[group].node
+
+    def between(self, sites: str, clients: str, direction: str) -> RoadCosts:
+        if (key := (sites, clients, direction)) not in self._on_graph:
+            ends = self.nodes(clients), self.nodes(sites)
+            self._on_graph[key] = RoadCosts(self.graph, *ends, direction, self.placement.graph.arrival)
+        return self._on_graph[key]
+
+    def costs(
+        self, control: Control | None = None, *, one_search: bool = False, direction: str | None = None
+    ) -> Costs:
         """One search looks at few pairs, so it ends sooner on the graph than a large matrix could be filled.
 
         It does not use a matrix that happens to be there, lest its plan depend on the questions before it.
         """
+        direction = direction or self.direction
+        on_graph = self.between("candidates", "demand", direction)
         if control is None:
-            return self.road_costs
+            return on_graph
         self.check_memory(control.memory)
-        if one_search and self._quicker_on_the_graph:
-            return self.road_costs
-        if self._matrix is None:
+        if one_search and self._quicker_on_the_graph(direction):
+            return on_graph
+        if direction not in self._matrices:
             with stage("Finding travel costs"):
-                costs = as_matrix(self.road_costs, control)
-            if costs is self.road_costs:
+                costs = as_matrix(on_graph, control)
+            if costs is on_graph:
                 return costs
-            self._matrix = costs
-        return self._matrix
+            self._matrices[direction] = costs
+        return self._matrices[direction]
 
-    @property
-    def _quicker_on_the_graph(self) -> bool:
+    def _quicker_on_the_graph(self, direction: str) -> bool:
         """Not for round trips, whose searches prune poorly, nor where few clients fill a matrix quickly."""
-        clients, sites = self.road_costs.shape
+        clients, sites = len(self.demand), len(self.candidates)
         large = sites * self.placement.graph.node_count > _QUICKLY_SEARCHED
-        return large and self.direction != "round-trip" and 2 * clients >= sites
+        return large and direction != "round-trip" and 2 * clients >= sites
 
     @property
     def seconds_to_conclude(self) -> float:
@@ -102,19 +123,26 @@ class RoadTravel(Travel):
         return {"Roads": f"{self.roads._source}: {counted(len(self.roads._streets.junction_id), 'junction')}"}
 
     def with_sites(self, table: Any) -> tuple[Self, Indices]:
-        placement, positions = with_sites(self.placement, self.roads, table)
-        return type(self)(self.roads, placement, self.metric, self.direction), positions
+        places, positions = self.places.with_sites(table)
+        return type(self)(self.roads, Placement(places), self.metric, self.direction), positions
 
-    def measures(self, answer: Answer) -> dict[str, Floats]:
-        """Both are of the same path, the best by the metric."""
+    def measures(self, assignment: Indices | Answer, direction: str | None = None) -> dict[str, Any]:
+        """All are of the same path, the best by the metric."""
+        assignment = assignment.assignment if isinstance(assignment, Answer) else assignment
+        costs = self.between("candidates", "demand", direction or self.direction)
+        measures = self._measured(costs, assignment)
+        if (ferry := self.placement.graph.ferry) is not None:
+            measures["ferry"] = (costs.trips(assignment, ferry.astype(np.float64))[1] > 0) & (assignment >= 0)
+        return measures
+
+    def _measured(self, costs: RoadCosts, assignment: Indices) -> dict[str, Any]:
         other = "km" if self.metric == "time" else "minutes"
-        along = self.road_costs.trips(answer.assignment, getattr(self.placement.graph, other))[1]
-        return {UNITS[self.metric]: answer.travel, other: along}
+        travel, along = costs.trips(assignment, getattr(self.placement.graph, other))
+        return {UNITS[self.metric]: travel, other: along}
 
     def streets(self, request: Request, answer: Answer) -> gpd.GeoDataFrame:
-        streets, roads = self.roads._streets, self.road_costs
-        junctions = np.arange(len(streets.junction_id), dtype=np.int32)
-        to_junctions = RoadCosts(roads.graph, junctions, roads.site_nodes, self.direction)
+        streets, junctions = self.roads._streets, self.nodes("junctions")
+        to_junctions = self.between("candidates", "junctions", self.direction)
         if request.capacity is None:
             site, travel = to_junctions.nearest(answer.sites)
         else:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import geopandas as gpd
@@ -13,40 +14,74 @@ from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.request import Names, Request
+from geoplan.errors import InputError
+from geoplan.ingest.placement import Places
 
 UNITS = {"time": "minutes", "distance": "km"}
 DIRECTIONS = ("outbound", "inbound", "round-trip")
+# Named as on the command line, since the tables have a CRS and layers of their own.
+_ROAD_SETTINGS = {"crs": "network_crs", "layer": "network_layer"}
 
 
 class Travel(ABC):
     """All that a study asks of its source of trips. It is the same for every question.
 
+    What a source cannot give, it refuses with an `InputError` that names the remedy.
+
     Attributes
     ----------
     demand, candidates
-        The rows and the columns of the engine's costs, with the columns of ``ingest.placement.Placement``.
+        The rows and the columns of the engine's costs, as ``ingest.placement.Places`` describes them.
+    supply, competitors
+        Frames like the candidates, or ``None``. The supply has a ``share``, NaN if the user gave none.
+    today, disallowed
+        Which candidates are today's depots, and which ``allowed`` bars from being new sites.
     unplaced, unplaced_sites
         Demand (``id``, ``weight``, ``reason``) and candidates' ids that the engine never sees.
+    roads
+        The network, if there is one, though the trips may come from a table.
     notes, settings
-        Warnings about the inputs, and the arguments that describe them.
+        Warnings about the inputs, and the arguments that describe them as JSON values.
+    arguments, inputs
+        The arguments as they were given, and the files among them.
     """
 
-    demand: gpd.GeoDataFrame
-    candidates: gpd.GeoDataFrame
-    unplaced: gpd.GeoDataFrame
-    unplaced_sites: tuple[Any, ...]
-    metric: str
-    direction: str
-    notes: tuple[str, ...]
-    settings: Mapping[str, Any]
+    def __init__(self, places: Places, metric: str, direction: str) -> None:
+        sites, roads = places.sites, places.reader.roads
+        self.places, self.roads, self.metric, self.direction = places, roads, metric, direction
+        self.demand: gpd.GeoDataFrame = places.demand.frame
+        self.candidates: gpd.GeoDataFrame = sites.candidates.frame
+        self.supply, self.competitors = (rows and rows.frame for rows in (sites.supply, sites.competitors))
+        self.today, self.disallowed = sites.among(sites.today_ids), sites.among(sites.disallowed_ids)
+        self.unplaced, self.unplaced_sites = places.unplaced, sites.left_out
+        self.notes = (*(roads._notes if roads else ()), *places.notes)
+        of_roads = roads._settings if roads else {}
+        self.settings: Mapping[str, Any] = {
+            "network": roads._source if roads else None,
+            **{_ROAD_SETTINGS.get(name, name): value for name, value in of_roads.items()},
+            **places.settings,
+        }
+        self.arguments: Mapping[str, Any] = {}
+        self.inputs: tuple[Path, ...] = ()
+
+    @property
+    @abstractmethod
+    def on_roads(self) -> Any:
+        """A ``RoadTravel`` of the same rows, or ``None`` unless there are roads and every row is on them."""
 
     @abstractmethod
-    def costs(self, control: Control | None = None, *, one_search: bool = False) -> Costs:
+    def costs(
+        self, control: Control | None = None, *, one_search: bool = False, direction: str | None = None
+    ) -> Costs:
         """The trips in the metric's unit: with a ``control``, in the quickest form that its memory allows."""
 
     @abstractmethod
-    def measures(self, answer: Answer) -> dict[str, Floats]:
-        """``km`` and ``minutes`` of each client's trip."""
+    def between(self, sites: str, clients: str, direction: str) -> Costs:
+        """The trips between two of "candidates", "demand", "supply", "competitors" and "junctions"."""
+
+    @abstractmethod
+    def measures(self, assignment: Any, direction: str | None = None) -> dict[str, Any]:
+        """``km`` and ``minutes`` of each client's trip to its site, and ``ferry`` where there are any."""
 
     @abstractmethod
     def streets(self, request: Request, answer: Answer) -> gpd.GeoDataFrame:
@@ -63,6 +98,10 @@ class Travel(ABC):
     @abstractmethod
     def check_memory(self, memory: float) -> None:
         """Refuse a search that cannot fit in this many bytes."""
+
+    def _check_given(self, group: str) -> None:
+        if group not in self.places.groups():
+            raise InputError(f"The study has no {group}. Give a table of them as {group} (--{group}).")
 
     @property
     def seconds_to_conclude(self) -> float:

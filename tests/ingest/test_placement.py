@@ -7,9 +7,14 @@ import shapely
 
 import geoplan
 from geoplan import InputError
-from geoplan.ingest.placement import place, with_sites
+from geoplan.ingest.placement import Placement, place
 from geoplan.sample import sample_city
 from tests.ingest.snapping.sketch import block, network, points, trips, way
+
+
+def with_sites(placement, table):
+    places, positions = placement.places.with_sites(table)
+    return Placement(places), positions
 
 
 @pytest.fixture
@@ -26,7 +31,10 @@ def placement(roads):
 def test_a_candidate_off_the_roads_is_left_out_unless_it_is_required(roads):
     lots = points((0, 0), (3000, 0), id=["near", "far"])
     placement = place(roads, demand="all", candidates=lots)
-    assert (placement.candidates.frame["id"].tolist(), placement.off_road_sites) == (["near"], ("far",))
+    assert (placement.candidates.frame["id"].tolist(), placement.places.sites.left_out) == (
+        ["near"],
+        ("far",),
+    )
     assert 'Left out 1 candidate of the candidates table ("far")' in placement.notes[0]
     with pytest.raises(InputError, match=r"required site is more than 1,000 m.*row 1"):
         place(roads, demand="all", candidates=lots.assign(status="required"))
@@ -41,39 +49,41 @@ def test_the_settings_are_plain_values(roads, tmp_path):
     assert json.loads(json.dumps(settings)).items() >= expected.items()
 
 
-def test_given_sites_join_the_graph_and_leave_other_trips_as_they_were(roads, placement):
-    widened, positions = with_sites(placement, roads, points((250, 10), (400, 400), id=["Yard", "Shed"]))
+def test_given_sites_join_the_graph_and_leave_other_trips_as_they_were(placement):
+    widened, positions = with_sites(placement, points((250, 10), (400, 400), id=["Yard", "Shed"]))
     assert widened.candidates.frame["id"].tolist() == ["1", "2", "Yard", "Shed"]
     assert trips(widened)[:2] == pytest.approx(trips(placement))
     assert 1000 * trips(widened)[positions] == pytest.approx(np.array([[150, 50], [700, 500]]), rel=0.01)
     assert len(placement.candidates.frame) == 2
 
 
-def test_a_given_site_with_a_candidates_id_and_place_is_that_candidate(roads, placement):
-    widened, positions = with_sites(placement, roads, points((400, 110), id="2"))
+def test_a_given_site_with_a_candidates_id_and_place_is_that_candidate(placement):
+    widened, positions = with_sites(placement, points((400, 110), id="2"))
     site = widened.candidates.frame.iloc[positions[0]]
     assert site[["id", "name", "opening_cost", "owner"]].tolist() == [2, "Port", 7, "b"]
     assert (len(widened.candidates.frame), widened.notes) == (2, ())
 
 
-def test_a_given_site_elsewhere_takes_nothing_from_its_namesake(roads, placement):
-    widened, positions = with_sites(placement, roads, points((0, 400), id=2))
+def test_a_given_site_elsewhere_takes_nothing_from_its_namesake(placement):
+    widened, positions = with_sites(placement, points((0, 400), id=2))
     assert np.isnan(widened.candidates.frame["opening_cost"][positions[0]])
+    assert widened.candidates.frame["id"].tolist() == ["1", "2", "2 (given)"]
+    assert widened.candidates.frame["opening_cost"][:2].tolist() == [5, 7]
     assert "same id for different places" in widened.notes[0]
-    widened, positions = with_sites(placement, roads, points((0, 400), (0, 300), (0, 200)))
+    widened, positions = with_sites(placement, points((0, 400), (0, 300), (0, 200)))
     assert widened.candidates.frame["id"].tolist() == ["1", "2", "site 1", "site 2", "site 3"]
 
 
-def test_a_table_of_ids_names_candidates(roads, placement, tmp_path):
+def test_a_table_of_ids_names_candidates(placement, tmp_path):
     (tmp_path / "today.csv").write_text("id\n2\n1\n")
-    assert with_sites(placement, roads, tmp_path / "today.csv")[1].tolist() == [1, 0]
+    assert with_sites(placement, tmp_path / "today.csv")[1].tolist() == [1, 0]
     for table, message in [
         (pd.DataFrame({"id": [1, 3]}), r'no candidate\'s in row 1 \("3"\)'),
         (pd.DataFrame({"id": [1, 1]}), "duplicate"),
         (points((0, 0), (5000, 0)), "from a usable road in row 1"),
     ]:
         with pytest.raises(InputError, match=message):
-            with_sites(placement, roads, table)
+            with_sites(placement, table)
 
 
 def test_a_saved_plans_sites_come_back_without_its_figures(grid_study, tmp_path):

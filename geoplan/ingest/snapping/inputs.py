@@ -1,84 +1,224 @@
-"""Interpret the ``demand``, ``candidates`` and ``sites`` arguments: a table, a keyword or a list of ids."""
+"""Interpret the arguments that give places, each a table or a keyword, and snap their rows to the streets."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
 
-from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan._util.arrays import Floats, Mask
+from geoplan._util.memo import Memo
 from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.snapping.junctions import junction_names, sample_junctions
 from geoplan.ingest.snapping.nearest import Snapper
 from geoplan.ingest.snapping.positions import Positions
 from geoplan.ingest.snapping.projected import ProjectedStreets
-from geoplan.ingest.snapping.rows import Snapped, snap_as_points, snapped_rows
-from geoplan.ingest.tables.crs import degrees_as_metres
+from geoplan.ingest.snapping.rows import Snapped, Spots, find_spots, snapped_rows, whole_rows
+from geoplan.ingest.tables.crs import LONLAT, degrees_as_metres, in_lonlat
 from geoplan.ingest.tables.headings import heading_for, matching
 from geoplan.ingest.tables.layers import table_from_frame
-from geoplan.ingest.tables.locations import Locations, no_coordinates
+from geoplan.ingest.tables.locations import Locations, find_layout, no_coordinates, read_locations
+from geoplan.ingest.tables.numbers import NumberReader
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.records import Records, check_site_ids, demand_records, site_records
 from geoplan.ingest.tables.sources import open_table
-from geoplan.ingest.tables.table import Faults, Table, as_text, listed, quoted
+from geoplan.ingest.tables.table import Faults, Table, listed, quoted
 
 DEMAND_WORDS = ("buildings", "all")
 CANDIDATE_WORDS = ("auto", "all", "industrial")
-# Two tables may locate one site at its gate and at its middle.
-_SAME_SITE_M = 100.0
+BARE_SITE = {"opening_cost": np.nan, "capacity": np.nan, "status": "candidate"}
 
 
 def keyword(source: object, words: tuple[str, ...]) -> str | None:
     return source.lower() if isinstance(source, str) and source.lower() in words else None
 
 
-def read_demand(
-    source: object, roads: RoadNetwork, projected: ProjectedStreets, options: TableOptions
-) -> Records:
-    word = keyword(source, DEMAND_WORDS)
-    if word == "all":
-        if options.weight is not None:
-            raise InputError('demand="all" gives every junction a weight of 1. Leave out weight (--weight).')
-        return _junction_records(projected, np.arange(len(projected.component)), weight=1.0)
-    if word == "buildings":
+class Reader:
+    """Reads a study's tables, and gathers the ``notes`` on them.
+
+    Rows are snapped only if trips are ``routed``. With a travel table they need no coordinates.
+    """
+
+    def __init__(
+        self, roads: RoadNetwork | None, options: TableOptions, max_snap: float, memo: Memo, *, routed: bool
+    ) -> None:
+        self.roads, self.options, self.max_snap = roads, options, max_snap
+        self.memo, self.routed = memo, routed
+        self.notes: list[str] = []
+        self._located: list[tuple[Table, Locations]] = []
+
+    def afresh(self, *, routed: bool | None = None) -> "Reader":
+        """For later tables, without this one's notes and spatial indices."""
+        routed = self.routed if routed is None else routed
+        return Reader(self.roads, self.options, self.max_snap, Memo(self.memo), routed=routed)
+
+    @cached_property
+    def snapper(self) -> Snapper:
+        assert self.roads is not None
+        streets = self.roads._streets
+        projected = self.memo.get("projection", (streets,), lambda: ProjectedStreets(streets))
+        if projected.component.max() < 0:
+            raise InputError(
+                f"{self.roads._source} has no street that a vehicle can both reach and leave: its one-way "
+                "streets never lead back. Load a wider area, or check the oneway values."
+            )
+        return Snapper(projected, self.max_snap)
+
+    def near(self, lon: Floats, lat: Floats, margin: float) -> Mask:
+        if self.roads is None:
+            return (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
+        return self.snapper.projected.near(lon, lat, margin)
+
+    def table(self, source: object, what: str, words: tuple[str, ...] = ()) -> Table:
+        inputs = (replace(self.options, weight=None).settings(),)
+        return self.memo.read(what, source, inputs, lambda: open_table(source, what, self.options, words))
+
+    def snap(self, records: Records, what: str, to_spread: Mask | None = None) -> Spots:
+        places = records.locations
+        if not self.routed:
+            return whole_rows(places, Positions.unsnapped(len(places.x)), np.nan)
+        projected = self.snapper.projected
+        # Other speeds leave all of these as they were, and so do other weights for points.
+        inputs = (projected.streets.shape_lonlat, projected.usable, projected.component, self.max_snap)
+        shapes = (places.x, places.y, places.polygons, None if places.polygons is None else to_spread)
+        return self.memo.get(
+            f"snapped {what}", (inputs, shapes), lambda: find_spots(self.snapper, places, to_spread)
+        )
+
+    def demand(self, source: object) -> Records:
+        word, weight = keyword(source, DEMAND_WORDS), self.options.weight
+        if word is None:
+            return self._noted(
+                demand_records(self.table(source, "demand", DEMAND_WORDS), self.options, self.near)
+            )
+        roads = self._roads_for("demand", word)
+        if word == "all":
+            if weight is not None:
+                raise InputError(
+                    'demand="all" gives every junction a weight of 1. Leave out weight (--weight).'
+                )
+            return self._junction_records(np.arange(len(roads._streets.junction_id)), weight=1.0)
         from geoplan.ingest.osm.land import buildings
 
-        table = _osm_table(roads, buildings, "building")
-        return demand_records(table, TableOptions(weight=options.weight or "floor_m2"), _anywhere)
-    table = open_table(source, "demand", options, DEMAND_WORDS)
-    return demand_records(table, options, projected.near)
+        table = self._osm_table(roads, buildings, "building")
+        return self._noted(demand_records(table, TableOptions(weight=weight or "floor_m2"), _anywhere))
 
+    def sites(self, table: Table, what: str, **how: bool) -> tuple[Records, Snapped]:
+        """The sites as they were read, and snapped to the streets. ``how`` is for ``site_records``."""
+        how.pop("blank_costs", None)
+        if not how.pop("located", True) and find_layout(table, self.options) is None:
+            if (heading := heading_for(table, "id", self.options)) is None:
+                raise no_coordinates(table)
+            ids, faults, nowhere = table.cells[heading], Faults(table), np.full(len(table.rows), np.nan)
+            check_site_ids(ids, faults)
+            faults.raise_any()
+            frame = pd.DataFrame({"id": ids, "name": ids.astype("str"), **BARE_SITE})
+            records = Records(table=table, frame=frame, locations=Locations(x=nowhere, y=nowhere))
+        else:
+            records = self._noted(site_records(table, self.options, self.near, **how))
+        return records, snapped_rows(records.frame, self.snap(records, what))
 
-def read_candidates(
-    source: object, roads: RoadNetwork, snapper: Snapper, options: TableOptions
-) -> tuple[Records, Snapped]:
-    """The candidates as they were read, and snapped to the streets."""
-    projected, word = snapper.projected, keyword(source, CANDIDATE_WORDS)
-    if word is None:
-        table = open_table(source, "candidates", options, CANDIDATE_WORDS)
-        records = site_records(table, options, projected.near)
-        return records, snap_as_points(snapper, records)
-    if word == "industrial":
-        from geoplan.ingest.osm.land import industrial_land
+    def candidates(self, source: object, area: shapely.Geometry | None) -> tuple[Records, Snapped]:
+        """The same for candidates. Those that are "auto" are spread within the ``area``."""
+        word = keyword(source, CANDIDATE_WORDS)
+        if word is None:
+            return self.sites(self.table(source, "candidates", CANDIDATE_WORDS), "candidates")
+        roads, projected = self._roads_for("candidates", word), self.snapper.projected
+        if word == "industrial":
+            from geoplan.ingest.osm.land import industrial_land
 
-        records = site_records(_osm_table(roads, industrial_land, "area"), TableOptions(), _anywhere)
-        return records, _named_by_street(projected, snap_as_points(snapper, records))
-    junctions = sample_junctions(projected) if word == "auto" else np.flatnonzero(projected.component >= 0)
-    if not junctions.size:
-        raise InputError(
-            f"{roads._source} has only motorways, ramps, tunnels and bridges, on which no site can lie. Load "
-            "the other streets too."
+            table = self._osm_table(roads, industrial_land, "area")
+            records = self._noted(site_records(table, TableOptions(), _anywhere))
+            land = snapped_rows(records.frame, self.snap(records, "candidates"))
+            return records, _named_by_street(projected, land)
+        junctions = np.flatnonzero(projected.component >= 0)
+        if word == "auto":
+            junctions = self.memo.get("auto", (projected, area), lambda: _sampled(projected, area))
+        if not junctions.size and area is None:
+            raise InputError(
+                f"{roads._source} has only motorways, ramps, tunnels and bridges, on which no site can lie. "
+                "Load the other streets too."
+            )
+        names = junction_names(projected.streets, junctions) if junctions.size else ""
+        records = self._junction_records(junctions, name=names, **BARE_SITE)
+        spots = whole_rows(records.locations, projected.junction_positions(junctions), 0.0)
+        return records, snapped_rows(records.frame, spots)
+
+    def area(self, source: object) -> shapely.Geometry:
+        """The polygons of ``allowed`` as one shape in longitude and latitude."""
+        is_shape = isinstance(source, shapely.Geometry)
+        table = self.table(gpd.GeoSeries([source], crs=LONLAT) if is_shape else source, "allowed")
+        remedy = "Give polygons, within which new sites must lie."
+        if (layout := find_layout(table, self.options)) is None:
+            raise InputError(f"There are no shapes in {table.name}. {remedy}")
+        faults = Faults(table)
+        found = read_locations(table, layout, self.options, NumberReader(table, faults, self.options.decimal))
+        places = in_lonlat(found, self.options.crs, self.near, faults)
+        polygons = np.full(len(places.x), None) if places.polygons is None else places.polygons
+        faults.add(shapely.is_missing(polygons) & np.isfinite(places.x), "allowed has a point", remedy)
+        faults.raise_any()
+        self._located.append((table, places))
+        return self.memo.get("area", (polygons,), lambda: shapely.union_all(polygons))
+
+    def check_options_used(self) -> None:
+        """Note the options that fit only some tables. A ``crs`` that fits none is an error."""
+        options, read = self.options, self._located
+        ignored = [(table.name, places) for table, places in read if places.crs_ignored]
+        if options.crs and ignored and not any(places.crs is options.crs for _, places in read):
+            raise degrees_as_metres(*ignored[0], options.crs, "Leave out crs (--crs).")
+        self.notes += [f"Read {name} as longitude and latitude, whatever crs says." for name, _ in ignored]
+        # Not an error, since the name may be meant for a table of sites that comes later.
+        headings = [heading for table, _ in read for heading in table.headings]
+        if unused := [quoted(name) for name in options.columns if not matching(headings, name)]:
+            self.notes.append(
+                f"Neither the demand nor the candidates have {listed(unused)}, named in columns (--columns)."
+            )
+
+    def _noted(self, records: Records) -> Records:
+        self.notes += records.table.notes
+        self._located.append((records.table, records.locations))
+        return records
+
+    def _roads_for(self, argument: str, word: str) -> RoadNetwork:
+        if self.roads is None:
+            raise InputError(f'{argument}="{word}" needs roads. Give them, or give a table as {argument}.')
+        return self.roads
+
+    def _junction_records(self, junctions: NDArray[Any], **columns: Any) -> Records:
+        streets = self.snapper.projected.streets
+        ids, (lon, lat) = streets.junction_id[junctions], streets.junction_lonlat[junctions].T
+        return Records(
+            table=Table(name="the network", cells=pd.DataFrame(), rows=ids, row_word="junction"),
+            frame=pd.DataFrame({"id": ids, **columns}),
+            locations=Locations(x=lon, y=lat),
         )
-    names = junction_names(projected.streets, junctions)
-    records = _junction_records(
-        projected, junctions, name=names, opening_cost=np.nan, capacity=np.nan, status="candidate"
-    )
-    lon, lat = records.locations.x, records.locations.y
-    return records, snapped_rows(records.frame, lon, lat, projected.junction_positions(junctions), 0.0)
+
+    def _osm_table(self, roads: RoadNetwork, read: Callable[..., gpd.GeoDataFrame], row_word: str) -> Table:
+        def compute() -> Table:
+            notes: list[str] = []
+            features = read(roads, notes)
+            table = table_from_frame("the OpenStreetMap data", features).noting(*notes)
+            return replace(table, rows=features["id"].to_numpy(), row_word=row_word)
+
+        return self.memo.get(f"mapped {row_word}", (roads._osm,), compute)
+
+
+def _sampled(projected: ProjectedStreets, area: shapely.Geometry | None) -> NDArray[Any]:
+    if area is None:
+        return sample_junctions(projected)
+    streets = projected.streets
+    inside = shapely.intersects_xy(area, *streets.junction_lonlat.T)
+    within = copy.copy(projected)
+    within.usable = projected.usable & (inside[streets.tail] | inside[streets.head])
+    junctions = sample_junctions(within)
+    return np.compress(inside[junctions], junctions)
 
 
 def _named_by_street(projected: ProjectedStreets, land: Snapped) -> Snapped:
@@ -94,100 +234,6 @@ def _named_by_street(projected: ProjectedStreets, land: Snapped) -> Snapped:
     )
 
 
-def check_options_used(options: TableOptions, read: Sequence[Records]) -> list[str]:
-    """Notes on options that fit only some tables. A ``crs`` that fits none is an error."""
-    crs_ignored = [records for records in read if records.locations.crs_ignored]
-    if options.crs and crs_ignored and not any(records.locations.crs is options.crs for records in read):
-        first = crs_ignored[0]
-        raise degrees_as_metres(first.table.name, first.locations, options.crs, "Leave out crs (--crs).")
-    notes = [f"Read {each.table.name} as longitude and latitude, whatever crs says." for each in crs_ignored]
-    # Not an error, since the name may be meant for a table of sites that comes later.
-    headings = [heading for records in read for heading in records.table.headings]
-    if unused := [quoted(name) for name in options.columns if not matching(headings, name)]:
-        notes.append(
-            f"Neither the demand nor the candidates have {listed(unused)}, named in columns (--columns)."
-        )
-    return notes
-
-
-def _junction_records(projected: ProjectedStreets, junctions: NDArray[Any], **columns: Any) -> Records:
-    ids, (lon, lat) = projected.streets.junction_id[junctions], projected.streets.junction_lonlat[junctions].T
-    return Records(
-        table=Table(name="the network", cells=pd.DataFrame(), rows=ids, row_word="junction"),
-        frame=pd.DataFrame({"id": ids, **columns}),
-        locations=Locations(x=lon, y=lat),
-    )
-
-
-def _osm_table(roads: RoadNetwork, read: Callable[..., gpd.GeoDataFrame], row_word: str) -> Table:
-    notes: list[str] = []
-    features = read(roads, notes)
-    table = table_from_frame("the OpenStreetMap data", features).noting(*notes)
-    return replace(table, rows=features["id"].to_numpy(), row_word=row_word)
-
-
 def _anywhere(lon: Floats, lat: Floats, margin: float) -> Mask:
     """OpenStreetMap's coordinates are never mixed up, however far from a road they are."""
     return np.ones(len(lon), bool)
-
-
-def listed_by_id(table: Table, candidates: pd.DataFrame, options: TableOptions) -> Indices:
-    """The candidates that a table without coordinates names."""
-    heading = heading_for(table, "id", options)
-    if heading is None:
-        raise no_coordinates(table)
-    ids, faults = table.cells[heading], Faults(table)
-    check_site_ids(ids, faults)
-    faults.raise_any()
-    positions = _find_ids(ids, candidates)
-    faults.add(positions < 0, "the id is no candidate's", "Correct it, or add lat and lon columns.", ids)
-    faults.raise_any()
-    return positions
-
-
-def with_given_sites(
-    projected: ProjectedStreets, candidates: Snapped, given: Snapped, records: Records
-) -> tuple[Snapped, list[str]]:
-    """The candidates and then the given sites, each of which takes the place of a candidate with its id.
-
-    If both lie in one place they are one site, and the candidate fills in what the given row does not say.
-    """
-    known, sites = candidates.frame, given.frame
-    if records.numbered:
-        # Row numbers would pass for the ids of candidates, and for those of other tables.
-        ids = "site " + pd.Series(np.arange(1, len(sites) + 1)).astype("str")
-        sites = sites.assign(id=ids, name=sites["name"].mask(sites["name"] == as_text(sites["id"]), ids))
-    match = _find_ids(sites["id"], known)
-    matched = known.iloc[match].reset_index(drop=True)
-    here, there = (
-        projected.project(f.geometry.x.to_numpy(), f.geometry.y.to_numpy()) for f in (sites, matched)
-    )
-    same = (match >= 0) & (np.hypot(*(here - there).T) <= _SAME_SITE_M)
-    kept = candidates.take(~np.isin(np.arange(len(known)), match))
-    frame = pd.concat([kept.frame, _completed(sites, matched, same)], ignore_index=True)
-    if not same.all() and known["id"].dtype != sites["id"].dtype:
-        frame["id"] = frame["id"].astype("str")
-    moved = [quoted(site) for site in sites["id"][(match >= 0) & ~same]]
-    note = (
-        f"{records.table.name} and the candidates use the same id for different places: {listed(moved)}. The "
-        "sites were costed where the former puts them. To compare plans, give them ids of their own."
-    )
-    notes = [note[0].upper() + note[1:]] if moved else []
-    return Snapped(frame, Positions.concat([kept.positions, given.positions])), notes
-
-
-def _find_ids(ids: pd.Series, candidates: pd.DataFrame) -> Indices:
-    positions: Indices = pd.Index(as_text(candidates["id"])).get_indexer(as_text(ids)).astype(np.int32)
-    return positions
-
-
-def _completed(sites: pd.DataFrame, matched: pd.DataFrame, same: np.ndarray) -> pd.DataFrame:
-    if not same.any():
-        return sites
-    filled = {
-        heading: matched[heading].where(same) for heading in matched.columns if heading not in sites.columns
-    }
-    for heading in ("opening_cost", "capacity"):
-        filled[heading] = sites[heading].fillna(matched[heading].where(same))
-    filled["name"] = sites["name"].mask(same & (sites["name"] == as_text(sites["id"])), matched["name"])
-    return sites.assign(**filled, id=matched["id"] if same.all() else sites["id"])
