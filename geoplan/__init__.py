@@ -31,6 +31,7 @@ __all__ = [
     "Solution",
     "Study",
     "Sweep",
+    "Van",
     "compare",
     "download_network",
     "load_network",
@@ -47,6 +48,7 @@ _HOMES = {
     "Solution": "matrix",
     "Study": "study",
     "Sweep": "sweep",
+    "Van": "van",
     "compare": "comparison",
     "download_network": "ingest.download",
     "load_network": "ingest.load",
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
     from geoplan.sample import sample_city
     from geoplan.study import Study
     from geoplan.sweep import Sweep
+    from geoplan.van import Van
 else:
     # Hidden from type checkers, which would otherwise accept any misspelt name.
     def __getattr__(name: str) -> object:

@@ -2,27 +2,28 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from importlib.metadata import version
+from inspect import signature
 from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
 
-from geoplan._util.checks import number, one_of
-from geoplan._util.files import input_files
 from geoplan._util.text import counted, figure
 from geoplan.errors import InputError, warn
-from geoplan.ingest.load import load_network
 from geoplan.ingest.network import RoadNetwork
-from geoplan.ingest.placement import place
 from geoplan.plan import Plan
+from geoplan.planning.cost_model import check_study, study_terms
 from geoplan.planning.costing import Costing
+from geoplan.planning.lookup import check_names
 from geoplan.planning.planner import best_plan, given_plan
 from geoplan.planning.question import PerSite, Question
-from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.sources import read_travel
 from geoplan.planning.sweeping import sweep_plans
-from geoplan.planning.travel import DIRECTIONS, UNITS, Travel
+from geoplan.planning.travel import UNITS, Travel
 from geoplan.sweep import Sweep
+from geoplan.van import Van
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -33,7 +34,7 @@ class Study:
     Parameters
     ----------
     roads
-        A ``RoadNetwork``, or anything that ``load_network`` reads.
+        A ``RoadNetwork``, or anything that ``load_network`` reads. With ``travel`` it may be ``None``.
     demand
         A file or frame of points or polygons; "buildings"; or "all" (every junction, weight 1).
     candidates
@@ -56,6 +57,25 @@ class Study:
     columns, encoding, decimal
         For tables that are not understood unaided: the role of each heading, such as ``{"Easting": "x"}``,
         a text file's encoding, and its decimal mark.
+    today
+        A table of today's depots, with the columns that candidates may have. They join the candidates; one
+        that has a candidate's id is that candidate. Each plan then says what to keep, open and close.
+    supply, supply_rate
+        A table of the places that stock the depots, and money per unit of weight per minute or km on that
+        leg. A depot draws from the nearest or, if the table has a ``share`` column, from all in those shares.
+    van
+        A ``Van``: demand is served on rounds. Weight is then stops, and ``rate`` is money per van-minute.
+    promise_direction
+        The trip that ``max_travel`` limits; by default ``direction``, and with a van the drive out.
+    competitors
+        A table of their sites, for ``goal="capture"``.
+    travel
+        Your own table of trips, in place of routing: long (``site``, ``demand``, and ``minutes`` or ``km``)
+        or wide, by id. Its values are the whole trip, and a missing pair cannot be served.
+    lookup
+        A table of places, such as postcodes, for demand that has no coordinates but shares a column with it.
+    allowed, min_area
+        Polygons within which new sites must lie, and the least m² of an "industrial" site.
 
     Warns
     -----
@@ -80,29 +100,49 @@ class Study:
         columns: Mapping[str, str] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        today: Table | Iterable[Any] | None = None,
+        supply: Table | None = None,
+        supply_rate: float | None = None,
+        van: Van | None = None,
+        promise_direction: str | None = None,
+        competitors: Table | None = None,
+        travel: Table | None = None,
+        lookup: Table | None = None,
+        allowed: Any = None,
+        min_area: float | None = None,
     ) -> None:
-        travel: dict[str, Any] = {
-            "metric": one_of("metric", metric, UNITS),
-            "direction": one_of("direction", direction, DIRECTIONS),
-            "rate": number("rate", rate, positive=True),
-        }
-        labels = {"currency": _label("currency", currency, "EUR"), "period": _label("period", period, "year")}
-        network = roads if isinstance(roads, RoadNetwork) else load_network(roads)
-        placement = place(
-            network,
-            demand=demand,
-            candidates=candidates,
-            weight=weight,
-            crs=crs,
-            max_snap=max_snap,
-            columns=columns,
-            encoding=encoding,
-            decimal=decimal,
-        )
-        self._travel: Travel = RoadTravel(network, placement, metric, direction)
-        self._settings = {"version": version("geoplan"), **self._travel.settings, **travel, **labels}
-        self._inputs = input_files(roads, demand, candidates)
-        warn(self._travel.notes)
+        self._set_up({name: value for name, value in locals().items() if name != "self"}, None)
+
+    def _set_up(self, arguments: Mapping[str, Any], previous: Travel | None) -> None:
+        terms = study_terms(arguments)
+        self._travel = travel = read_travel(arguments, previous)
+        self._settings = {"version": version("geoplan"), **travel.settings, **terms}
+        self._notes = (*travel.notes, *check_study(travel, self._settings))
+        warn(note for note in self._notes if previous is None or note not in previous.notes)
+
+    def replace(self, **arguments: Any) -> "Study":
+        """A new study with some arguments of ``Study`` changed. It reuses whatever did not change.
+
+        It also takes ``zones`` and ``speed_factor``, which act on this study's roads as in ``load_network``,
+        and ``scale``, a factor on all weights. Like any argument, each replaces its earlier value.
+        """
+        check_names(arguments, [*signature(Study).parameters, "zones", "speed_factor", "scale"], "replace")
+        variant = object.__new__(Study)
+        variant._set_up({**self._travel.arguments, **arguments}, self._travel)
+        return variant
+
+    @cached_property
+    def today(self) -> Plan:
+        """Today's depots as a plan, with the candidates' own columns for costs and capacities."""
+        if not self._travel.today.any():
+            raise InputError(
+                "This study has no depots of today. Give a table of them: Study(..., today=...)."
+            )
+        return self.evaluate(self._travel.candidates["id"][self._travel.today].tolist())
+
+    def travel_table(self) -> pd.DataFrame:
+        """The trips as the long table that ``travel`` reads: ``site``, ``demand``, ``minutes`` and ``km``."""
+        return self._travel.table()
 
     @property
     def candidates(self) -> gpd.GeoDataFrame:
@@ -224,12 +264,12 @@ class Study:
     def _question(self, arguments: Mapping[str, Any]) -> Question:
         """From a method's own arguments, so that one added there cannot be forgotten on the way."""
         terms = {name: value for name, value in arguments.items() if name not in ("self", "k", "executor")}
-        return Question(self._travel, self._settings, self._inputs, terms)
+        return Question(self._travel, self._settings, terms)
 
     def _plans(self, costings: Iterable[Costing]) -> list[Plan]:
         """Gives the plans' warnings too, but for those that were given when the study was set up."""
         plans = [Plan(costing.record, costing) for costing in costings]
-        notes = (note for plan in plans for note in plan._record.warnings if note not in self._travel.notes)
+        notes = (note for plan in plans for note in plan._record.warnings if note not in self._notes)
         warn(dict.fromkeys(notes))
         return plans
 
@@ -254,9 +294,3 @@ class Study:
         from geoplan.report.html.notebook import facts_html
 
         return facts_html("Study", self._facts())
-
-
-def _label(name: str, value: Any, example: str) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise InputError(f"{name} is a label for the cost table, such as {example!r}, not {value!r}.")
-    return value or None

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -169,3 +169,12 @@ def ids_at(ids: pd.Series, positions: Indices) -> Any:
     """Missing where the position is -1, without whole numbers turning into floats."""
     nullable = ids.convert_dtypes().array if ids.dtype.kind in "iu" else ids.array
     return nullable.take(positions, allow_fill=True)
+
+
+def check_names(given: Iterable[str], known: Sequence[str], owner: str) -> None:
+    """Refuse keyword arguments that ``owner`` does not take, with the nearest that it does."""
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            remedy = f"Did you mean {close[0]!r}?" if close else f"It takes {', '.join(known)}."
+            raise InputError(f"{owner} has no argument {name!r}. {remedy}")

@@ -50,10 +50,14 @@ class Question:
         self,
         travel: Travel,
         settings: Mapping[str, Any],
-        inputs: tuple[Path, ...],
         arguments: Mapping[str, Any],
     ) -> None:
-        self.travel, self._settings, self.inputs, self.notes = travel, dict(settings), inputs, list[str]()
+        self.travel, self._settings, self.inputs, self.notes = (
+            travel,
+            dict(settings),
+            travel.inputs,
+            list[str](),
+        )
         self.arguments = {
             **arguments,
             **{key: value for key, value in _DEFAULTS.items() if key not in arguments},

@@ -3,7 +3,6 @@
 import time
 from dataclasses import dataclass, replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,10 +19,11 @@ from geoplan.engine.planar.instance import Instance, Selection
 from geoplan.engine.planar.repair import SCHEME_SHARE_OF_TIME, repaired
 from geoplan.engine.planar.scope import check_scope
 from geoplan.engine.request import Request
+from geoplan.errors import InputError
 from geoplan.ingest.planarise.crossings import PlaneStreets, plane_streets
+from geoplan.planning.cost_model import once_for_each_study
 from geoplan.planning.question import Question
 from geoplan.planning.road_travel import RoadTravel
-from geoplan.planning.travel import Travel
 from geoplan.routing.plane import Plane
 
 # Up to this many searches, one matrix for all runs and questions is quicker than one for each coreset.
@@ -66,22 +66,25 @@ class PlanarStudy:
         return replace(posed, matrix=whole.with_sites(allowed).with_clients(reached, posed.weights).matrix)
 
 
-# Kept for as long as their study, for its next question.
-_PLANARISED = WeakKeyDictionary[Travel, PlanarStudy]()
+@once_for_each_study
+def _planarised(travel: RoadTravel) -> PlanarStudy:
+    with stage("Planarising the roads"):
+        return PlanarStudy.of(travel)
 
 
 def solve_by_scheme(
     question: Question, costs: Costs, request: Request, control: Control, executor: Any
 ) -> Answer:
     travel, method, epsilon = question.travel, question.method, question.arguments["epsilon"]
-    assert isinstance(travel, RoadTravel)
+    if not isinstance(travel, RoadTravel):
+        raise InputError(
+            f"method={method!r} works on the roads, but this study's trips come from a travel table. "
+            "Use method='auto'."
+        )
     check_scope(method, request, epsilon)
     began = time.perf_counter()
     step = control.for_step(share_of_time=SCHEME_SHARE_OF_TIME)
-    if travel not in _PLANARISED:
-        with stage("Planarising the roads"):
-            _PLANARISED[travel] = PlanarStudy.of(travel)
-    planar = _PLANARISED[travel]
+    planar = _planarised(travel)
     plane, allowed, planarised = planar.plane, request.allowed, time.perf_counter()
 
     with stage(f"Running the {method} scheme"):

@@ -1,6 +1,8 @@
 """summary.json, and the archive from which a plan reopens. docs/saved-plans.md states the format."""
 
 import json
+import lzma
+import struct
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -30,7 +32,7 @@ _LATER_VALUES = ("components", "within_weight", "ferry_weight", "won_today", "ch
 _OPTIONAL_TABLES = ("closed", "supply_legs", "competitors", "search_areas", "rounds")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError),
-    *(zipfile.BadZipFile, zlib.error, pyarrow.ArrowException),
+    *(lzma.LZMAError, struct.error, zipfile.BadZipFile, zlib.error, pyarrow.ArrowException),
 )
 
 
