@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from geoplan._util.arrays import Floats, indices
 from geoplan._util.checks import number, one_of
@@ -19,7 +20,7 @@ R = TypeVar("R")
 
 
 def once_for_each_study(function: Callable[..., R]) -> Callable[..., R]:
-    """Keep the result for as long as the travel source, the first argument. Any others must follow from it."""
+    """Keep the result for as long as its first argument, the travel source, which decides any others."""
     results = WeakKeyDictionary[Travel, R]()
 
     @wraps(function)
@@ -78,7 +79,8 @@ class SupplyLegs(NamedTuple):
 
 def supply_legs(travel: Travel, sites: str) -> SupplyLegs:
     """For the "candidates" or the "junctions". The supply stands to a site as a site does to the demand."""
-    given = travel.supply["share"].to_numpy(np.float64)
+    hubs: pd.DataFrame = travel.supply
+    given = hubs["share"].to_numpy(np.float64)
     trips = travel.between("supply", sites, travel.direction).dense(indices(range(len(given))))
     nearest = np.arange(len(given)) == trips.argmin(axis=1)[:, None]
     return SupplyLegs(trips, nearest * 1.0 if np.isnan(given).any() else np.broadcast_to(given, trips.shape))
@@ -91,14 +93,15 @@ def candidates_supply(travel: Travel) -> SupplyLegs:
 
 def check_study(travel: Travel, settings: Mapping[str, Any]) -> list[str]:
     """Refuse terms that no question could use, and return warnings about the rest."""
-    if travel.supply is None:
+    supply: pd.DataFrame = travel.supply
+    if supply is None:
         return []
     legs, remedy = (
         candidates_supply(travel),
         "Check its coordinates, or load roads that link it to the sites.",
     )
     if (cut_off := np.flatnonzero(np.isinf(legs.trips).all(axis=0))).size:
-        hubs = Names(travel.supply["id"].tolist()).of_sites(cut_off)
+        hubs = Names(list(supply["id"])).of_sites(cut_off)
         raise InputError(f"No candidate can be reached from the supply at {hubs}. {remedy}")
     unstocked = np.isinf(legs.mean)
     if unstocked.all():

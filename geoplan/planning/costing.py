@@ -16,6 +16,7 @@ from geoplan.engine.answer import UNREACHABLE, Answer
 from geoplan.engine.planar.scope import extra_sites_note
 from geoplan.engine.request import Request
 from geoplan.errors import warn
+from geoplan.planning.catchments import catchments
 from geoplan.planning.lookup import ids_at
 from geoplan.planning.question import Question
 from geoplan.planning.travel import Travel
@@ -54,7 +55,7 @@ class Costing:
         )
 
     def streets(self) -> gpd.GeoDataFrame:
-        return self.question.travel.streets(self.request, self.answer)
+        return catchments(self.question.travel, self.request, self.answer)
 
     def alternatives(self) -> pd.DataFrame:
         """The search for them has the question's time limit afresh."""
@@ -87,7 +88,7 @@ def _with_own_columns(
 
 def _assignments(question: Question, answer: Answer) -> gpd.GeoDataFrame:
     travel, served = question.travel, answer.assignment >= 0
-    demand, measures = travel.demand[served], travel.measures(answer)
+    demand, measures = travel.demand[served], travel.measures(answer.assignment)
     columns = {
         "id": demand["id"],
         "site": travel.candidates["id"].array.take(answer.assignment[served]),

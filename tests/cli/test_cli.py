@@ -216,7 +216,7 @@ def test_ctrl_c_before_there_is_a_plan_changes_nothing(town, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("geoplan.study.place", interrupted)
+    monkeypatch.setattr("geoplan.study.read_travel", interrupted)
     before = contents(town)
     assert "Nothing was saved" in run(f"solve {TOWN} -k 3 --out out", exit_code=130).stderr
     assert contents(town) == before
