@@ -29,7 +29,7 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
     with ThreadPoolExecutor(1) as background:
         geopackage = background.submit(write_geopackage, scene, folder / "plan.gpkg")
         (folder / "report.html").write_text(plan_page(scene), encoding="utf-8")
-        scene_map(scene).save(folder / "map.html")
+        (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
         write_plan_workbook(record, tables, folder / "plan.xlsx")
