@@ -6,19 +6,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from geoplan._util.arrays import Floats, Indices
-from geoplan._util.checks import LARGEST, ROUNDING, as_floats, number
+from geoplan._util.checks import ROUNDING, number
 from geoplan._util.progress import stage
-from geoplan._util.text import counted, figure
+from geoplan._util.text import figure
 from geoplan.engine.answer import UNREACHABLE, Answer
 from geoplan.engine.control import make_control
 from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals import GOALS, checked_request
-from geoplan.engine.request import Names, Request
+from geoplan.engine.request import Request
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanWarning, InputError
+from geoplan.ingest.matrix import Matrix, read_matrix
 
 _ROAD_METHODS = ("fpt", "bicriteria", "eptas")
 
@@ -40,7 +41,8 @@ class Solution:
     served_weight, unserved_weight
         Together, the whole weight.
     details
-        Stage sizes and seconds; ``stopped`` says why the search ended.
+        Stage sizes and seconds; ``stopped`` says why the search ended. Where labels were taken from the
+        cells of ``cost``, ``rows`` and ``columns`` list them in the order that the positions refer to.
     """
 
     sites: Indices
@@ -65,16 +67,16 @@ class Solution:
 def solve_matrix(
     cost: ArrayLike,
     *,
-    weights: ArrayLike | None = None,
+    weights: ArrayLike | Mapping[Any, float] | None = None,
     k: int | None = None,
-    opening_cost: ArrayLike | None = None,
+    opening_cost: ArrayLike | Mapping[Any, float] | None = None,
     goal: str = "cost",
     max_travel: float | None = None,
     unserved_penalty: float | None = None,
     share: float | None = None,
-    required: Iterable[int] | None = None,
-    excluded: Iterable[int] | None = None,
-    capacity: ArrayLike | None = None,
+    required: Iterable[Any] | None = None,
+    excluded: Iterable[Any] | None = None,
+    capacity: ArrayLike | Mapping[Any, float] | None = None,
     rate: float = 1.0,
     method: str = "auto",
     epsilon: float = 0.25,
@@ -89,9 +91,11 @@ def solve_matrix(
     ----------
     cost
         ``cost[demand, site]``: travel per unit of weight, 0 or more; ``inf`` means "cannot serve". A float32
-        or float64 array is neither copied nor changed.
+        or float64 array is neither copied nor changed. A DataFrame may also have a column of labels, or a
+        row for each pair of demand point and site. A router's "no route" number counts as ``inf``.
     weights
-        One for each row; 1 each by default.
+        One for each row; 1 each by default. Here and below, a Series or mapping is matched to the labels
+        of ``cost``.
     k
         Open exactly this many sites, the required ones included.
     opening_cost
@@ -107,7 +111,7 @@ def solve_matrix(
     share
         Under ``"fewest"``, the fraction of the weight to serve; 1 by default.
     required, excluded
-        Column positions of sites that must, or must not, open.
+        Sites that must, or must not, open: column positions, labels, or a flag (True or 1) for each column.
     capacity
         The most weight that a site can serve: one number, or one for each site. No row is split.
     rate
@@ -134,7 +138,7 @@ def solve_matrix(
     Warns
     -----
     GeoplanWarning
-        Some demand is unserved because no open site can reach it.
+        Some demand is unserved because no open site can reach it, or something was assumed about the input.
 
     Examples
     --------
@@ -144,21 +148,23 @@ def solve_matrix(
     with stage("Choosing sites") as update:
         control = make_control(gap, time_limit, seed, memory, update)
         _check_method(method, epsilon)
-        matrix = _checked_matrix(cost)
-        demand = _checked_weights(weights, matrix.shape[0])
+        given = read_matrix(cost)
+        matrix, demand, sites = given.values, given.weights(weights), given.columns
         request = checked_request(
             matrix.shape[1],
             k=k,
-            opening_cost=opening_cost,
+            opening_cost=sites.aligned("opening_cost", opening_cost),
             goal=goal,
             max_travel=max_travel,
             unserved_penalty=unserved_penalty,
             share=share,
-            required=required,
-            excluded=excluded,
-            capacity=capacity,
+            required=sites.selected("required", required),
+            excluded=sites.selected("excluded", excluded),
+            capacity=sites.aligned("capacity", capacity),
             rate=rate,
         )
+        for note in given.notes:
+            warnings.warn(note, GeoplanWarning, stacklevel=2)
         if request.max_travel is not None and matrix.dtype == np.float32:
             # A trip typed as 0.1 is stored a little above 0.1, and must still be within a limit of 0.1.
             stored = np.float32(min(request.max_travel, float(np.finfo(np.float32).max)))
@@ -171,7 +177,7 @@ def solve_matrix(
 
                 answer = solve_by_local_search(MatrixCosts(matrix), demand, request, control, epsilon)
     _warn_of_unreachable(answer, demand, request)
-    return _solution(answer, demand)
+    return _solution(answer, demand, given)
 
 
 def _check_method(method: str, epsilon: float) -> None:
@@ -183,60 +189,6 @@ def _check_method(method: str, epsilon: float) -> None:
     if method not in ("auto", "local-search"):
         raise InputError(f"method must be 'auto' or 'local-search', not {method!r}.")
     number("epsilon", epsilon, positive=True)
-
-
-def _checked_matrix(cost: ArrayLike) -> NDArray[Any]:
-    if np.ma.is_masked(cost):
-        raise InputError("cost has masked entries. If they mean 'cannot serve', pass cost.filled(numpy.inf).")
-    if hasattr(cost, "toarray"):
-        raise InputError("cost must be dense, with inf where a site cannot serve a row, not a sparse matrix.")
-    try:
-        matrix = np.asarray(cost)
-    except ValueError:
-        raise InputError("cost must have the same number of columns in every row.") from None
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise InputError(
-            "cost must have a row for each demand point and a column for each site; "
-            f"its shape is {matrix.shape}."
-        )
-    if matrix.dtype not in (np.float32, np.float64):
-        matrix = as_floats("cost", matrix)
-    # The least entry is NaN if any is, so good input is read once.
-    if not (least := matrix.min()) >= 0:
-        bad = np.isnan(matrix) if np.isnan(least) else matrix < 0
-        row, column = np.unravel_index(bad.argmax(), bad.shape)
-        raise InputError(
-            f"cost is {'NaN' if np.isnan(least) else 'negative'} in {counted(int(bad.sum()), 'place')}, "
-            f"first at row {row}, column {column}. Costs must be 0 or more; "
-            "use inf where a site cannot serve a row."
-        )
-    if (
-        float(matrix.max()) > LARGEST
-        and (top := float(matrix.max(where=matrix < np.inf, initial=0))) > LARGEST
-    ):
-        raise InputError(
-            f"cost holds {top:g}, too large to compute with. If it means 'cannot serve', use inf."
-        )
-    return matrix
-
-
-def _checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
-    if weights is None:
-        return np.ones(rows)
-    demand = as_floats("weights", weights)
-    if demand.shape != (rows,):
-        raise InputError(
-            f"weights must have one number for each of the {rows:,} rows of cost; "
-            f"its shape is {demand.shape}. cost is indexed [demand, site]: "
-            "transpose it if it is the other way round."
-        )
-    bad = np.flatnonzero(~((demand <= LARGEST) & (demand >= 0)))
-    if bad.size:
-        raise InputError(
-            f"weights must be 0 or more, and below {LARGEST:g}, but {Names().of_clients(bad)} "
-            f"{'is' if bad.size == 1 else 'are'} not (the first is {demand[bad[0]]}). Correct or remove them."
-        )
-    return demand
 
 
 def _warn_of_unreachable(answer: Answer, weights: Floats, request: Request) -> None:
@@ -253,9 +205,10 @@ def _warn_of_unreachable(answer: Answer, weights: Floats, request: Request) -> N
         warnings.warn(message, GeoplanWarning, stacklevel=3)
 
 
-def _solution(answer: Answer, weights: Floats) -> Solution:
+def _solution(answer: Answer, weights: Floats, given: Matrix) -> Solution:
     served = answer.assignment >= 0
     answer.sites.flags.writeable = answer.assignment.flags.writeable = False
+    labels = {"rows": given.rows.labels, "columns": given.columns.labels} if given.relabelled else {}
     return Solution(
         sites=answer.sites,
         assignment=answer.assignment,
@@ -263,5 +216,5 @@ def _solution(answer: Answer, weights: Floats) -> Solution:
         lower_bound=answer.lower_bound,
         served_weight=float(weights[served].sum()),
         unserved_weight=float(weights[~served].sum()),
-        details=answer.details,
+        details={**answer.details, **labels},
     )

@@ -71,7 +71,7 @@ def test_demand_that_nothing_can_serve_is_announced():
         ({"cost": [[1, 2], [3]]}, "same number of columns"),
         ({"cost": [1, 2]}, "shape"),
         ({"cost": [["1", "2"]]}, "numbers only"),
-        ({"cost": pd.DataFrame({"id": ["007"], "a": [1.0]})}, "numbers only"),
+        ({"cost": pd.DataFrame({"a": [1.0, 2, "n/a"], "b": 1.0})}, "numbers only"),
         ({"cost": csr_array(COST)}, "dense"),
         ({"cost": np.ma.masked_equal(COST, 9)}, "masked"),
         ({"weights": [1, 2]}, "transpose"),
