@@ -11,6 +11,8 @@ from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.tables.options import spelled
 from geoplan.ingest.tables.table import Faults, Table, as_text, matches, quoted
 
+# A float keeps any decimal number of this many digits.
+_EXACT_DIGITS = 15
 _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|USD|EUR|GBP|CHF)"
 _DEGREES_MINUTES_SECONDS = (
     r"^(?P<before>[NSEW-]?) ?(?P<degrees>[0-9]{1,3}(?:\.[0-9]+)?) ?[°o]? ?"
@@ -171,18 +173,39 @@ class NumberReader:
 
 
 def numbers_if_plain(column: pd.Series, mark: str, *, sure: bool) -> pd.Series:
-    """A text column as numbers if all its cells plainly are; codes such as 007 stay text.
+    """A text column as numbers if no digit is lost by it: 007, 1.10, 1e5, +49 and long codes stay text.
 
     Unless ``sure`` of the decimal mark, so does a column in which every mark could group thousands.
     """
     filled = column.dropna()
-    whole = "-?(?:0|[1-9][0-9]{0,14})"
-    if filled.empty or not matches(filled, f"{whole}(?:[{mark}][0-9]+)?").all():
+    whole = "0|-?[1-9][0-9]{0,14}"
+    decimal = f"-?(?:0|[1-9][0-9]*)[{mark}](?:0|[0-9]*[1-9])"
+    if filled.empty or not matches(filled, f"{whole}|{decimal}").all():
         return column
     fractional = filled[~matches(filled, whole)]
     if len(filled) == len(column) and fractional.empty:
         return column.astype("int64[pyarrow]").astype(np.int64)
     if not sure and len(fractional) and matches(fractional, "-?[1-9][0-9]{0,2}[.,][0-9]{3}").all():
         return column
-    values = column.str.replace(",", ".").astype("float64[pyarrow]")
-    return pd.Series(values.to_numpy(dtype=np.float64, na_value=np.nan), index=column.index)
+    text = column.str.replace(",", ".")
+    values = text.astype("float64[pyarrow]").to_numpy(dtype=np.float64, na_value=np.nan)
+    long = (text.str.len() > _EXACT_DIGITS).fillna(False).to_numpy(dtype=bool)
+    rounded = any(
+        Decimal(repr(value)) != Decimal(cell)
+        for value, cell in zip(values[long].tolist(), text[long], strict=True)
+    )
+    # Section 1.0 beside section 1 would become one value.
+    merged = matches(fractional, f".*[{mark}]0").any() and pd.Series(values).nunique() < filled.nunique()
+    return column if rounded or merged else pd.Series(values, index=column.index)
+
+
+def column_as_numbers(column: pd.Series, ids: pd.Series, decimal: str | None) -> tuple[Floats, list[str]]:
+    """A column that was carried along as text, read as amounts (NaN where blank), and notes to warn of.
+
+    ``ids`` name the rows in a message. ``decimal`` is the mark that the user stated.
+    """
+    table = Table(name="the candidates", cells=pd.DataFrame(), rows=ids.to_numpy(), row_word="site")
+    reader = NumberReader(table, Faults(table), decimal)
+    values = reader.amounts(column)
+    reader.faults.raise_any()
+    return values, reader.notes
