@@ -40,7 +40,7 @@ class Axis:
         if isinstance(given, Mapping):
             values = list(given.values())
             return np.array([values[at] for at in self._places(name, list(given))])
-        if isinstance(given, Iterable) and getattr(given, "ndim", 1) and not self.has_order:
+        if _is_collection(given) and not self.has_order:
             raise InputError(
                 f"cost lists pairs, so its {self.noun}s have no order that {name} could follow. Give {name} "
                 f"as a Series or mapping with the labels {_listed(self.labels or [])}."
@@ -53,8 +53,7 @@ class Axis:
             return None
         if isinstance(given, Mapping):
             return self._flagged(name, given)
-        items = list(given) if isinstance(given, Iterable) and getattr(given, "ndim", 1) else [given]
-        items = [given] if isinstance(given, str) else items
+        items = list(given) if _is_collection(given) else [given]
         if items and all(map(_is_flag, items)):
             is_boolean = all(isinstance(item, bool | np.bool_) for item in items)
             if _is_series(given) and (is_boolean or self._has_labels(given.index.tolist())):
@@ -65,10 +64,10 @@ class Axis:
                 return np.array(self.aligned(name, given if _is_series(given) else items), bool)
             if is_boolean or (repeats and len(items) > 2):
                 raise InputError(
-                    f"{name} has {counted(len(items), 'flag')}, but cost has {counted(self.size, self.noun)}. "
-                    "Give a flag for each, or list each position once."
+                    f"{name} has {counted(len(items), 'flag')}, but cost has "
+                    f"{counted(self.size, self.noun)}. Give a flag for each, or list each position once."
                 )
-        return self._listed_positions(name, items) if self.labels else given
+        return self._listed_positions(name, items) if self.labels else items
 
     def _keys(self) -> list[str]:
         return [label_key(label) for label in self.labels or range(self.size)]
@@ -268,6 +267,10 @@ def _without_markers(matrix: NDArray[Any], notes: list[str]) -> NDArray[Any]:
 
 def _is_series(given: Any) -> bool:
     return hasattr(given, "iloc") and given.ndim == 1
+
+
+def _is_collection(given: Any) -> bool:
+    return getattr(given, "ndim", 1) != 0 and isinstance(given, Iterable) and not isinstance(given, str)
 
 
 def _is_flag(item: Any) -> bool:

@@ -1,4 +1,4 @@
-"""GeoJSON. It is not left to GDAL, which skips a malformed feature without a word and retypes properties."""
+"""GeoJSON and its relatives. GDAL is not used: it skips a malformed feature, and retypes properties."""
 
 import json
 import re
@@ -12,6 +12,7 @@ import shapely
 
 from geoplan.errors import InputError
 from geoplan.ingest.tables.headings import matching
+from geoplan.ingest.tables.json_dialects import esri_crs, esri_features, is_esri, overpass_features
 from geoplan.ingest.tables.layers import table_from_frame
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.table import Faults, Table, check_size, damaged, quoted
@@ -28,17 +29,24 @@ def is_json(start: bytes) -> bool:
 
 
 def read_geojson(name: str, data: bytes, options: TableOptions) -> Table:
-    """The features of a collection, or a single feature."""
+    """The features of a collection, a single feature, or an answer of ArcGIS or Overpass."""
     check_size(name, size=len(data), overhead=_JSON_OVERHEAD)
     encoding, notes = find_encoding(name, data, options.encoding)
     try:
         document = json.loads(data.decode(encoding))
     except (ValueError, RecursionError) as error:
         raise damaged(name, error) from None
-    features = document.get("features", [document] if "geometry" in document else None)
+    try:
+        features, remarks = _features(name, document)
+    except InputError:
+        raise
+    except (LookupError, TypeError, AttributeError, ValueError, shapely.errors.GEOSException) as error:
+        raise damaged(name, f"a feature is malformed: {error}") from None
     if not isinstance(features, list) or not all(map(_is_feature, features)):
-        raise InputError(f"{name} is JSON, but not a GeoJSON collection of features. Export it as GeoJSON.")
-    table = table_from_frame(name, _properties(features), row_word="feature").noting(*notes)
+        raise InputError(
+            f"{name} is JSON, but not GeoJSON, Esri JSON or Overpass JSON. Export it as GeoJSON."
+        )
+    table = table_from_frame(name, _properties(features), row_word="feature").noting(*notes, *remarks)
     geometries = [feature.get("geometry") for feature in features]
     stated = np.array([geometry is not None for geometry in geometries], bool)
     if not stated.any():
@@ -46,7 +54,23 @@ def read_geojson(name: str, data: bytes, options: TableOptions) -> Table:
     shapes, faults = _shapes(geometries), Faults(table)
     faults.add(stated & shapely.is_missing(shapes), "the geometry is not valid GeoJSON", "Export it again.")
     faults.raise_any()
-    return replace(table, geometry=shapes, crs=_stated_crs(name, document.get("crs")))
+    crs = esri_crs(name, document) if is_esri(document) else _stated_crs(name, document.get("crs"))
+    return replace(table, geometry=shapes, crs=crs)
+
+
+def _features(name: str, document: dict[str, Any]) -> tuple[Any, list[str]]:
+    """The features as GeoJSON has them, and notes."""
+    if isinstance(document.get("elements"), list):
+        return overpass_features(name, document)
+    about = [document, document.get("properties")]
+    is_partial = any(isinstance(each, dict) and each.get("exceededTransferLimit") for each in about)
+    notes = [
+        f"{name} holds only the first features of its layer: the server stopped at its limit "
+        "(exceededTransferLimit). Export the whole layer, or fetch the other pages."
+    ] * is_partial
+    if is_esri(document):
+        return esri_features(document), notes
+    return document.get("features", [document] if "geometry" in document else None), notes
 
 
 def _is_feature(feature: object) -> bool:

@@ -1,8 +1,9 @@
 """Turn the rows of a text file or a sheet into a `Table`: find the header row, and skip empty rows."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from itertools import islice, zip_longest
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,16 +23,28 @@ _DECIMAL = r"[-+−]?[0-9]+(?:\.[0-9]+)"
 PAIR = rf"[(\[]? *{_DECIMAL} *[,; ] *{_DECIMAL} *[)\]]?"
 COMMA_PAIR = r"-?[0-9]+,[0-9]+(?:; *|,? +)-?[0-9]+,[0-9]+"
 _PLACE = re.compile(f"{WKT}|{PAIR}|{COMMA_PAIR}", re.IGNORECASE | re.DOTALL)
-_CHUNK_ROWS = 50_000
+# Degrees have decimals, and the metres of a projection have five digits or more.
+_COORDINATE = re.compile(r"[-+]?(?:[0-9]+[.,][0-9]+|[1-9][0-9]{4,7})")
+_NUMBER = re.compile(r"[-+]?[0-9]+(?:[.,][0-9]+)?")
+# The coordinates of one table differ by less than a degree plus this share.
+_ALIKE = 0.1
+_COMPARED_ROWS = 5
+# A cell this many empty headings to the right of the table is no part of it.
+_STRAY_COLUMNS = 50
+_CHUNK_CELLS = 500_000
 
 
 class Header(NamedTuple):
-    """A likely header row. ``is_known`` if one of them has a meaning here, such as "id"."""
+    """A likely header row. ``is_known`` if one of them has a meaning here, such as "id".
+
+    A table without headings has ``made_up`` ones, and ``position`` is then that of its first row.
+    """
 
     has_locations: bool
     is_known: bool
     width: int
     position: int
+    made_up: tuple[str, ...] = ()
 
     def likelihood(self) -> tuple[int, ...]:
         """Ranks the delimiters. Under a wrong delimiter the widest row is often one of data."""
@@ -43,21 +56,62 @@ def find_header(source: Iterable[Row], options: TableOptions) -> Header:
     """The row among the first few that names the coordinates; failing that, the widest."""
     head = islice(source, _HEADER_SEARCH_ROWS)
     rows = [["" if cell is None else str(cell).strip() for cell in row] for row in head]
-    widths = [sum(map(bool, row)) for row in rows]
+    if not rows:
+        return Header(False, False, 0, 0)
+    widths = [_width(row, below) for row, below in zip(rows, [*rows[1:], []], strict=True)]
     for position, row in enumerate(rows):
-        if not _is_comment(row, rows[position + 1 :], options) and coordinate_headings(row, options)[0]:
+        x, y = coordinate_headings(row, options)
+        if x and not _is_comment(row, rows[position + 1 :], options):
+            # pandas writes 0, 1, 2 above columns that have no names, and those are headings.
+            if all(_NUMBER.fullmatch(cell) and cell != str(row.index(cell)) for cell in (x[0], y[0])):
+                top = next(at for at, each in enumerate(rows) if at == position or _is_data(each, [row]))
+                return Header(True, True, widths[position], top, _made_up(row, named=True))
             return Header(True, True, widths[position], position)
-    first_place = next((at for at, row in enumerate(rows) if any(map(_PLACE.fullmatch, row))), 0)
+    has_place = [any(map(_PLACE.fullmatch, row)) for row in rows]
+    data = (at for at, row in enumerate(rows) if has_place[at] or _is_data(row, rows[at + 1 :]))
+    start = next(data, None)
 
     def likelihood(position: int) -> tuple[bool, int]:
         row = rows[position]
         named = named_roles(row, options) or any(one_column_role(c) or key(c) == "id" for c in row)
         return bool(named) and (widths[position] > 1 or max(widths) == 1), widths[position]
 
-    if not rows:
-        return Header(False, False, 0, 0)
-    position = max(range(first_place or len(rows)), key=likelihood)
-    return Header(first_place > 0, *likelihood(position), position)
+    position = max(range(start or len(rows)), key=likelihood)
+    is_known, width = likelihood(position)
+    if start is not None and (start == 0 or (not is_known and 2 * width <= widths[start])):
+        made_up = _made_up(rows[start], named=False)
+        located = has_place[start] or bool(coordinate_headings(made_up, options)[0])
+        return Header(located, True, widths[start], start, made_up)
+    return Header(any(has_place[1:]), is_known, width, position)
+
+
+def _width(row: Sequence[str], below: Sequence[str]) -> int:
+    """The filled cells, and the blank heading that R and pandas write above the names of the rows."""
+    first = next((at for at, cell in enumerate(row) if cell), 0)
+    return sum(map(bool, row)) + (0 < first <= len(below) and bool(below[first - 1]))
+
+
+def _is_data(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether two cells look like coordinates, and the rows below have the same kinds of cell.
+
+    Years and postcodes can be headings, but the cells under them are not like them.
+    """
+    numbers = {at: float(c.replace(",", ".")) for at, c in enumerate(row) if _COORDINATE.fullmatch(c)}
+    if len(numbers) < 2:
+        return False
+    others = [other for other in below[:_COMPARED_ROWS] if any(other)]
+
+    def is_like(other: Sequence[str]) -> bool:
+        found = {at: float(c.replace(",", ".")) for at, c in enumerate(other) if _NUMBER.fullmatch(c)}
+        close = [at for at, x in numbers.items() if abs(found.get(at, np.inf) - x) < 1 + _ALIKE * abs(x)]
+        return len(close) >= 2
+
+    return any(map(is_like, others)) or not others
+
+
+def _made_up(row: Sequence[str], *, named: bool) -> tuple[str, ...]:
+    """``named`` says that the user calls the columns by the cells of this row."""
+    return tuple(cell if named and cell else f"column {at + 1}" for at, cell in enumerate(row))
 
 
 def _is_comment(row: Sequence[str], below: Sequence[Sequence[str]], options: TableOptions) -> bool:
@@ -76,18 +130,53 @@ def table_from_rows(
 ) -> Table:
     """Collect the rows below the header, a chunk at a time. ``as_column`` leaves blank cells missing."""
     remaining = iter(rows)
-    *above, first = list(islice(remaining, header.position + 1)) or [[]]
-    chunks = []
-    while chunk := list(islice(remaining, _CHUNK_ROWS)):
-        columns = zip_longest(*chunk, [None] * len(first))
-        chunks.append(pd.DataFrame({at: as_column(cells[:-1]) for at, cells in enumerate(columns)}))
+    above = list(islice(remaining, header.position))
+    first: Row = header.made_up or next(remaining, [])
+    kept = _Columns(first)
+    # A sheet with one cell in its last row has a million empty rows.
+    numbered = ((at, row) for at, row in enumerate(remaining, len(above) + 2 - bool(header.made_up)) if row)
+    chunks, numbers = [], []
+    while chunk := list(islice(numbered, max(_CHUNK_CELLS // (kept.count + 1), _HEADER_SEARCH_ROWS))):
+        numbers.append(np.array([at for at, _ in chunk]))
+        chunks.append(pd.DataFrame({at: as_column(cells) for at, cells in kept.of(chunk)}))
     if not header.width or not chunks:
         raise InputError(f"There are no rows in {name}. It needs a row of headings, and data below it.")
-    cells = pd.concat(chunks, ignore_index=True)
-    table = Table(name=name, cells=cells, rows=np.arange(len(cells)) + len(above) + 2, delimiter=delimiter)
+    cells = pd.concat(chunks, ignore_index=True).sort_index(axis=1)
+    table = Table(name=name, cells=cells, rows=np.concatenate(numbers), delimiter=delimiter)
     if delimiter:
         _refuse_overflow(table, first)
-    return _headed(table, first).noting(*_title_notes(name, above))
+    table = _headed(table, first, is_made_up=bool(header.made_up))
+    return table.noting(*_title_notes(name, above), *kept.notes(name))
+
+
+class _Columns:
+    """Turns rows into columns, leaving out stray cells far to the right, which would cost gigabytes."""
+
+    def __init__(self, headings: Row) -> None:
+        headed = [at for at, cell in enumerate(headings) if cell is not None and str(cell).strip()] or [0]
+        last = next((a for a, b in pairwise(headed) if b - a > _STRAY_COLUMNS), headed[-1])
+        self._near = last + 1 + _STRAY_COLUMNS
+        self._least = min(len(headings), self._near)
+        self._far = [at for at in headed if at >= self._near]
+        self._strays: list[str] = []
+        self.count = self._least + len(self._far)
+
+    def of(self, chunk: Sequence[tuple[int, Row]]) -> Iterator[tuple[int, Sequence[Any]]]:
+        """Each column's position and cells, from rows with their numbers."""
+        near = zip_longest(*(row[: self._near] for _, row in chunk), [None] * self._least)
+        yield from ((at, cells[:-1]) for at, cells in enumerate(near))
+        for at in self._far:
+            yield at, [row[at] if at < len(row) else None for _, row in chunk]
+        headed = set(self._far)
+        for number, row in chunk:
+            if len(row) > self._near and any(row[self._near :]):
+                far = (at for at in range(self._near, len(row)) if row[at] and at not in headed)
+                self._strays += [f"row {number:,}, column {at + 1:,}" for at in islice(far, 1)]
+
+    def notes(self, name: str) -> list[str]:
+        if not self._strays:
+            return []
+        return [f"In {name}, skipped stray cells far to the right of the table, first in {self._strays[0]}."]
 
 
 def _refuse_overflow(table: Table, headings: Row) -> None:
@@ -100,23 +189,27 @@ def _refuse_overflow(table: Table, headings: Row) -> None:
         if not overflow.all():
             faults.add(overflow, "a number stands under no heading", f"Give the column one. {remedy}")
     faults.add(
-        table.cells.iloc[:, width:].notna().any(axis=1).to_numpy(),
+        table.cells.loc[:, width:].notna().any(axis=1).to_numpy(),
         f"there are more cells than the {width} headings",
         remedy,
     )
     faults.raise_any()
 
 
-def _headed(table: Table, first: Row) -> Table:
+def _headed(table: Table, first: Row, *, is_made_up: bool) -> Table:
     given = {at: " ".join(str(cell).split()) for at, cell in enumerate(first) if cell is not None}
     given = {at: heading for at, heading in given.items() if heading}
     filled = table.cells.notna()
     kept = [at for at in table.cells.columns if at in given or filled[at].any()]
-    repeated = np.logical_and.reduce(
-        [table.cells[at].eq(heading).fillna(False).to_numpy(dtype=bool) for at, heading in given.items()]
-    )
+    repeated = np.full(len(table.rows), not is_made_up)
+    for at, heading in given.items():
+        if not repeated.any():
+            break
+        repeated &= table.cells[at].eq(heading).fillna(False).to_numpy(dtype=bool)
     cells = table.cells[kept].set_axis(distinct(given.get(at, f"column {at + 1}") for at in kept), axis=1)
-    headed = Table(name=table.name, cells=cells, rows=table.rows, delimiter=table.delimiter)
+    headed = replace(table, cells=cells, has_headings=not is_made_up)
+    if is_made_up:
+        headed = headed.noting(f"There are no headings in {table.name}, so its first row was read as data.")
     if repeated.any():
         headed = headed.noting(
             f"In {table.name}, the headings repeated in {table.cite(repeated)} were skipped."

@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from geoplan.errors import GeoplanError, InputError
+from geoplan.ingest.gdal_files import read_parquet_frame
 from geoplan.ingest.tables.headings import distinct, matching
 from geoplan.ingest.tables.table import Table, check_size, choose_by_name, damaged
 
@@ -87,7 +88,7 @@ def read_parquet(path: Path) -> Table:
         about = parquet.read_metadata(path)
         unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         check_size(path.name, rows=about.num_rows, size=unpacked)
-        frame = gpd.read_parquet(path) if b"geo" in (about.metadata or {}) else pd.read_parquet(path)
+        frame = read_parquet_frame(path)
     except (
         pyarrow.ArrowException,
         pyproj.exceptions.CRSError,

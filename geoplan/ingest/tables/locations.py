@@ -34,7 +34,7 @@ _FILL_IN = "Fill it in, or delete the row."
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns that hold the locations. ``form`` is geometry, xy, wkt, latlon or lonlat."""
+    """The columns that hold the locations. ``form`` is geometry, xy, wkt, latlon, lonlat or none."""
 
     form: str
     headings: tuple[str, ...] = ()
@@ -108,7 +108,27 @@ def _form_of(table: Table, heading: str, options: TableOptions) -> str | None:
     return None
 
 
+def without_location(table: Table, layout: Layout) -> Mask:
+    """The rows in which every cell for the location is blank."""
+    if table.geometry is not None:
+        return np.array(shapely.is_missing(table.geometry) | shapely.is_empty(table.geometry), bool)
+    absent = np.ones(len(table.rows), bool)
+    for heading in layout.headings:
+        column = table.cells[heading]
+        absent &= is_blank(column)
+    return absent
+
+
 def no_coordinates(table: Table) -> InputError:
+    if not table.has_headings:
+        first = [
+            f"{quoted(h)} ({cell})" for h, cell in as_text(table.cells.iloc[0]).dropna().map(quoted).items()
+        ]
+        return InputError(
+            f"There are no headings in {table.name}: row {table.rows[0]} looks like data. Add a row such as "
+            f"id,lat,lon,weight above it, or name the columns by their place, as in "
+            f"{spelled_columns(('column 1', 'lat'), ('column 2', 'lon'))}. They are {listed(first)}."
+        )
     addresses = [quoted(heading) for heading in table.headings if _ADDRESS.search(key(heading))]
     if addresses:
         cause = (
@@ -127,6 +147,8 @@ def read_locations(table: Table, layout: Layout, options: TableOptions, numbers:
         missing = shapely.is_missing(table.geometry)
         numbers.faults.add(missing, "the geometry is blank", _FILL_IN)
         return _from_shapes(table.geometry, table.crs, numbers.faults)
+    if layout.form == "none":
+        return Locations(x=np.full(len(table.rows), np.nan), y=np.full(len(table.rows), np.nan))
     if layout.form == "wkt":
         return _from_wkt(table.cells[layout.headings[0]], numbers.faults)
     if layout.form == "xy":

@@ -9,7 +9,7 @@ import shapely
 from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.tables.locations import Layout
 from geoplan.ingest.tables.numbers import readings
-from geoplan.ingest.tables.table import Table, as_text, matches, quoted
+from geoplan.ingest.tables.table import Table, as_text, is_blank, matches, quoted
 
 _WORD = (
     r"(?:sub[ -]?)?total(?:s|es?)?|totaal|sum|sum[am]|summe|somm[ae]|soma|gesamt\w*|razem"
@@ -20,11 +20,13 @@ MENTIONS_TOTAL = re.compile(rf"\b(?:{_WORD})\b", re.IGNORECASE)
 _REMARK = re.compile(r"#\s|(?:source|note)s?\s?:", re.IGNORECASE)
 # With more rows than this lacking a location, the table is at fault and the message about blanks says so.
 _MOST_NON_DATA_ROWS = 2000
+# A lone cell below this many empty rows was typed by mistake.
+_STRAY_ROWS = 50
 
 
 def without_non_data_rows(table: Table, layout: Layout, id_heading: str | None) -> Table:
     """Drop the totals and remarks, saying so. A row that could be data stays, to be reported as faulty."""
-    unlocated = _unlocated(table, layout)
+    unlocated = _unlocated(table, layout) if layout.form != "none" else _unnamed(table, id_heading)
     if unlocated.all() or unlocated.sum() > _MOST_NON_DATA_ROWS:
         return table
     last_located = int(np.flatnonzero(~unlocated)[-1])
@@ -73,6 +75,12 @@ def _unlocated(table: Table, layout: Layout) -> Mask:
     return unlocated
 
 
+def _unnamed(table: Table, id_heading: str | None) -> Mask:
+    """In a table without coordinates, the rows whose id is blank, or speaks of a total or a remark."""
+    ids = as_text(table.cells[id_heading or table.headings[0]])
+    return is_blank(ids) | matches(ids, f"(?:.* )?(?:{_WORD})(?:[ :].*)?|(?:{_REMARK.pattern}).*")
+
+
 def _is_remark(table: Table, cells: pd.Series, row: int, last_located: int, totals: Mask) -> bool:
     if len(cells) != 1 or not table.in_file:
         return not len(cells)
@@ -80,7 +88,10 @@ def _is_remark(table: Table, cells: pd.Series, row: int, last_located: int, tota
     set_apart = (
         totals[last_located:row].any() or table.rows[row] - table.rows[last_located] > row - last_located
     )
-    return bool(_REMARK.match(text) or (row > last_located and set_apart and " " in text))
+    is_stray = (
+        row > last_located and table.rows[row] - table.rows[last_located] > row - last_located + _STRAY_ROWS
+    )
+    return bool(_REMARK.match(text) or is_stray or (row > last_located and set_apart and " " in text))
 
 
 class _Sums:

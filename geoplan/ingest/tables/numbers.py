@@ -13,6 +13,8 @@ from geoplan.ingest.tables.table import Faults, Table, as_text, matches, quoted
 
 # A float keeps any decimal number of this many digits.
 _EXACT_DIGITS = 15
+# The key in a frame's ``attrs`` for what its table showed of the decimal mark.
+EVIDENCE = "geoplan_decimal"
 _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|USD|EUR|GBP|CHF)"
 _DEGREES_MINUTES_SECONDS = (
     r"^(?P<before>[NSEW-]?) ?(?P<degrees>[0-9]{1,3}(?:\.[0-9]+)?) ?[°o]? ?"
@@ -124,6 +126,14 @@ class NumberReader:
         self.seen: set[str] = set()
         self.notes: list[str] = []
 
+    def evidence(self) -> dict[str, str | None]:
+        """What settles the decimal mark, for columns that are named only later."""
+        return {
+            "decimal": self.decimal,
+            "seen": "".join(sorted(self.seen)),
+            "delimiter": self.table.delimiter,
+        }
+
     def amounts(self, column: pd.Series) -> Floats:
         """A column of finite numbers, none negative; NaN where blank."""
         read = readings(column)
@@ -199,13 +209,21 @@ def numbers_if_plain(column: pd.Series, mark: str, *, sure: bool) -> pd.Series:
     return column if rounded or merged else pd.Series(values, index=column.index)
 
 
-def column_as_numbers(column: pd.Series, ids: pd.Series, decimal: str | None) -> tuple[Floats, list[str]]:
-    """A column that was carried along as text, read as amounts (NaN where blank), and notes to warn of.
+def column_as_numbers(frame: pd.DataFrame, heading: str) -> tuple[Floats, list[str]]:
+    """One of the candidates' own columns as amounts (NaN where blank), and notes to warn of.
 
-    ``ids`` name the rows in a message. ``decimal`` is the mark that the user stated.
+    It is read as it would have been with its table, from the evidence that `NumberReader.evidence` gave.
     """
-    table = Table(name="the candidates", cells=pd.DataFrame(), rows=ids.to_numpy(), row_word="site")
-    reader = NumberReader(table, Faults(table), decimal)
-    values = reader.amounts(column)
+    known = frame.attrs.get(EVIDENCE, {})
+    table = Table(
+        name="the candidates",
+        cells=pd.DataFrame(),
+        rows=frame["id"].to_numpy(),
+        row_word="site",
+        delimiter=known.get("delimiter"),
+    )
+    reader = NumberReader(table, Faults(table), known.get("decimal"))
+    reader.seen = set(known.get("seen", ""))
+    values = reader.amounts(frame[heading].reset_index(drop=True))
     reader.faults.raise_any()
     return values, reader.notes

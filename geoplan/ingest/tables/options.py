@@ -8,7 +8,11 @@ import pyproj
 
 from geoplan.errors import InputError
 
-ROLES = ("id", "name", "lon", "lat", "wkt", "latlon", "lonlat", "opening_cost", "capacity", "status", "other")
+ROLES = (
+    *("id", "name", "lon", "lat", "wkt", "latlon", "lonlat", "opening_cost", "capacity", "status", "other"),
+    # The columns of a travel table, and the one that joins the demand to a lookup table.
+    *("site", "demand", "minutes", "seconds", "hours", "km", "metres", "miles", "lookup"),
+)
 _ROLE_SYNONYMS = {"x": "lon", "y": "lat"}
 
 

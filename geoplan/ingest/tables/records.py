@@ -19,10 +19,18 @@ from geoplan.ingest.tables.headings import (
     only,
     words,
 )
-from geoplan.ingest.tables.locations import Layout, Locations, find_layout, no_coordinates, read_locations
+from geoplan.ingest.tables.locations import (
+    Layout,
+    Locations,
+    find_layout,
+    no_coordinates,
+    read_locations,
+    without_location,
+)
 from geoplan.ingest.tables.non_data_rows import without_non_data_rows
-from geoplan.ingest.tables.numbers import NumberReader, numbers_if_plain
+from geoplan.ingest.tables.numbers import EVIDENCE, NumberReader, numbers_if_plain
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
+from geoplan.ingest.tables.statuses import read_statuses, status_heading
 from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, quoted
 
 # The columns of the results, which a user's column must not overwrite. GeoPackage ignores letter case.
@@ -37,10 +45,8 @@ _PLAN_FIGURES = (
     "snap_m",
 )
 _SITE_RESULTS = ("id", "name", "status", "capacity", "opening_cost", "chosen", "geometry", *_PLAN_FIGURES)
-# "existing" and "new" are how a saved plan lists its sites.
-_STATUSES = {"existing": "required", "new": "candidate"} | {
-    s: s for s in ("candidate", "required", "excluded")
-}
+# A spreadsheet or a float keeps whole numbers only below this.
+_LONG_NUMBER = 10**15
 _NO_LIMIT = ("inf", "unlimited")
 
 
@@ -61,16 +67,18 @@ class Records:
 class _Reader:
     """The steps that demand and sites share."""
 
-    def __init__(self, table: Table, options: TableOptions, near: Near) -> None:
+    def __init__(self, table: Table, options: TableOptions, near: Near, *, located: bool) -> None:
         layout = find_layout(table, options)
-        if layout is None:
+        if layout is None and (located or not table.headings):
             raise no_coordinates(table)
+        layout = layout or Layout("none")
         self.layout: Layout = layout
         self.options = options
         self.table = without_non_data_rows(table, layout, heading_for(table, "id", options))
         self.faults = Faults(self.table)
         self.numbers = NumberReader(self.table, self.faults, options.decimal)
-        self._found = read_locations(self.table, layout, options, self.numbers)
+        with self.faults.excusing(None if located else without_location(self.table, layout)):
+            self._found = read_locations(self.table, layout, options, self.numbers)
         self.locations = in_lonlat(self._found, options.crs, near, self.faults)
         self.notes: list[str] = []
         self._numbered = False
@@ -119,9 +127,12 @@ class _Reader:
             used.add(name.casefold())
             columns[name] = ours["weight"] if heading == weight else self._own_column(heading)
             weight = name if heading == weight else weight
+        frame = pd.DataFrame(columns)
+        if "opening_cost" in ours:
+            frame.attrs[EVIDENCE] = self.numbers.evidence()
         return Records(
             table=self.table.noting(*self.numbers.notes, *self.notes),
-            frame=pd.DataFrame(columns),
+            frame=frame,
             locations=self.locations,
             weight_heading=weight if weight in columns else None,
             numbered=self._numbered,
@@ -133,19 +144,24 @@ class _Reader:
             return (self._found.x, self._found.y)[self.layout.headings.index(heading)]
         if not self.table.in_file:
             return column
-        if self.table.delimiter and not re.search("id$|code$|zip", key(heading)):
+        if (self.table.delimiter or self.table.untyped) and not re.search("id$|code$|zip", key(heading)):
             mark = self.options.decimal or ("," if self.numbers.seen == {","} else ".")
             column = numbers_if_plain(
                 column, mark, sure=bool(self.options.decimal) or self.table.delimiter == ","
             )
-        if pd.api.types.infer_dtype(column) in ("string", "mixed", "mixed-integer", "empty"):
+        kind = pd.api.types.infer_dtype(column)
+        is_code = column.dtype == object and kind == "integer" and column.dropna().abs().max() >= _LONG_NUMBER
+        if is_code or kind in ("string", "mixed", "mixed-integer", "empty"):
             return self.labels(heading)
         return pd.Series(column.tolist()) if column.dtype == object else column
 
 
-def demand_records(table: Table, options: TableOptions, near: Near) -> Records:
-    """Rows of ``id`` and ``weight``. Ids may repeat, as when one customer has several orders."""
-    reader = _Reader(table, options, near)
+def demand_records(table: Table, options: TableOptions, near: Near, *, located: bool = True) -> Records:
+    """Rows of ``id`` and ``weight``. Ids may repeat, as when one customer has several orders.
+
+    Unless ``located``, a row may lack its location, which is then NaN.
+    """
+    reader = _Reader(table, options, near, located=located)
     table = reader.table
     heading = _weight_heading(table, options)
     if heading:
@@ -189,14 +205,46 @@ def _weight_heading(table: Table, options: TableOptions) -> str | None:
     return heading
 
 
-def site_records(table: Table, options: TableOptions, near: Near, *, with_status: bool = True) -> Records:
-    """Rows of ``id``, ``name``, ``opening_cost``, ``capacity`` and ``status``."""
-    reader = _Reader(_without_old_results(table), options, near)
-    name_heading, status_heading = reader.take("name"), reader.take("status")
+def site_records(
+    table: Table,
+    options: TableOptions,
+    near: Near,
+    *,
+    with_status: bool = True,
+    with_competitors: bool = False,
+    located: bool = True,
+    blank_costs: bool = False,
+) -> Records:
+    """Rows of ``id``, ``name``, ``opening_cost``, ``capacity`` and ``status``.
+
+    Parameters
+    ----------
+    with_status
+        If False, every site but a competitor is a "candidate".
+    with_competitors
+        Keep the rows whose status is "competitor". Otherwise they are left out, with a note.
+    located, blank_costs
+        Whether every row needs a location, and whether an opening cost may be left blank (NaN).
+    """
+    table = _without_old_results(table)
+    marking = status_heading(table, options)
+    if not with_competitors:
+        table = _without_competitors(table, marking)
+    reader = _Reader(table, options, near, located=located)
+    name_heading = reader.take("name")
+    if marking and marking == heading_for(table, "status", options):
+        reader.take("status")
+    elif marking and with_status:
+        reader.notes.append(
+            f"In {table.name}, {quoted(marking)} was read as in ArcGIS: 0 and 3 (chosen) are candidates, 1 "
+            f"is required and 2 is a competitor. To ignore it, pass {spelled_columns((marking, 'other'))}."
+        )
     ids = reader.ids(reader.take("id"), name_heading)
     check_site_ids(ids, reader.faults)
     names = as_text(ids if name_heading is None else reader.table.cells[name_heading]).fillna(as_text(ids))
-    status = _statuses(reader, status_heading if with_status else None)
+    status = read_statuses(reader.table, marking, reader.faults if with_status else None)
+    if not with_status:
+        status = status.where(status == "competitor", "candidate")
     if name_heading and not table.in_file:
         # Text in the caller's frame is kept untrimmed.
         typed = reader.table.cells[name_heading].astype(object)
@@ -204,7 +252,7 @@ def site_records(table: Table, options: TableOptions, near: Near, *, with_status
     ours = {
         "id": ids,
         "name": names.astype("str"),
-        "opening_cost": _opening_costs(reader, status),
+        "opening_cost": _opening_costs(reader, status, blank_costs=blank_costs),
         "capacity": _capacities(reader),
         "status": status,
     }
@@ -225,18 +273,12 @@ def check_site_ids(ids: pd.Series, faults: Faults) -> None:
     faults.add(repeated, "there are duplicate ids", "Give every site an id of its own.", ids)
 
 
-def _statuses(reader: _Reader, heading: str | None) -> pd.Series:
-    if heading is None:
-        return pd.Series(["candidate"] * len(reader.table.rows))
-    column = reader.table.cells[heading]
-    status = as_text(column).str.lower().fillna("candidate").map(_STATUSES)
-    reader.faults.add(
-        status.isna().to_numpy(),
-        f"{quoted(heading)} is not candidate, required or excluded",
-        f"Use one of these words, or leave the column out with {spelled_columns((heading, 'other'))}.",
-        column,
-    )
-    return status.astype("str")
+def _without_competitors(table: Table, heading: str | None) -> Table:
+    rivals = (read_statuses(table, heading, None) == "competitor").to_numpy(dtype=bool)
+    if rivals.all():
+        raise InputError(f"Every site in {table.name} is marked as a competitor's. Give your own sites.")
+    note = f"In {table.name}, left out the competitors in {table.cite(rivals)}."
+    return table.without(rivals).noting(note) if rivals.any() else table
 
 
 def _filled(reader: _Reader, role: str) -> str | None:
@@ -252,11 +294,13 @@ def _filled(reader: _Reader, role: str) -> str | None:
     return None
 
 
-def _opening_costs(reader: _Reader, status: pd.Series) -> Any:
+def _opening_costs(reader: _Reader, status: pd.Series, *, blank_costs: bool) -> Any:
     if (heading := _filled(reader, "opening_cost")) is None:
         return np.nan
     column = reader.table.cells[heading]
-    needed = is_blank(column) & status.ne("excluded").to_numpy(dtype=bool)
+    if blank_costs:
+        return reader.numbers.amounts(column)
+    needed = is_blank(column) & ~status.isin(["excluded", "competitor"]).to_numpy(dtype=bool)
     reader.faults.add(needed, f"{quoted(heading)} is blank", "Enter the cost (0 if there is none).")
     return np.nan_to_num(reader.numbers.amounts(column))
 

@@ -12,22 +12,25 @@ import pandas as pd
 from geoplan._util.files import user_path
 from geoplan.errors import InputError
 from geoplan.ingest.gdal_files import (
+    FLATGEOBUF_START,
     SHAPEFILE_START,
     gdal_address,
+    is_kml,
     shapefile_address,
     zipped_address,
     zipped_shapefiles,
 )
 from geoplan.ingest.tables.geojson import is_json, read_geojson
+from geoplan.ingest.tables.kml import read_kml
 from geoplan.ingest.tables.layers import read_layer, read_parquet, table_from_frame
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.table import Table, check_size, choose_by_name, damaged
 from geoplan.ingest.tables.text import read_text
 from geoplan.ingest.tables.workbook import read_workbook
 
-_FORMATS = "CSV, TSV, xlsx, Parquet, GeoJSON, GeoPackage or Shapefile"
+_FORMATS = "CSV, TSV, xlsx, Parquet, GeoJSON, GeoPackage, Shapefile, FlatGeobuf or KML"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_NEVER_TEXT = (".xlsx", ".xlsm", ".parquet", ".gpkg", ".shp", ".zip", ".geojson")
+_NEVER_TEXT = (".xlsx", ".xlsm", ".parquet", ".gpkg", ".shp", ".zip", ".geojson", ".fgb", ".kml", ".kmz")
 _ENCRYPTED = 1
 _UNPACK_STEP = 1 << 26
 
@@ -83,10 +86,12 @@ def _read_file(path: Path, selector: str | None, options: TableOptions) -> Table
         start = file.read(1024)
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(path, selector, options)
-    if start.startswith(b"SQLite format 3"):
+    if start.startswith((b"SQLite format 3", FLATGEOBUF_START)):
         return read_layer(path, gdal_address(path), selector, None)
     if start.startswith(SHAPEFILE_START):
         return read_layer(path, shapefile_address(path), selector, options.encoding)
+    if is_kml(start) or (path.suffix.lower() == ".kml" and b"<" in start):
+        return read_kml(path, [path.read_bytes()], selector)
     if start.startswith(_OLD_OFFICE):
         raise InputError(f"{path.name} is an old .xls workbook, or has a password. Save it as plain xlsx.")
     if selector is not None:
@@ -117,11 +122,14 @@ def _read_archive(path: Path, selector: str | None, options: TableOptions) -> Ta
         if any(member.flag_bits & _ENCRYPTED for member in archive.infolist()):
             raise InputError(f"{path.name} has a password. Unpack it, and give the file that is inside.")
         is_workbook = "xl/workbook.xml" in archive.namelist()
+        names = [n for n in archive.namelist() if n.lower().endswith(".kml") and "__MACOSX/" not in n]
+        if names and not zipped_shapefiles(path):
+            return read_kml(path, [archive.read(name) for name in names], selector)
     if is_workbook:
         return read_workbook(path, selector, options)
     shapefiles = zipped_shapefiles(path)
     if not shapefiles:
-        raise InputError(f"{path.name} is neither xlsx nor a zipped Shapefile. Save the table as {_FORMATS}.")
+        raise InputError(f"{path.name} is not xlsx, KMZ or a zipped Shapefile. Save it as {_FORMATS}.")
     stems = [Path(name).stem for name in shapefiles]
     layers = stems if len(set(stems)) == len(stems) else shapefiles
     member = shapefiles[layers.index(choose_by_name(path, "layer", layers, selector, layers))]

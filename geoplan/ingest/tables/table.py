@@ -1,17 +1,18 @@
 """What every reader shares: the raw `Table`, its size limits, and the wording of its errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyproj
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Mask
+from geoplan._util.memory import available_memory
 from geoplan.errors import InputError, LimitError
 
 _LONGEST_QUOTE = 40
@@ -39,6 +40,10 @@ class Table:
         The geometries of a vector layer, and its own coordinate system if it states one.
     delimiter
         Set for text files, whose cells are all text.
+    untyped
+        Another format that stores numbers as text.
+    has_headings
+        False if the file starts with data, so that the headings are made up.
     """
 
     name: str
@@ -49,6 +54,8 @@ class Table:
     geometry: NDArray[Any] | None = None
     crs: pyproj.CRS | None = None
     delimiter: str | None = None
+    untyped: bool = False
+    has_headings: bool = True
     may_hold_formulas: bool = False
     notes: tuple[str, ...] = ()
 
@@ -89,10 +96,21 @@ class Faults:
     def __init__(self, table: Table) -> None:
         self.table = table
         self._found: list[str] = []
+        self._excused: Mask | None = None
 
     def add(self, chosen: Mask, cause: str, remedy: str, values: pd.Series | None = None) -> None:
+        chosen = chosen if self._excused is None else chosen & ~self._excused
         if chosen.any():
             self._found.append(f"{cause} in {self.table.cite(chosen, values)}. {remedy}")
+
+    @contextmanager
+    def excusing(self, rows: Mask | None) -> Iterator[None]:
+        """Meanwhile, faults in these rows do not count."""
+        self._excused = rows
+        try:
+            yield
+        finally:
+            self._excused = None
 
     def raise_any(self) -> None:
         if len(self._found) == 1:
@@ -176,7 +194,7 @@ def check_size(name: str, *, rows: int = 0, size: int = 0, overhead: int = 1) ->
         )
     needed, free = (
         rows * _MEMORY_PER_ROW + size * overhead * _MEMORY_PER_BYTE,
-        psutil.virtual_memory().available,
+        available_memory(),
     )
     if needed > free:
         fitting = f"{rows * free // needed:,} rows" if rows else f"{size * free / needed / 1e6:,.0f} MB"

@@ -39,6 +39,8 @@ _NEEDS_OPENPYXL = (
     re.compile(rb"""t=["'][de]["']"""),
     re.compile(rb"""r=["'](?:[B-Z][A-Z]|[A-Z]{3})[0-9]"""),
 )
+_ROW_NUMBER = re.compile(rb"""row r=["']([0-9]+)""")
+_MOST_EMPTY_ROWS = 10_000
 _FIRST_YEAR = 1900
 _DATETIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9:.]+$"
 
@@ -101,11 +103,15 @@ def _is_large_and_plain(path: Path) -> bool:
             return False
         for member in members:
             with archive.open(member) as file:
-                text = b""
+                text, rows = b"", 0
                 while step := file.read(_SCAN_BYTES):
                     text = text[-_SCAN_OVERLAP:] + step
                     if any(pattern.search(text) for pattern in _NEEDS_OPENPYXL):
                         return False
+                    rows += step.count(b"row r=")
+                last = _ROW_NUMBER.match(text, max(text.rfind(b"row r="), 0))
+                if last and int(last[1]) > 2 * rows + _MOST_EMPTY_ROWS:
+                    return False
     return True
 
 

@@ -1,7 +1,6 @@
 """A table that cannot be read rightly is refused, with the cause and the spreadsheet's row numbers."""
 
 import json
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -220,6 +219,6 @@ def test_a_table_past_a_limit_is_refused_with_what_would_fit(read, tmp_path, mon
         patch.setattr(limits, "MAX_ROWS", 3)
         with pytest.raises(LimitError, match="the limit is 3"):
             read(tmp_path / "t.csv")
-    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: SimpleNamespace(available=2000))
+    monkeypatch.setattr(limits, "available_memory", lambda: 2000)
     with pytest.raises(LimitError, match=r"about \d rows would fit"):
         read(frame())
