@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import quote
 from zipfile import ZipFile
 
 import geopandas as gpd
@@ -18,6 +19,7 @@ from geoplan.errors import InputError
 
 SHAPEFILE_START = b"\x00\x00\x27\x0a"
 FLATGEOBUF_START = b"fgb"
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": SHAPEFILE_START, ".fgb": FLATGEOBUF_START, ".kmz": b"PK"}
 _HEADER_BYTES = 100
 _INDEX_ENTRY_BYTES = 8
 
@@ -44,6 +46,34 @@ def read_parquet_frame(path: Path) -> pd.DataFrame:
     is_geo = b"geo" in (parquet.read_metadata(path).metadata or {})
     read: Callable[..., Any] = gpd.read_parquet if is_geo else pd.read_parquet
     return read(path, page_checksum_verification=True)
+
+
+def addresses(path: Path) -> list[str]:
+    """What GDAL should open. It judges a file by its content, and would follow one that points to others.
+
+    Raises ValueError if the content is not of the format that the ending names.
+    """
+    path, ending = path.absolute(), path.suffix.lower()
+    if path.is_dir():
+        return [f"/vsicached?file={quote(str(path))}" if gdal_address(path) != str(path) else str(path)]
+    if ending == ".zip":
+        if not (found := zipped_shapefiles(path)):
+            raise InputError(f"{path} holds no Shapefile. Unpack it, and give the file that is inside.")
+        return [zipped_address(path, name) for name in found]
+    if ending in (".geojson", ".json"):
+        text = path.read_bytes()
+        if re.search(rb'"exceededTransferLimit"\s*:\s*true', text):
+            raise InputError(
+                f"{path} is only the first page of an ArcGIS query (exceededTransferLimit). Export the whole "
+                "layer."
+            )
+        is_esri = b'"FeatureCollection"' not in text and is_esri_json(text)
+        return [f"{'ESRIJSON' if is_esri else 'GeoJSON'}:{path}"]
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if not (is_kml(start) if ending == ".kml" else start.startswith(_SIGNATURES.get(ending, b""))):
+        raise ValueError(f"it does not start as a {ending} file does")
+    return [shapefile_address(path) if ending == ".shp" else gdal_address(path)]
 
 
 def shapefile_address(path: Path) -> str:

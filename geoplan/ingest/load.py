@@ -12,7 +12,7 @@ import shapely
 from geoplan._util.files import user_path
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
-from geoplan.ingest.layers import graphs
+from geoplan.ingest.layers import columns, graphs
 from geoplan.ingest.layers.files import FORMATS, is_graphml, read_layer
 from geoplan.ingest.layers.lines import JOINS, streets_of_lines
 from geoplan.ingest.network import RoadNetwork
@@ -149,7 +149,7 @@ def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
     osm = OsmSource(highways=file.highways(request.extent), area=request.area, features=file)
     notes: list[str] = []
     streets = osm.streets(profile, name, notes, cut=request.area is not None)
-    settings = profile.settings() | request.settings
+    settings = profile.settings() | request.settings | {"credit": columns.OSM_CREDIT}
     return RoadNetwork(streets, source=name, settings=settings, notes=notes, osm=osm)
 
 
@@ -171,4 +171,6 @@ def _from_layer(
         streets = streets_of_lines(roads, request.crs, request.join, request.extent, profile, name, notes)
     if streets is None:
         raise no_roads(name, profile, cut=request.area is not None)
-    return RoadNetwork(streets, source=name, settings=profile.settings() | request.settings, notes=notes)
+    credit = columns.credit(roads.table if isinstance(roads, graphs.Edges) else roads)
+    settings = profile.settings() | request.settings | {"credit": credit}
+    return RoadNetwork(streets, source=name, settings=settings, notes=notes)

@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 import shapely
 
 from geoplan._util.display import say
+from geoplan._util.files import check_writable
 from geoplan._util.progress import stage
 from geoplan.errors import DownloadError, InputError
 from geoplan.ingest.download.services import Service, query
@@ -37,7 +37,7 @@ def _as_polygons(*filters: str) -> tuple[str, ...]:
 
 # Barriers and signals need no selector: they are nodes of the roads, and nodes come with their tags.
 _WITH_ROADS = (
-    'way["route"="ferry"]',
+    'way["route"~"^(ferry|shuttle_train)$"]',
     'relation["type"~"^restriction"]',
     # For the map. Lakes mapped as relations are left out, since one that a tile touches comes whole.
     'way["natural"~"^(coastline|water)$"]',
@@ -80,8 +80,7 @@ class Downloader:
             return OsmFile(path)
         try:
             # Find out before the download, not after it, that it could not be kept.
-            path.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=path.parent).close()
+            check_writable(path.parent)
             found = self._download(theme, queries, path)
         except (OSError, RuntimeError) as error:
             raise InputError(

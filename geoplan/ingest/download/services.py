@@ -21,13 +21,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-import platformdirs
 import requests
 
 # The public functions of osmnx return graphs, from which the raw tags are gone.
 from osmnx import _nominatim, _overpass, settings
 
 from geoplan._util.display import say
+from geoplan._util.files import cache_folder, user_path
 from geoplan.errors import DownloadError, InputError
 
 RETRY_SECONDS = (5, 15)
@@ -68,8 +68,10 @@ class Service:
         except ValueError:
             valid = False
         if not valid or parts.query or parts.fragment:
+            # A password or a token stays out of the message.
+            shown = re.sub(r"[^/]*@|(?<=[?#]).*", "…", str(url))
             raise InputError(
-                f"{option} must be a server's address, such as https://example.org/api, not {url!r}."
+                f"{option} must be a server's address, such as https://example.org/api, not {shown!r}."
             )
         # People copy the whole endpoint, whose last part osmnx adds.
         return cls(name, re.sub(r"(/interpreter|/search)?/*$", "", parts.geturl()))
@@ -79,7 +81,13 @@ class Service:
 
     def cache_path(self, kind: str, *request: str, ending: str) -> Path:
         """The file in the cache folder for one request to this server."""
-        folder = Path(os.environ.get("GEOPLAN_CACHE") or platformdirs.user_cache_dir("geoplan")).expanduser()
+        try:
+            folder = user_path(os.environ.get("GEOPLAN_CACHE") or cache_folder())
+        except OSError as error:
+            raise InputError(
+                f"There is no folder to keep downloads in ({error}). Set the environment variable "
+                "GEOPLAN_CACHE to a writable one."
+            ) from error
         digest = hashlib.sha256("\n".join([self.url, *request]).encode(errors="backslashreplace")).hexdigest()
         return folder.absolute() / f"{kind}-{digest[:24]}{ending}"
 

@@ -15,11 +15,15 @@ from geoplan.ingest.roads.tag_values import KM_PER_MILE
 
 _NO_PROFILE_USES = {"abandoned", "bus_guideway", "construction", "disused", "escalator", "escape", "no"}
 _NO_PROFILE_USES |= {"planned", "proposed", "raceway", "razed", "rest_area", "services", "via_ferrata"}
-_OSM_CLASSES = _NO_PROFILE_USES.union(*(mode.kmh for mode in MODES.values()), ["busway"])
+OSM_CLASSES = _NO_PROFILE_USES.union(*(mode.kmh for mode in MODES.values()), ["busway"])
 _KMH_PER_UNIT = {"speed_kph": 1.0, "speed_kmh": 1.0, "speed_mph": KM_PER_MILE, "speed": 1.0}
+SPEED_HEADINGS = tuple(_KMH_PER_UNIT)
 # A Shapefile keeps ten letters of a heading.
 _SHORT_HEADINGS = {name[:10]: name for name in ("motor_vehicle", "travel_time", "geoplan_profile")}
-_OSM_FIELDS = ("osmid", "osm_id", "@id", "other_tags", "waterway", "railway")
+_SHORT_HEADINGS |= {"max_speed": "maxspeed"}
+_OSM_IDS = ("osmid", "osm_id", "@id", "other_tags")
+_OSM_FIELDS = (*_OSM_IDS, "waterway", "railway")
+OSM_CREDIT = "© OpenStreetMap contributors"
 
 
 def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -29,6 +33,28 @@ def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     table.columns = [str(name).strip().lower() for name in table.columns]
     table = table.rename(columns={cut: name for cut, name in _SHORT_HEADINGS.items() if name not in table})
     return table.loc[:, ~table.columns.duplicated()]
+
+
+def is_overture(frame: pd.DataFrame) -> bool:
+    """Whether the frame has Overture's segments. Esri's layers may have a ``subtype`` too, of numbers."""
+    if "class" not in frame:
+        return False
+    has_subtypes = "subtype" in frame and frame["subtype"].isin(["road", "rail", "water"]).all()
+    return bool(has_subtypes or {"connectors", "access_restrictions", "speed_limits"} & set(frame.columns))
+
+
+def credit(frame: pd.DataFrame) -> str:
+    """What a map must say of these roads; "" unless their columns show where they are from."""
+    table = plain_columns(frame.head(1000))
+    if "geoplan_credit" in table:
+        return "".join(table["geoplan_credit"].dropna().head(1))
+    if is_overture(frame):
+        return f"{OSM_CREDIT}, Overture Maps Foundation"
+    ids = {value for name in (*_OSM_IDS, "osm_source_id") if name in table for value in as_text(table[name])}
+    # OpenStreetMap's ids start at 1, so an export whose ids start at 0 has only numbered its streets.
+    is_osm = ids - {""} and "0" not in ids
+    is_overpass = "id" in table and any(text.startswith("way/") for text in as_text(table["id"]))
+    return OSM_CREDIT if is_osm or is_overpass or {"fclass", "code"} <= set(table) else ""
 
 
 def as_text(column: pd.Series) -> NDArray[Any]:
@@ -50,7 +76,7 @@ def tag_table(table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFram
     """The columns that the rules read, as text. A line of no known class is a plain "road"."""
     tags = pd.DataFrame({key: as_text(table[key]) for key in RULE_KEYS if key in table}, index=table.index)
     classes = tags["highway"] if "highway" in tags else pd.Series("", index=table.index)
-    unknown = [name for name in classes.unique() if name and not set(name.split(";")) <= _OSM_CLASSES]
+    unknown = [name for name in classes.unique() if name and not set(name.split(";")) <= OSM_CLASSES]
     if unknown:
         notes.append(
             f"{source} has road classes that are not OpenStreetMap's ({', '.join(map(repr, unknown[:3]))}); "
@@ -60,7 +86,8 @@ def tag_table(table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFram
     # Whatever has no class in OpenStreetMap data is a river, a railway or a wall.
     marks = [as_text(table[name]) != "" for name in _OSM_FIELDS if name in table]
     if marks and "highway" in table:
-        tags.loc[(classes == "") & np.any(marks, axis=0), "highway"] = "no"
+        is_ferry = as_text(table["route"]) == "ferry" if "route" in table else np.False_
+        tags.loc[(classes == "") & np.any(marks, axis=0) & ~is_ferry, "highway"] = "no"
     return tags
 
 

@@ -31,6 +31,9 @@ def to_lonlat(xy: Floats, crs: Any, source: str, notes: list[str]) -> Floats:
     if crs.is_geographic and not _in_degrees(xy) and _in_degrees(xy[:, ::-1]):
         raise InputError(f"{source} has latitude and longitude swapped. Put longitude first, as x.")
     lonlat = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    # Maps of the Pacific carry longitudes on past 180.
+    if crs.is_geographic and lonlat[:, 0].max() <= 360:
+        lonlat[lonlat[:, 0] > 180, 0] -= 360
     if not _in_degrees(lonlat):
         raise InputError(
             f"{source} is labelled {crs.name}, but has coordinates up to {np.abs(xy).max():,.0f}, "
@@ -46,4 +49,6 @@ def _in_degrees(xy: Floats) -> bool:
 def location_keys(lonlat: Floats) -> Offsets:
     """An integer for each point, equal for points that coincide to about a centimetre."""
     steps = np.rint(lonlat * 1e7).astype(np.int64)
+    # Longitudes -180 and 180 are one meridian.
+    steps[steps[:, 0] == -180 * 10**7, 0] *= -1
     return steps[:, 0] * 2**31 + steps[:, 1]

@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
@@ -16,10 +17,10 @@ from geoplan.ingest import gdal_files
 from geoplan.ingest.layers.graphs import Edges, edges_of_graph, read_graphml
 from geoplan.ingest.roads import limits
 
-FORMATS = "OSM PBF or XML, GraphML, GeoPackage, Shapefile, GeoJSON, FlatGeobuf or GeoParquet"
+FORMATS = "OSM PBF or XML, GraphML, GeoPackage, Shapefile, GeoJSON, Esri JSON, KML, FlatGeobuf or GeoParquet"
 _PARQUET_ENDINGS = {".parquet", ".geoparquet", ".pq"}
-_GDAL_ENDINGS = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".gdb"}
-_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": gdal_files.SHAPEFILE_START, ".fgb": b"fgb"}
+_KML_ENDINGS = {".kml", ".kmz"}
+_GDAL_ENDINGS = {".gpkg", ".shp", ".zip", ".geojson", ".json", ".fgb", ".gdb", *_KML_ENDINGS}
 _READ_ERRORS = (RuntimeError, ValueError, OSError, pa.ArrowException, shapely.errors.ShapelyError)
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError)
 _REMEDY = "Clip the layer to the city."
@@ -39,7 +40,9 @@ def read_layer(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFr
     try:
         if path.suffix.lower() in _PARQUET_ENDINGS:
             limits.check_points(2 * pq.read_metadata(path).num_rows, path.name, _REMEDY)
-            return gpd.read_parquet(path)
+            if not isinstance(table := gdal_files.read_parquet_frame(path), gpd.GeoDataFrame):
+                raise ValueError("it is Parquet without GeoParquet's geometry")
+            return table
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             frame = _read_with_gdal(path, layer)
@@ -49,33 +52,29 @@ def read_layer(path: Path, layer: str | None, notes: list[str]) -> gpd.GeoDataFr
         raise InputError(
             f"{path} is cut off, corrupt or not a layer of lines ({error}). Export it again."
         ) from error
+    if "description" in frame and frame["description"].astype(str).str.contains("<td", case=False).any():
+        notes.append(
+            f"{path.name} keeps its attributes as HTML in each description, which was not read. To use them, "
+            "export the layer as a GeoPackage."
+        )
     notes += sorted({f"Reading {path.name}: {warning.message}" for warning in caught})[:3]
     return frame
 
 
 def _read_with_gdal(path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    addresses = _addresses(path.absolute())
+    addresses = gdal_files.addresses(path)
     listed = [(name, kind, address) for address in addresses for name, kind in pyogrio.list_layers(address)]
+    if listed and layer is None and path.suffix.lower() in _KML_ENDINGS:
+        # GDAL makes a layer of each folder, but folders only arrange one drawing.
+        folders = [_read_one(path, addresses[0], index) for index in range(len(listed))]
+        return pd.concat([folder for folder in folders if len(folder)] or folders, ignore_index=True)
     layer = _chosen_layer(path, {name: kind for name, kind, _ in listed if kind}, layer)
-    address = next(address for name, _, address in listed if name == layer)
+    return _read_one(path, next(address for name, _, address in listed if name == layer), layer)
+
+
+def _read_one(path: Path, address: str, layer: str | int) -> gpd.GeoDataFrame:
     limits.check_points(2 * pyogrio.read_info(address, layer=layer)["features"], path.name, _REMEDY)
     return pyogrio.read_dataframe(address, layer=layer, force_2d=True, on_invalid="ignore")
-
-
-def _addresses(path: Path) -> list[str]:
-    """What GDAL should open. It judges a file by its content, and would follow one that points to others."""
-    ending = path.suffix.lower()
-    if ending == ".zip":
-        if not (found := gdal_files.zipped_shapefiles(path)):
-            raise InputError(f"{path} holds no Shapefile. Unpack it, and give the file of roads.")
-        return [gdal_files.zipped_address(path, name) for name in found]
-    if ending in (".geojson", ".json"):
-        return [f"GeoJSON:{path}"]
-    if path.is_file():
-        with path.open("rb") as file:
-            if not file.read(16).startswith(_SIGNATURES.get(ending, ())):
-                raise ValueError(f"it does not start as a {ending} file does")
-    return [gdal_files.shapefile_address(path) if ending == ".shp" else gdal_files.gdal_address(path)]
 
 
 def _chosen_layer(path: Path, kinds: dict[str, str], layer: str | None) -> str:

@@ -13,13 +13,17 @@ from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask, Offsets
 from geoplan.errors import InputError
-from geoplan.ingest.layers import columns
+from geoplan.ingest.layers import columns, measures
 from geoplan.ingest.layers.coordinates import location_keys, to_lonlat
 from geoplan.ingest.roads import limits
-from geoplan.ingest.roads.polylines import Polylines, as_streets, lengths_km, minutes_at, offsets
+from geoplan.ingest.roads.polylines import Polylines, as_streets, lengths_km
 from geoplan.ingest.roads.profiles import Profile, options_of_label
 from geoplan.ingest.roads.rules import Attributes, apply_rules
-from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.streets import Streets, offsets
+from geoplan.ingest.roads.turns import with_saved_bans
+
+# An edge of several ways that is longer than this is taken to be mostly on the ground.
+_MERGED_BRIDGE_KM = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,9 +160,13 @@ def streets_of_edges(
     node[start[:-1]], node[start[1:] - 1] = edges.tail, edges.head
     lines = Polylines(node=node, lonlat=lonlat, start=start)
     attributes = _attributes(edges, profile, source, notes)
-    km = columns.amounts(edges.table, "length", source) / 1000
-    km = np.where(np.isfinite(km), km, lengths_km(lonlat, start))
-    minutes = _minutes(edges, km, attributes, profile, source, notes)
+    km = measures.edge_km(edges.table, lengths_km(lonlat, start), source, notes)
+    minutes = measures.edge_minutes(edges.table, km, attributes, profile, source, notes)
+    if "osmid" in edges.table and not edges.saved_options():
+        # OSMnx gives an edge the tags of every way that it merged, however short the bridge among them.
+        merged = np.array([";" in ids for ids in columns.as_text(edges.table["osmid"])], dtype=bool)
+        whole = ~merged | (km <= _MERGED_BRIDGE_KM)
+        attributes = replace(attributes, bridge=attributes.bridge & whole, tunnel=attributes.tunnel & whole)
 
     usable = np.flatnonzero(attributes.usable() & (area is None or lines.touching(area)))
     if not len(usable):
@@ -176,7 +184,8 @@ def streets_of_edges(
     }
     each_way = minutes[forward], np.where(two_way, minutes[backward], np.inf)
     streets = as_streets(lines.take(forward), attributes, labels, km[forward], each_way)
-    return replace(streets, junction_id=edges.node_id[streets.junction_id])
+    streets = replace(streets, junction_id=edges.node_id[streets.junction_id])
+    return with_saved_bans(streets, edges.table, forward, backward)
 
 
 def _edge_points(edges: Edges, source: str) -> tuple[Floats, Offsets]:
@@ -213,30 +222,6 @@ def _attributes(edges: Edges, profile: Profile, source: str, notes: list[str]) -
             "which were left out."
         )
     return attributes
-
-
-def _minutes(
-    edges: Edges, km: Floats, attributes: Attributes, profile: Profile, source: str, notes: list[str]
-) -> Floats:
-    """The graph's own travel times where it has them, and otherwise length over speed."""
-    table = edges.table
-    seconds = columns.amounts(table, "travel_time", source)
-    timed = np.isfinite(seconds)
-    if "travel_time" in table and (untimed := np.count_nonzero(~timed & attributes.usable())):
-        notes.append(
-            f"The travel_time is blank or infinite on {untimed:,} of the edges of {source}; "
-            "theirs was worked out from length and speed."
-        )
-    if (
-        not profile.mode.motorised
-        and 3600 * km[timed].sum() > 2 * profile.mode.top_kmh * seconds[timed].sum()
-    ):
-        notes.append(
-            f"The travel_time of {source} was used, but is too quick for the {profile.profile} profile. "
-            "Remove it to use that profile's speeds."
-        )
-    kmh = attributes.at_speeds(columns.stated_kmh(table, source, []), profile).forward_kmh
-    return np.where(timed & ~attributes.overridden, seconds / 60 / profile.speed_factor, minutes_at(km, kmh))
 
 
 def _opposite_pairs(

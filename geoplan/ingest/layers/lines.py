@@ -1,32 +1,24 @@
-"""Streets from a layer of lines, which are noded at shared vertices and at T-junctions."""
+"""Streets from a layer of lines."""
 
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Offsets
 from geoplan.errors import InputError
-from geoplan.ingest.layers.columns import distinct_rows, plain_columns, stated_kmh, tag_table, with_other_tags
-from geoplan.ingest.layers.coordinates import location_keys, to_lonlat
+from geoplan.ingest.layers import columns, noding, overture, vendors
+from geoplan.ingest.layers.coordinates import to_lonlat
 from geoplan.ingest.roads import limits
-from geoplan.ingest.roads.polylines import Polylines, offsets, split_into_streets
+from geoplan.ingest.roads.polylines import lengths_km, split_into_streets
 from geoplan.ingest.roads.profiles import Profile
-from geoplan.ingest.roads.rules import DIRECTIONS, Attributes, apply_rules
-from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.rules import Attributes, apply_rules
+from geoplan.ingest.roads.streets import Streets, offsets
 
 JOINS = ("vertices", "ends")
-
-_OTHER_HEADINGS = {"fclass": "highway", "one_way": "oneway", "max_speed": "maxspeed"}
-_ONEWAY_SPELLINGS = {"y": "yes", "n": "no", "ft": "yes", "tf": "-1", "b": "no", "both": "no"}
-_ONEWAY_SPELLINGS |= {"forward": "yes", "backward": "-1"}
-# The tolerance of a T-junction: about a centimetre.
-_TOLERANCE_DEGREES, _TOLERANCE_METRES = 1e-7, 0.01
-# In a large layer that has vertices at all its junctions, a few dead ends touch a passing road by chance.
-_CHANCE_SHARE = 0.001
 
 
 def streets_of_lines(
@@ -39,19 +31,26 @@ def streets_of_lines(
     notes: list[str],
 ) -> Streets | None:
     """The streets that the profile can use; None if there are none."""
+    # In OpenStreetMap, roads that meet share a node, so a gap there is a real one.
+    widest_gap = noding.TOUCH_METRES if columns.credit(frame) else noding.GAP_METRES
+    if columns.is_overture(frame):
+        frame = overture.tagged_lines(frame, profile, source)
     xy, start, row = _line_points(frame, source, notes)
-    table = with_other_tags(plain_columns(frame.drop(columns=frame.geometry.name)))
-    attributes = _attributes(table, profile, source, notes).take(row)
-    level = attributes.bridge.astype(np.int64) - attributes.tunnel
-    if join == "vertices":
-        xy, start, added = _with_t_junctions(xy, start, level)
-        if added:
-            notes.append(
-                f"Joined {added:,} of the lines of {source} where they end on another, between its vertices. "
-                'To join lines only end to end, pass join="ends" (--join ends).'
-            )
     lonlat = to_lonlat(xy, crs or frame.crs, source, notes)
-    lines = _noded(lonlat, start, level, join)
+    table = columns.with_other_tags(columns.plain_columns(frame.drop(columns=frame.geometry.name)))
+    km = np.asarray(np.bincount(row, lengths_km(lonlat, start), len(table)), dtype=float)
+    read = vendors.translated(table, km, lonlat[0], source, notes)
+    attributes = _attributes(read, profile, source, notes).take(row)
+    layer = pd.to_numeric(table.get("layer", pd.Series(0, table.index)), errors="coerce").fillna(0)
+    points = noding.Vertices(
+        lonlat=lonlat,
+        metres=noding.in_metres(xy, lonlat),
+        level=_levels(read.end_levels, attributes, start, row),
+        layer=np.repeat(layer.to_numpy(dtype=float)[row], np.diff(start)),
+        start=start,
+        exact_levels=read.end_levels is not None,
+    )
+    lines = noding.noded(noding.with_ends_joined(points, join, widest_gap, source, notes), join)
     if area is not None:
         inside = np.flatnonzero(lines.touching(area))
         lines, attributes, row = lines.take(inside), attributes.take(inside), row[inside]
@@ -79,85 +78,25 @@ def _line_points(frame: gpd.GeoDataFrame, source: str, notes: list[str]) -> tupl
     return shapely.get_coordinates(parts), offsets(counts), row
 
 
-def _attributes(table: pd.DataFrame, profile: Profile, source: str, notes: list[str]) -> Attributes:
-    from_geofabrik = "fclass" in table
-    table = table.rename(columns={old: new for old, new in _OTHER_HEADINGS.items() if new not in table})
-    if from_geofabrik:
-        table["highway"] = table["highway"].replace(
-            {r"^track_grade\d$": "track", "^unknown$": ""}, regex=True
-        )
-    tags = tag_table(table, source, notes)
-    if from_geofabrik and "maxspeed" in tags:
-        tags["maxspeed"] = tags["maxspeed"].replace("0", "")
-    # The values in other_tags are OpenStreetMap's own, and get the same tolerance as in its files.
-    if "oneway" in tags and "other_tags" not in table:
-        tags["oneway"] = _oneway_tags(tags["oneway"], source, from_geofabrik=from_geofabrik)
-    if unused := [name for name in ("travel_time", "minutes") if name in table]:
-        notes.append(
-            f"The {unused[0]} column of {source} was not used: a line layer's times come from speeds."
-        )
-    attributes = apply_rules(*distinct_rows(tags), profile, notes)
-    return attributes.at_speeds(stated_kmh(table, source, notes), profile)
+def _attributes(read: vendors.Translation, profile: Profile, source: str, notes: list[str]) -> Attributes:
+    tags = columns.tag_table(read.table, source, notes)
+    attributes = apply_rules(*columns.distinct_rows(tags), profile, notes)
+    if profile.mode.motorised:
+        along, against = (attributes.at_speeds(kmh, profile) for kmh in read.kmh.T)
+        attributes = replace(along, backward_kmh=against.backward_kmh)
+    return attributes.at_speeds(columns.stated_kmh(read.table, source, notes), profile)
 
 
-def _oneway_tags(column: pd.Series, source: str, *, from_geofabrik: bool) -> pd.Series:
-    values = set(column.unique())
-    spellings = dict(_ONEWAY_SPELLINGS)
-    # Beside B for both, F and T mean "from the start" and "to the start"; alone they may be false and true.
-    if from_geofabrik or "b" in values:
-        spellings |= {"f": "yes", "t": "-1"}
-    # Beside FT and TF, N means that neither direction is open.
-    if values & {"ft", "tf"}:
-        spellings["n"] = "reversible"
-    if unknown := sorted(values - {"", *spellings, *DIRECTIONS}):
-        raise InputError(
-            f"The oneway column of {source} holds {', '.join(map(repr, unknown[:5]))}, whose meaning is not "
-            "certain. Use yes (along the line), -1 (against it) and no."
-        )
-    return column.replace(spellings)
-
-
-def _with_t_junctions(xy: Floats, start: Offsets, level: Offsets) -> tuple[Floats, Offsets, int]:
-    """The lines with a vertex added wherever a dangle (an unshared end) at the same level touches them.
-
-    ``xy`` is in the layer's own coordinates, where its segments are straight. Also gives the number added.
-    """
-    if not np.isfinite(xy).all():
-        return xy, start, 0
-    tolerance = _TOLERANCE_DEGREES if np.abs(xy).max() <= 180 else _TOLERANCE_METRES
-    line = np.repeat(np.arange(len(level)), np.diff(start))
-    ends = np.append(start[:-1], start[1:] - 1)
-    dangles = ends[~pd.DataFrame(np.rint(xy / tolerance)).duplicated(keep=False).to_numpy()[ends]]
-    lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, xy, (start,))
-    found, road = shapely.STRtree(lines).query(shapely.points(xy[dangles]), "dwithin", tolerance)
-    end = dangles[found]
-    meets = (line[end] != road) & (level[line[end]] == level[road])
-    end, road = end[meets], road[meets]
-    if len(end) <= _CHANCE_SHARE * len(dangles):
-        return xy, start, 0
-    along = np.append(0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T)))
-    at = along[start[road]] + shapely.line_locate_point(lines[road], shapely.points(xy[end]))
-    before = np.searchsorted(along, at).clip(start[road] + 1, start[road + 1] - 1)
-    order = np.lexsort((at, before))
-    longer = np.insert(xy, before[order], xy[end[order]], axis=0)
-    return longer, start + np.searchsorted(before[order], start), len(np.unique(line[end]))
-
-
-def _noded(lonlat: Floats, start: Offsets, level: Offsets, join: str) -> Polylines:
-    """Give one node to the points that coincide."""
-    location, _ = pd.factorize(location_keys(lonlat))
-    interior = np.ones(len(location), dtype=bool)
-    interior[start[:-1]] = interior[start[1:] - 1] = False
-    key: NDArray[Any]
-    if join == "ends":
-        key = np.where(interior, -1 - np.arange(len(location)), location)
-    else:
-        # Along a bridge or tunnel, only lines at the same level can join it.
-        on_level = 3 * location + np.repeat(level, np.diff(start))
-        key = np.where(np.isin(on_level, on_level[interior]), on_level, 3 * location)
-    node, _ = pd.factorize(key)
-    first = np.unique(node, return_index=True)[1]
-    return Polylines(node=node, lonlat=lonlat[first[node]], start=start)
+def _levels(end_levels: Floats | None, attributes: Attributes, start: Offsets, row: Offsets) -> Floats:
+    """The level of each point. Between its ends, a ramp counts as at the one nearer the ground."""
+    if end_levels is None:
+        return np.repeat(attributes.bridge.astype(float) - attributes.tunnel, np.diff(start))
+    first, last = end_levels[row].T
+    level = np.repeat(np.where(np.abs(first) < np.abs(last), first, last), np.diff(start))
+    # A row may have several parts, and its levels are those of its outer ends.
+    opens, closes = np.diff(row, prepend=-1) != 0, np.diff(row, append=-1) != 0
+    level[start[:-1][opens]], level[start[1:][closes] - 1] = first[opens], last[closes]
+    return level
 
 
 def _component_notes(streets: Streets, source: str) -> list[str]:

@@ -4,14 +4,17 @@ import math
 import os
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
+import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
 
 from geoplan._util.arrays import Floats
 from geoplan._util.files import user_path
-from geoplan.errors import InputError
+from geoplan.errors import GeoplanError, InputError
+from geoplan.ingest import gdal_files
 
 # The radius that OSMnx uses, so that a file and an OSMnx graph of the same roads agree.
 EARTH_RADIUS_KM = 6371.009
@@ -79,6 +82,9 @@ def _box(sides: Any) -> shapely.Geometry:
         west, south, east, north = (float(side) for side in sides)
     except (TypeError, ValueError):
         raise InputError(f"An area is a polygon or (west, south, east, north), not {sides!r}.") from None
+    # As in GeoJSON, a box across the 180th meridian has its west above its east. A wide one is a slip.
+    if 160 < west < 180 and -180 < east < -160 and south < north:
+        return shapely.box(west, south, 180, north).union(shapely.box(-180, south, east, north))
     if not (west < east and south < north and math.isfinite(west + south + east + north)):
         raise InputError(
             f"The box ({west:g}, {south:g}, {east:g}, {north:g}) is empty. Its order is west, south, east, "
@@ -88,13 +94,18 @@ def _box(sides: Any) -> shapely.Geometry:
 
 
 def _read_polygons(path: Path) -> Any:
-    import geopandas as gpd
-
     if not path.exists():
         raise InputError(f"There is no file {path}. Give a file of polygons, or (west, south, east, north).")
     try:
-        frame = gpd.read_parquet(path) if path.suffix.lower() == ".parquet" else gpd.read_file(path)
-    except (RuntimeError, ValueError, OSError) as error:
+        if path.suffix.lower() == ".parquet":
+            frame = gdal_files.read_parquet_frame(path)
+        elif path.suffix.lower() == ".zip" and not gdal_files.zipped_shapefiles(path):
+            frame = gpd.read_file(f"/vsizip/{{{gdal_files.gdal_address(path)}}}")
+        else:
+            frame = gpd.read_file(gdal_files.addresses(path)[0])
+    except GeoplanError:
+        raise
+    except (RuntimeError, ValueError, OSError, BadZipFile) as error:
         raise InputError(f"{path} cannot be read as polygons ({error}). Export it again.") from error
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{path} has no geometry. Give a file of polygons, or (west, south, east, north).")

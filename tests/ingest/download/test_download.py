@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import shlex
 import socket
 import time
+from pathlib import Path
 
 import osmnx
 import pytest
@@ -424,3 +426,10 @@ class TestLand:
         assert (ours["floor_m2"] / ours["levels"]).to_numpy() == pytest.approx(
             footprints[ours.index].to_numpy(), rel=1e-3
         )
+
+
+def test_the_examples_in_the_manual_run(server):
+    page = (Path(__file__).parents[3] / "docs" / "downloads.md").read_text("utf-8")
+    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), {})
+    [command] = re.findall(r"^geoplan (download .*)", page, re.M)
+    assert CliRunner().invoke(app, shlex.split(command)).exit_code == 0

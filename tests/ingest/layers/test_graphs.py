@@ -161,3 +161,37 @@ def test_graphml_too_large_for_memory_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "free_bytes", lambda: 100)
     with pytest.raises(geoplan.LimitError, match="would fit GraphML of about"):
         geoplan.load_network(tmp_path / "a.graphml")
+
+
+@pytest.mark.parametrize(
+    ("metres", "said"), [(1000, "kilometres"), (1609.344, "miles"), (0.3048, "feet"), (111_195, "measured")]
+)
+def test_lengths_in_another_unit_and_the_times_made_from_them(metres, said):
+    length = 10 * STEP_METRES / metres
+    graph = pair(length=length, speed_kph=36, travel_time=length / 10)
+    assert edge(graph) == pytest.approx((10 * STEP_METRES, STEP_METRES))
+    [note] = geoplan.load_network(graph)._notes
+    assert said in note
+
+
+@pytest.mark.parametrize(
+    ("attributes", "said"),
+    [
+        ({"travel_time": 72, "speed_kph": 20}, "not length over speed_kph"),
+        ({"travel_time": 1.2}, "must be in seconds"),
+    ],
+)
+def test_doubtful_times_are_used_with_a_warning(attributes, said):
+    assert edge(pair(length=1200, **attributes))[1] == pytest.approx(attributes["travel_time"])
+    assert said in geoplan.load_network(pair(length=1200, **attributes))._notes[0]
+
+
+@pytest.mark.parametrize("tag", ["bridge", "tunnel"])
+def test_a_long_edge_is_not_a_bridge_for_one_of_its_ways(tag):
+    roads = [geoplan.load_network(pair(osmid=ids, **{tag: "yes"})) for ids in ([1, 2], 1)]
+    assert [each._streets.snappable[0] for each in roads] == [True, False]
+
+
+def test_a_real_graph_raises_no_doubt_and_is_credited(piedmont):
+    roads = geoplan.load_network(piedmont)
+    assert (roads._notes, roads._settings["credit"]) == ((), "© OpenStreetMap contributors")

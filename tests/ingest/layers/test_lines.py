@@ -54,11 +54,11 @@ def test_every_format_in_a_projected_crs(tmp_path, name):
     assert geoplan.load_network(tmp_path / name)._streets.km.sum() == pytest.approx(20 * STEP_METRES / 1000)
 
 
-@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.shp.zip", "a.geojson", "a.fgb"])
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.shp.zip", "a.geojson", "a.fgb", "a.gdb", "a.kmz"])
 def test_a_folder_with_an_awkward_name(tmp_path, name):
     (tmp_path / "plain").mkdir()
-    layer(EAST).to_file(tmp_path / "plain" / name)
-    assert steps((tmp_path / "plain").rename(tmp_path / "!new [1] #é") / name) == steps(layer(EAST))
+    layer(EAST).to_file(tmp_path / "plain" / name, driver="LIBKML" if name == "a.kmz" else None)
+    assert steps((tmp_path / "plain").rename(tmp_path / "!new [1]; 5% & #é") / name) == steps(layer(EAST))
 
 
 def test_multilines_heights_and_rows_without_a_line():
@@ -120,7 +120,7 @@ def test_a_layer_is_cut_to_an_area():
 
 def test_lines_that_were_never_joined_are_remarked_on():
     roads = geoplan.load_network(layer(*([(x, 0), (x + 0.99, 0)] for x in range(12))))
-    assert "12 separate networks" in roads._notes[0]
+    assert "12 separate networks" in roads._notes[-1]
 
 
 def test_choosing_among_layers(tmp_path):
@@ -179,7 +179,7 @@ def test_a_zipped_folder_of_a_shapefile(tmp_path):
     assert steps(shutil.make_archive(tmp_path / "roads", "zip", tmp_path, "export")) == steps(layer(EAST))
 
 
-@pytest.mark.parametrize("name", ["b.geojson", "b.gpkg", "b.shp"])
+@pytest.mark.parametrize("name", ["b.geojson", "b.gpkg", "b.shp", "b.kml", "b.kmz"])
 def test_a_file_that_only_points_to_another_is_not_followed(tmp_path, name):
     layer(EAST).to_file(tmp_path / "a.fgb")
     pointer = f'<OGRVRTLayer name="a"><SrcDataSource>{tmp_path / "a.fgb"}</SrcDataSource></OGRVRTLayer>'
