@@ -50,7 +50,10 @@ class Comparison(Result):
         records = {name: plan._record for name, plan in plans.items()}
         last = next(reversed(records))
         records[last] = replace(records[last], warnings=(*records[last].warnings, *notes))
-        vars(self).update(_plans=dict(plans), _record=ComparisonRecord(table=_table(records), plans=records))
+        table, moves = _tables(records)
+        vars(self).update(
+            _plans=dict(plans), _record=ComparisonRecord(table=table, moves=moves, plans=records)
+        )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,12 +79,12 @@ class Comparison(Result):
 
         *_, last = self._plans.values()
         inputs = [path for plan in self._plans.values() for path in plan._inputs]
+        *earlier, _ = self._plans.values()
+        filled = [*(plan._with("streets") for plan in earlier), last._complete()]
         drawn = {
-            name: replace(record, streets=self._plans[name]._with("streets").streets)
-            for name, record in self._record.plans.items()
+            name: replace(full, warnings=record.warnings)
+            for (name, record), full in zip(self._record.plans.items(), filled, strict=True)
         }
-        *_, name = drawn
-        drawn[name] = replace(drawn[name], alternatives=last._complete().alternatives)
         overview = partial(write_comparison, replace(self._record, plans=drawn))
         return save_result(folder, last._complete(), self.summary(), inputs, overview)
 
@@ -181,12 +184,15 @@ def _penalty(record: PlanRecord) -> float | None:
     return record.settings.get("unserved_penalty")
 
 
-def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
+def _tables(records: Mapping[str, PlanRecord]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The ``table`` and the ``moves`` of a ``ComparisonRecord``."""
     base = next(iter(records.values()))
+    before = _demand(base)
+    moves = {name: _moves(before, record) for name, record in list(records.items())[1:]}
     rows = [
-        {"sites": len(record.sites), **record.totals(), **_changes(base, record)}
+        {"sites": len(record.sites), **record.totals(), **_changes(base, record, moves.get(name))}
         | {"served_weight": record.served_weight, "unserved_weight": record.unserved_weight}
-        for record in records.values()
+        for name, record in records.items()
     ]
     table = pd.DataFrame(rows, index=pd.Index(list(records), name="plan"))
     table["unserved_cost"] = [record.costs["unserved"] for record in records.values()]
@@ -194,25 +200,38 @@ def _table(records: Mapping[str, PlanRecord]) -> pd.DataFrame:
     table["saving"] = cost[0] - cost
     table["saving_share"] = table["saving"] / cost[0] if cost[0] > 0 else np.nan
     table["mean_travel_change"] = table["mean_travel"] - table["mean_travel"].iloc[0]
-    return table[["sites", *cost_columns(records.values()), *_COLUMNS]]
+    return table[["sites", *cost_columns(records.values()), *_COLUMNS]], pd.concat(
+        moves, names=["plan"]
+    ).reset_index("plan").drop(columns=["row", "row_before"])
 
 
-def _changes(base: PlanRecord, plan: PlanRecord) -> dict[str, Any]:
-    kept = _same_sites(base, plan)
-    before, after = _demand(base), _demand(plan)
-    after["site"] = after["site"].map(kept).fillna(-1)
-    both = after.merge(before, on=["id", "x", "y", "repeat"], suffixes=("", "_before"))
+def _moves(before: pd.DataFrame, plan: PlanRecord) -> pd.DataFrame:
+    key = ["id", "x", "y", "repeat"]
+    return (
+        _demand(plan).merge(before.drop(columns="weight"), on=key, suffixes=("", "_before")).drop(columns=key)
+    )
+
+
+def _changes(base: PlanRecord, plan: PlanRecord, moves: pd.DataFrame | None) -> dict[str, Any]:
+    kept, moved = _same_sites(base, plan), 0.0
+    if moves is not None:
+        served = moves[(moves["row"] >= 0) & (moves["row_before"] >= 0)]
+        moved = served.loc[served["row"].map(kept) != served["row_before"], "weight"].sum()
     return {
         "opened": plan.sites["id"].drop(index=list(kept)).tolist(),
         "closed": base.sites["id"].drop(index=list(kept.values())).tolist(),
-        "moved_weight": float(both.loc[both["site"] != both["site_before"], "weight"].sum()),
+        "moved_weight": float(moved),
     }
 
 
 def _same_sites(base: PlanRecord, plan: PlanRecord) -> dict[int, int]:
     """Row in ``plan.sites`` to row in ``base.sites``. Two tables may number different depots alike."""
-    old, new = base.sites.geometry.to_numpy(), plan.sites.geometry.to_numpy()
+    old, new = (record.sites.geometry.to_numpy() for record in (base, plan))
     at_new, at_old = shapely.STRtree(old).query(new, "dwithin", distance=_SAME_LOT)
+    if (unlocated := shapely.is_missing(np.r_[old, new]) | shapely.is_empty(np.r_[old, new])).any():
+        # Sites from a travel table may have only their ids to go by.
+        rows, base_rows = np.nonzero(unlocated[len(old) :, None] | unlocated[: len(old)])
+        at_new, at_old = np.r_[at_new, rows], np.r_[at_old, base_rows]
     same_id = plan.sites["id"].map(str).to_numpy()[at_new] == base.sites["id"].map(str).to_numpy()[at_old]
     same_spot = shapely.dwithin(new[at_new], old[at_old], _SAME_SPOT)
     kept: dict[int, int] = {}
@@ -224,10 +243,24 @@ def _same_sites(base: PlanRecord, plan: PlanRecord) -> dict[int, int]:
 
 
 def _demand(record: PlanRecord) -> pd.DataFrame:
-    """The served rows, under a key that tells the pieces of a polygon and repeated ids apart."""
-    served = record.assignments
-    rows = pd.DataFrame(
-        {"id": served["id"].astype(str), "x": served.geometry.x, "y": served.geometry.y}
-    ).round(6)
-    rows["repeat"] = rows.groupby(["id", "x", "y"], dropna=False).cumcount()
-    return rows.assign(site=pd.Index(record.sites["id"]).get_indexer(served["site"]), weight=served["weight"])
+    """Every row, under a key that tells the pieces of a polygon and repeated ids apart.
+
+    ``row`` is the position of its site among the plan's, or -1 if it is unserved.
+    """
+    served, unserved = record.assignments, record.unserved
+    parts = [
+        pd.DataFrame({"id": rows["id"].astype(str), "x": rows.geometry.x, "y": rows.geometry.y})
+        .round(6)
+        .assign(weight=rows["weight"])
+        for rows in (served, unserved)
+        if len(rows)
+    ]
+    rows, left = pd.concat(parts, ignore_index=True), len(unserved)
+    row = np.r_[pd.Index(record.sites["id"]).get_indexer(served["site"]), np.full(left, -1)]
+    trips = served["km" if record.settings.get("metric") == "distance" else "minutes"]
+    return rows.assign(
+        repeat=rows.groupby(["id", "x", "y"], dropna=False).cumcount(),
+        row=row,
+        site=record.sites["id"].astype(object).array.take(row, allow_fill=True),
+        travel=np.r_[trips, np.full(left, np.nan)],
+    )

@@ -75,7 +75,9 @@ class Sweep(Result):
         from geoplan.report.folder import write_sweep
 
         best = self.cheapest
-        plans = {k: best._complete() if plan is best else plan._record for k, plan in self._plans.items()}
+        plans = {
+            k: best._complete() if plan is best else plan._with("streets") for k, plan in self._plans.items()
+        }
         record = replace(self._record, plans=plans)
         return save_result(
             folder, best._complete(), self.summary(), best._inputs, partial(write_sweep, record)
