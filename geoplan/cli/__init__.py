@@ -6,38 +6,39 @@ import io
 import json
 import os
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, TypeAlias
 
 import typer
 
 import geoplan
 from geoplan._util.display import say
-from geoplan._util.files import input_files, user_path
-from geoplan._util.progress import display
+from geoplan._util.files import user_path
 from geoplan.cli import arguments
 from geoplan.cli.flags import (
-    AreaFlags,
-    FileFlags,
-    Out,
-    PrintFlags,
-    SearchFlags,
-    StudyFlags,
-    TermFlags,
-    VehicleFlags,
-    flag,
-    switch,
-    with_groups,
+    AREA,
+    CHOOSING,
+    OUT,
+    QUESTION,
+    ROADS,
+    STUDY,
+    VEHICLE,
+    Flag,
+    Group,
+    K,
+    Kind,
+    Options,
 )
-from geoplan.errors import GeoplanError, GeoplanWarning, InputError
+from geoplan.cli.parsing import Command
+from geoplan.cli.scenarios import read_scenarios, studies_from
+from geoplan.cli.session import Output, session
+from geoplan.errors import InputError
 
-if TYPE_CHECKING:
-    from geoplan import Comparison, Plan, Sweep
-
-BAD_INPUT, INTERRUPTED = 2, 130
+_Work: TypeAlias = Callable[[Command, Options], None]
+_COMMANDS: dict[str, Command] = {}
+_TOWN = "--network city.osm.pbf --demand orders.csv --candidates lots.csv"
+_INPUTS = ("network", "place", "demand", "candidates")
 
 app = typer.Typer(
     help="Choose warehouse sites on a city's real roads, with a proof of how close to optimal the plan is.",
@@ -79,193 +80,134 @@ def _options(
     pass
 
 
-def _command(function: Callable[..., None]) -> Callable[..., None]:
-    return app.command()(with_groups(function))
+def _command(
+    example: str, *first: Flag | str, groups: tuple[Group, ...] = (), needs: tuple[str, ...] = ()
+) -> Callable[[_Work], None]:
+    def register(work: _Work) -> None:
+        def run(typed: Options) -> None:
+            with session(command, typed, _COMMANDS.values()) as options:
+                work(command, options)
+
+        command = _COMMANDS[work.__name__] = Command(work.__name__, example, first, groups, needs)
+        command.add_to(app, work.__doc__ or "", run)
+
+    return register
 
 
-@_command
-def demo(
-    *,
-    k: Annotated[int, flag("N", "The number of depots. Default: 5.", "-k", "--k")] = 5,
-    out: Annotated[Path, flag("DIR", "Where to save the report. Default: geoplan-demo.")] = Path(
-        "geoplan-demo"
-    ),
-    printing: PrintFlags,
-) -> None:
+@_command(
+    "-k 8",
+    replace(K, help="The number of depots. Default: 5."),
+    replace(OUT, help="Where to save the report. Default: geoplan-demo."),
+)
+def demo(_: Command, options: Options) -> None:
     """Plan the sample city, Coquimbo and La Serena, offline."""
-    with _session(printing, out):
-        city = geoplan.sample_city()
-        study = geoplan.Study(city.network, demand=city.demand, weight="population")
-        _deliver(study.solve(k=k), out, printing)
+    city = geoplan.sample_city()
+    sample = {"network": str(city.network), "demand": str(city.demand), "weight": "population"}
+    options = {"k": 5, "out": "geoplan-demo"} | sample | options
+    # Its study.toml is one for `solve`, as a pattern for the user's own.
+    output = Output(_COMMANDS["solve"], options)
+    output.deliver(arguments.study_from(options).solve(options["k"]))
 
 
-@_command
-def solve(
-    *,
-    file: FileFlags,
-    area: AreaFlags,
-    vehicle: VehicleFlags,
-    data: StudyFlags,
-    k: Annotated[int | None, flag("N", "The number of sites, required ones included.", "-k", "--k")] = None,
-    terms: TermFlags,
-    share: Annotated[float | None, flag("FRACTION", "Of the weight to serve under --goal fewest.")] = None,
-    search: SearchFlags,
-    today: Annotated[
-        list[str] | None, flag("FILE", "Compare with today's sites: a table of locations, or ids as A,B.")
-    ] = None,
-    out: Out = None,
-    printing: PrintFlags,
-) -> None:
+@_command(f"{_TOWN} -k 3 --out plan", *_INPUTS, K, OUT, groups=(*ROADS, *STUDY, *QUESTION), needs=("demand",))
+def solve(command: Command, options: Options) -> None:
     """Choose the best sites."""
-    inputs = [file.network, data.demand, data.candidates, *(today or []), *(search.required or [])]
-    with _session(printing, out, *inputs), arguments.cluster(search.scheduler) as executor:
-        study = arguments.study_from(arguments.roads_from(file, area, vehicle), data)
-        options = arguments.terms_from(terms)
-        baseline = study.evaluate(arguments.sites_from(today, study), **options) if today else None
-        plan = study.solve(
-            k, share=share, executor=executor, **options, **arguments.search_from(search, study)
-        )
-        _deliver(
-            plan if baseline is None else geoplan.compare({"today": baseline, "new": plan}), out, printing
-        )
+    output = Output(command, options)
+    with arguments.cluster(options.get("scheduler")) as executor:
+        study, today = arguments.study_from(options), None
+        if options.get("today"):
+            terms = arguments.question_from(options, study, *CHOOSING)
+            today = study.evaluate(arguments.sites_from(options["today"], study), **terms)
+        plan = study.solve(options.get("k"), executor=executor, **arguments.question_from(options, study))
+    output.deliver(plan if today is None else geoplan.compare({"today": today, "new": plan}))
 
 
-@_command
-def sweep(
-    *,
-    file: FileFlags,
-    area: AreaFlags,
-    vehicle: VehicleFlags,
-    data: StudyFlags,
-    k: Annotated[str, flag("RANGE", "The numbers of sites to try: 1..12, or 3,5,8.", "-k", "--k")],
-    terms: TermFlags,
-    search: SearchFlags,
-    out: Out = None,
-    printing: PrintFlags,
-) -> None:
+@_command(
+    f"{_TOWN} -k 1..6 --out how-many",
+    *_INPUTS,
+    Flag("k", Kind.COUNTS, "RANGE", "The numbers of sites to try: 1..12, or 3,5,8."),
+    "opening_cost",
+    OUT,
+    groups=(*ROADS, *STUDY, *QUESTION),
+    needs=("demand", "k"),
+)
+def sweep(command: Command, options: Options) -> None:
     """Find what each further site saves, and the cheapest number."""
-    with _session(printing, out, file.network, data.demand, data.candidates, *(search.required or [])):
-        counts = arguments.counts_from(k)
-        with arguments.cluster(search.scheduler) as executor:
-            study = arguments.study_from(arguments.roads_from(file, area, vehicle), data)
-            options = arguments.terms_from(terms) | arguments.search_from(search, study)
-            _deliver(study.sweep(counts, executor=executor, **options), out, printing)
+    output, counts = Output(command, options), arguments.counts_from(options["k"])
+    with arguments.cluster(options.get("scheduler")) as executor:
+        study = arguments.study_from(options)
+        result = study.sweep(counts, executor=executor, **arguments.question_from(options, study))
+    output.deliver(result)
 
 
-@_command
-def evaluate(
-    *,
-    file: FileFlags,
-    area: AreaFlags,
-    vehicle: VehicleFlags,
-    data: StudyFlags,
-    sites: Annotated[list[str], flag("FILE", "A table of locations, or candidates' ids as A,B.")],
-    terms: TermFlags,
-    out: Out = None,
-    printing: PrintFlags,
-) -> None:
+@_command(
+    "--network city.osm.pbf --demand orders.csv --sites depots.csv --out today",
+    *_INPUTS,
+    Flag("sites", Kind.SITES, "FILE", "The sites to cost: a table of locations, or candidates' ids as A,B."),
+    OUT,
+    groups=(*ROADS, *STUDY, *(group.without(*CHOOSING) for group in QUESTION)),
+    needs=("demand", "sites"),
+)
+def evaluate(command: Command, options: Options) -> None:
     """Cost a given set of sites, such as today's depots."""
-    with _session(printing, out, file.network, data.demand, data.candidates, *sites):
-        study = arguments.study_from(arguments.roads_from(file, area, vehicle), data)
-        _deliver(
-            study.evaluate(arguments.sites_from(sites, study), **arguments.terms_from(terms)), out, printing
-        )
+    output, study = Output(command, options), arguments.study_from(options)
+    sites = arguments.sites_from(options["sites"], study)
+    output.deliver(study.evaluate(sites, **arguments.question_from(options, study)))
 
 
-@_command
-def compare(
-    *,
-    folders: Annotated[
-        list[Path], typer.Argument(help="Two or more saved plans; the first is the baseline.")
-    ],
-    out: Out = None,
-    printing: PrintFlags,
-) -> None:
+@_command(
+    "--config plan/study.toml --scenarios futures.toml --out futures",
+    Flag("scenarios", Kind.PATH, "FILE.toml", "A table of changes for each scenario: [growth] scale = 1.3"),
+    *_INPUTS,
+    K,
+    OUT,
+    groups=(*ROADS, *STUDY, *QUESTION),
+    needs=("scenarios", "demand"),
+)
+def stress(command: Command, options: Options) -> None:
+    """Find each scenario's best plan, and the one with the least expected cost."""
+    scenarios, probabilities = read_scenarios(options["scenarios"])
+    output = Output(command, options)
+    with arguments.cluster(options.get("scheduler")) as executor:
+        study = arguments.study_from(options)
+        studies, question = studies_from(scenarios, study, options), arguments.question_from(options, study)
+        result = geoplan.stress(studies, probabilities, k=options.get("k"), executor=executor, **question)
+    output.deliver(result)
+
+
+@_command(
+    "today new --out saving",
+    Flag("folders", Kind.PATHS, "FOLDERS...", "Two or more saved plans; the first is the baseline."),
+    OUT,
+)
+def compare(command: Command, options: Options) -> None:
     """Set saved plans side by side."""
-    with _session(printing, out, *(folder / "summary.json" for folder in folders)):
-        if len(set(folders)) < 2:
-            raise InputError("Name two or more folders of saved plans, as in: geoplan compare today new")
-        names = [folder.resolve().name for folder in folders]
-        if len(set(names)) < len(names):
-            names = list(map(str, folders))
-        _deliver(geoplan.compare(dict(zip(names, folders, strict=True))), out, printing)
+    folders = [user_path(folder) for folder in options.get("folders", [])]
+    output = Output(command, options, *(folder / "summary.json" for folder in folders))
+    if len(set(folders)) < 2:
+        raise InputError("Name two or more folders of saved plans, as in: geoplan compare today new")
+    names = [folder.resolve().name for folder in folders]
+    if len(set(names)) < len(names):
+        names = list(map(str, folders))
+    output.deliver(geoplan.compare(dict(zip(names, folders, strict=True))))
 
 
-@_command
-def download(
-    *,
-    area: AreaFlags,
-    vehicle: VehicleFlags,
-    out: Annotated[Path, flag("FILE", "Where to save the roads, such as city.osm.pbf.")],
-    features: Annotated[bool, switch("--features", "Save buildings and industrial land too.")] = False,
-    printing: PrintFlags,
-) -> None:
+@_command(
+    '--place "Porto, Portugal" --out porto.osm.pbf',
+    "place",
+    Flag("out", Kind.PATH, "FILE", "Where to save the roads, such as city.osm.pbf."),
+    Flag("features", Kind.SWITCH, "", "Save buildings and industrial land too."),
+    groups=(AREA, VEHICLE),
+    needs=("out",),
+)
+def download(_: Command, options: Options) -> None:
     """Fetch a city's roads from OpenStreetMap."""
-    with _session(printing, None):
-        from geoplan.ingest.saving import check_destination
+    from geoplan.ingest.saving import check_destination
 
-        arguments.area_from(area, "Say what to download, with")
-        check_destination(out, features=features)
-        arguments.roads_from(FileFlags(), area, vehicle).save(out, features=features)
-        if printing.json:
-            print(json.dumps({"network": str(out)}))
-        say(f"Saved {out}. Plan on it with --network.")
-
-
-@contextmanager
-def _session(printing: PrintFlags, out: Path | None, *inputs: Any) -> Iterator[None]:
-    """Check the output folder before any work, and turn warnings and errors into plain lines."""
-    shown = display.set((lambda _: nullcontext(lambda _: None)) if printing.quiet else display.get())
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", GeoplanWarning)
-            warnings.showwarning = _WarningPrinter()
-            if out is not None:
-                _check_output(out, inputs)
-            yield
-    except GeoplanError as error:
-        say(f"Error: {error}")
-        raise typer.Exit(BAD_INPUT) from None
-    except MemoryError:
-        say("Error: this machine ran out of memory. Lower --memory, or plan a smaller area (--within).")
-        raise typer.Exit(BAD_INPUT) from None
-    except KeyboardInterrupt:
-        say("Interrupted. Nothing was saved.")
-        raise typer.Exit(INTERRUPTED) from None
-    finally:
-        display.reset(shown)
-
-
-class _WarningPrinter:
-    """Each warning once, without Python's file name and line."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in self._said:
-            self._said.add(str(message))
-            say(f"Warning: {message}")
-
-
-def _check_output(out: Path, inputs: tuple[Any, ...]) -> None:
-    from geoplan.storage.archive import PLAN_FILES
-    from geoplan.storage.folder import check_folder
-
-    check_folder(user_path(out), PLAN_FILES, input_files(*inputs))
-
-
-def _deliver(result: "Plan | Sweep | Comparison", out: Path | None, printing: PrintFlags) -> None:
-    """Save first: a closed pipe must not cost the user the report."""
-    from rich.console import Console
-
-    try:
-        folder = None if out is None else result.save(out)
-    finally:
-        # Nor must a full disk cost them the answer.
-        if not printing.json:
-            Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else 120).print(result)
-    if printing.json:
-        print(json.dumps(result.summary(), indent=2))
-    if folder is not None and not printing.quiet:
-        say(f"Saved. Open {folder / 'report.html'}")
+    place = arguments.area_from(options, "Say what to download, with")
+    out, features = user_path(options["out"]), "features" in options
+    check_destination(out, features=features)
+    arguments.download(place, options).save(out, features=features)
+    if "json" in options:
+        print(json.dumps({"network": str(out)}))
+    say(f"Saved {out}. Plan on it with --network.")

@@ -1,83 +1,86 @@
-"""From the text of the command line's flags to the library's arguments."""
+"""From the options of a run to the library's arguments."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import geoplan
-from geoplan._util.files import input_files
-from geoplan.cli.flags import AreaFlags, FileFlags, SearchFlags, StudyFlags, TermFlags, VehicleFlags
+from geoplan._util.files import input_files, user_path
+from geoplan.cli.config import without_secrets
+from geoplan.cli.flags import AREA, FILE, PLACES, QUESTION, ROADS, TABLES, TRIPS, VAN, VEHICLE, Options
 from geoplan.errors import InputError
 
 if TYPE_CHECKING:
-    from geoplan import RoadNetwork, Study
+    from geoplan import RoadNetwork, Study, Van
 
 _CONNECT_SECONDS = 10
 _MOST_COUNTS = 100_000
+_AREAS = ("place", "bbox", "boundary")
 
 
-def given(flags: Any, *left_out: str) -> dict[str, Any]:
-    """The flags that were typed, so that every default stands once, in the library."""
-    values = asdict(flags).items()
-    return {
-        name: value
-        for name, value in values
-        if value is not None and value is not False and name not in left_out
-    }
-
-
-def roads_from(file: FileFlags, area: AreaFlags, vehicle: VehicleFlags) -> "RoadNetwork":
-    options = given(vehicle)
-    if vehicle.speeds:
-        pairs = _pairs("--speeds", vehicle.speeds, "residential=25")
-        options["speeds"] = {road_class: _number_or_text(speed) for road_class, speed in pairs.items()}
-    if file.network is not None:
-        unused = given(area, "buffer", "boundary")
+def roads_from(options: Options) -> "RoadNetwork | None":
+    file, area, vehicle = (group.given(options) for group in ROADS)
+    if "network" in file:
+        unused = AREA.without("buffer", "boundary").given(options)
         _refuse(unused, "is for downloads, but --network reads a file (--within cuts one)")
-        options |= {name.removeprefix("network_"): value for name, value in given(file, "network").items()}
-        if area.boundary is not None:
-            _refuse(given(FileFlags(within=file.within)), "and --boundary both say where to cut the network")
-            options["within"] = area.boundary
-        return geoplan.load_network(file.network, **given(area, "boundary"), **options)
-    place = area_from(area, "Say where the roads come from, with --network FILE or")
-    _refuse(given(file), "is for --network files, but these roads are downloaded")
-    return geoplan.download_network(place, **given(area, "place", "bbox", "boundary"), **options)
+        reading = {name.removeprefix("network_"): file[name] for name in file if name != "network"}
+        if "boundary" in area:
+            _refuse(file.keys() & {"within"}, "and --boundary both say where to cut the network")
+            reading["within"] = user_path(area.pop("boundary"))
+        return geoplan.load_network(file["network"], **reading, **area, **vehicle)
+    if "travel" in options and not area.keys() & set(_AREAS):
+        _refuse(file | area | vehicle, "is about roads, but --travel takes their place")
+        return None
+    place = area_from(options, "Say where the roads come from, with --network FILE or")
+    _refuse(FILE.given(options), "is for --network files, but these roads are downloaded")
+    return download(place, options)
 
 
-def area_from(area: AreaFlags, request: str) -> Any:
+def download(place: Any, options: Options) -> "RoadNetwork":
+    return geoplan.download_network(place, **AREA.without(*_AREAS).given(options), **VEHICLE.given(options))
+
+
+def area_from(options: Options, request: str) -> Any:
     """What to download. ``request`` begins the message if that is not clear."""
-    named = [each for each in (area.place, area.bbox, area.boundary) if each is not None]
+    named = [name for name in _AREAS if name in options]
     if len(named) != 1:
         raise InputError(f"{request} just one of --place NAME, --bbox W S E N and --boundary FILE.")
-    return named[0]
+    # Text would be taken for the name of a place.
+    return user_path(options["boundary"]) if "boundary" in options else options[named[0]]
 
 
-def _refuse(unused: dict[str, Any], why: str) -> None:
-    if unused:
-        raise InputError(f"--{next(iter(unused)).replace('_', '-')} {why}. Leave it out.")
+def _refuse(unused: Iterable[str], why: str) -> None:
+    for name in unused:
+        raise InputError(f"--{name.replace('_', '-')} {why}. Leave it out.")
 
 
-def study_from(roads: "RoadNetwork", data: StudyFlags) -> "Study":
-    options = given(data)
-    if data.columns:
-        options["columns"] = _pairs("--columns", data.columns, "Easting=x")
-    return geoplan.Study(roads, **options)
+def van_from(options: Options) -> "Van":
+    fields = {name.removeprefix("van_"): value for name, value in VAN.given(options).items()}
+    if not fields.keys() >= {"capacity", "stop_minutes"}:
+        raise InputError("A van needs both --van-capacity STOPS and --van-stop-minutes MINUTES.")
+    return geoplan.Van(**fields)
 
 
-def terms_from(terms: TermFlags) -> dict[str, Any]:
-    options = given(terms)
-    return {
-        name: _number_or_text(value) if isinstance(value, str) and name != "goal" else value
-        for name, value in options.items()
-    }
+def study_from(options: Options) -> "Study":
+    given = PLACES.without("today").given(options) | TABLES.given(options) | TRIPS.given(options)
+    if VAN.given(options):
+        given["van"] = van_from(options)
+    today = options.get("today")
+    if today and len(today) == 1 and input_files(*today):
+        given["today"] = today[0]
+    study = geoplan.Study(roads_from(options), **given)
+    return study.replace(today=sites_from(today, study)) if today and "today" not in given else study
 
 
-def search_from(search: SearchFlags, study: "Study") -> dict[str, Any]:
-    options = given(search, "scheduler")
+def question_from(options: Options, study: "Study", *left_out: str) -> Options:
+    """The keyword arguments of ``solve``, but for the executor."""
+    given = (group.without("scheduler", *left_out).given(options) for group in QUESTION)
+    question = {name: value for each in given for name, value in each.items()}
     readers = {"required": sites_from, "excluded": ids_from}
-    return options | {name: read(options[name], study) for name, read in readers.items() if name in options}
+    return question | {
+        name: read(question[name], study) for name, read in readers.items() if name in question
+    }
 
 
 def ids_from(texts: list[str], study: "Study") -> list[str]:
@@ -120,24 +123,12 @@ def cluster(address: str | None) -> Iterator[Any]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
+        shown = without_secrets(address)
+        # Dask's own message repeats the address, or a part of it.
+        cause = f" ({error})" if shown == address else ""
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` "
+            f"No Dask scheduler answers at {shown}{cause}. Give the address that `dask scheduler` "
             "printed, such as tcp://127.0.0.1:8786."
         ) from error
     with client:
         yield client
-
-
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _pairs(name: str, texts: list[str], example: str) -> dict[str, str]:
-    pairs = [text.rpartition("=") for text in texts]
-    for text, (key, _, value) in zip(texts, pairs, strict=True):
-        if not key or not value:
-            raise InputError(f"{name} takes two words joined by =, such as {example}, not {text!r}.")
-    return {key: value for key, _, value in pairs}

@@ -27,17 +27,22 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
         raise InputError(
             f"Cannot save into {folder}: {cause} in {nearest}. Choose another folder."
         ) from error
-    ours, inputs = _listed(folder), list(inputs)
+    inputs = list(inputs)
     present = [folder / name for name in names if os.path.lexists(folder / name)]
     if read := [path for path in present if _is_among(path, inputs)]:
         raise InputError(
             f"Saving into {folder} would overwrite {read[0]}, an input of this plan. Choose another folder."
         )
-    if foreign := [path.name for path in present if path.name not in ours or path.is_dir()]:
+    if foreign := [path.name for path in present if is_foreign(folder, path.name)]:
         raise InputError(
             f"Saving into {folder} would overwrite {', '.join(foreign)}, which geoplan has no record of "
             "saving there. Choose another folder, or move what is in the way."
         )
+
+
+def is_foreign(folder: Path, name: str) -> bool:
+    """Whether something of this name is there that geoplan did not save."""
+    return os.path.lexists(folder / name) and (name not in _listed(folder) or (folder / name).is_dir())
 
 
 @contextmanager

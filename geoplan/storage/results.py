@@ -1,7 +1,9 @@
 """What a saved plan, sweep or comparison puts in its folder."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,18 @@ from geoplan.errors import InputError
 from geoplan.record import PlanRecord
 from geoplan.storage.archive import PLAN_FILES, write_archive, write_summary
 from geoplan.storage.folder import check_folder, replacing
+
+_also: ContextVar[tuple[Mapping[str, bytes], tuple[Path, ...]]] = ContextVar("also", default=({}, ()))
+
+
+@contextmanager
+def saving_also(files: Mapping[str, bytes], inputs: Iterable[Path]) -> Iterator[None]:
+    """Within the block, a save holds these files too, and spares these inputs. For the command's own."""
+    token = _also.set((files, tuple(inputs)))
+    try:
+        yield
+    finally:
+        _also.reset(token)
 
 
 def folder_path(folder: object) -> Path:
@@ -29,7 +43,8 @@ def save_result(
     """Write one plan's files. A sweep or comparison adds its overview, whose report takes the first place."""
     from geoplan.report.folder import write_plan
 
-    target, inputs = folder_path(folder), list(inputs)
+    files, further_inputs = _also.get()
+    target, inputs = folder_path(folder), [*inputs, *further_inputs]
     check_folder(target, PLAN_FILES, inputs)
     with stage("Writing the report"), replacing(target, inputs) as draft:
         write_plan(record, draft)
@@ -38,4 +53,6 @@ def save_result(
             write_overview(draft)
         write_archive(record, draft)
         write_summary(summary, draft)
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
     return target
