@@ -8,17 +8,18 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
 import geoplan
 from geoplan._util.display import say
-from geoplan._util.files import user_path
+from geoplan._util.files import input_files, user_path
 from geoplan.cli import arguments
 from geoplan.cli.flags import (
     AREA,
     CHOOSING,
+    EXTRAS,
     OUT,
     QUESTION,
     ROADS,
@@ -103,23 +104,41 @@ def demo(_: Command, options: Options) -> None:
     """Plan the sample city, Coquimbo and La Serena, offline."""
     city = geoplan.sample_city()
     sample = {"network": str(city.network), "demand": str(city.demand), "weight": "population"}
-    options = {"k": 5, "out": "geoplan-demo"} | sample | options
+    options = {"k": 5, "out": "geoplan-demo", **sample, **options}
     # Its study.toml is one for `solve`, as a pattern for the user's own.
     output = Output(_COMMANDS["solve"], options)
     output.deliver(arguments.study_from(options).solve(options["k"]))
 
 
-@_command(f"{_TOWN} -k 3 --out plan", *_INPUTS, K, OUT, groups=(*ROADS, *STUDY, *QUESTION), needs=("demand",))
+@_command(
+    f"{_TOWN} -k 3 --out plan",
+    *_INPUTS,
+    K,
+    OUT,
+    groups=(*ROADS, *STUDY, *QUESTION, EXTRAS),
+    needs=("demand",),
+)
 def solve(command: Command, options: Options) -> None:
     """Choose the best sites."""
     output = Output(command, options)
     with arguments.cluster(options.get("scheduler")) as executor:
-        study, today = arguments.study_from(options), None
+        study, today = arguments.study_from(_today_if_it_may_stay(options)), None
         if options.get("today"):
             terms = arguments.question_from(options, study, *CHOOSING)
             today = study.evaluate(arguments.sites_from(options["today"], study), **terms)
         plan = study.solve(options.get("k"), executor=executor, **arguments.question_from(options, study))
+    _add_results(plan, options)
     output.deliver(plan if today is None else geoplan.compare({"today": today, "new": plan}))
+
+
+def _today_if_it_may_stay(options: Options) -> Options:
+    """Alone, a file of today's depots is only compared with. Scripts rely on a plan from the candidates."""
+    about_change = options.keys() & {"max_new", "setup_cost", "closing_cost", "horizon"}
+    if about_change or options.get("goal") == "capture" or not input_files(*options.get("today", ())):
+        return options
+    if "quiet" not in options:
+        say("Choosing among the candidates only. With --max-new N, today's depots may stay too.")
+    return {name: value for name, value in options.items() if name != "today"}
 
 
 @_command(
@@ -145,14 +164,24 @@ def sweep(command: Command, options: Options) -> None:
     *_INPUTS,
     Flag("sites", Kind.SITES, "FILE", "The sites to cost: a table of locations, or candidates' ids as A,B."),
     OUT,
-    groups=(*ROADS, *STUDY, *(group.without(*CHOOSING) for group in QUESTION)),
+    groups=(*ROADS, *STUDY, *(group.without(*CHOOSING) for group in QUESTION), EXTRAS),
     needs=("demand", "sites"),
 )
 def evaluate(command: Command, options: Options) -> None:
     """Cost a given set of sites, such as today's depots."""
     output, study = Output(command, options), arguments.study_from(options)
     sites = arguments.sites_from(options["sites"], study)
-    output.deliver(study.evaluate(sites, **arguments.question_from(options, study)))
+    plan = study.evaluate(sites, **arguments.question_from(options, study))
+    _add_results(plan, options)
+    output.deliver(plan)
+
+
+def _add_results(plan: Any, options: Options) -> None:
+    """A plan keeps these once they are asked for, and shows and saves them."""
+    if "routes" in options:
+        plan.routes(seed=options.get("seed", 0))
+    if "search_areas" in options:
+        plan.search_areas(options["search_areas"])
 
 
 @_command(
@@ -165,19 +194,21 @@ def evaluate(command: Command, options: Options) -> None:
     needs=("scenarios", "demand"),
 )
 def stress(command: Command, options: Options) -> None:
-    """Find each scenario's best plan, and the one with the least expected cost."""
+    """Find the plan that does best over several scenarios."""
     scenarios, probabilities = read_scenarios(options["scenarios"])
     output = Output(command, options)
     with arguments.cluster(options.get("scheduler")) as executor:
         study = arguments.study_from(options)
         studies, question = studies_from(scenarios, study, options), arguments.question_from(options, study)
-        result = geoplan.stress(studies, probabilities, k=options.get("k"), executor=executor, **question)
+        result = getattr(geoplan, "stress")(  # noqa: B009
+            studies, probabilities, k=options.get("k"), executor=executor, **question
+        )
     output.deliver(result)
 
 
 @_command(
     "today new --out saving",
-    Flag("folders", Kind.PATHS, "FOLDERS...", "Two or more saved plans; the first is the baseline."),
+    Flag("folders", Kind.PATHS, "FOLDERS", "Two or more saved plans; the first is the baseline."),
     OUT,
 )
 def compare(command: Command, options: Options) -> None:

@@ -66,6 +66,9 @@ def study_from(options: Options) -> "Study":
     given = PLACES.without("today").given(options) | TABLES.given(options) | TRIPS.given(options)
     if VAN.given(options):
         given["van"] = van_from(options)
+    elif "routes" in options:
+        raise InputError("--routes needs a van. Add --van-capacity STOPS and --van-stop-minutes MINUTES.")
+    # Ids can be told from their commas only once the candidates are known.
     today = options.get("today")
     if today and len(today) == 1 and input_files(*today):
         given["today"] = today[0]

@@ -25,6 +25,7 @@ _OTHER_ROADS = {
     "boundary": ["place", "bbox", "within"],
     "within": ["boundary"],
 }
+_HOST_FIRST = re.compile(r"([\w.-]+|\[[\w:.]+\])(:\d+)?[/?#]")
 # Arguments of the library whose flags have other names.
 _SPELLED = {"roads": "network", "layer": "network_layer", "executor": "scheduler"}
 
@@ -161,9 +162,11 @@ def _relative(path: str, folder: Path) -> str:
 
 def without_secrets(address: str) -> str:
     """Without the user, password and query. Not by ``urlsplit``, which misreads a password with / or #."""
-    scheme, rest = re.fullmatch(r"([\w+.-]+://)?(.*)", address.strip(), re.S).groups("")  # type: ignore[union-attr]
-    host_first = not re.search(r"[:@]", re.split(r"[/?#]", re.sub(r":\d+(?=[/?#]|$)", "", rest))[0])
-    return scheme + re.split(r"[?#]", rest if host_first else rest.rpartition("@")[2])[0]
+    scheme, separator, rest = address.strip().partition("://")
+    start, rest = (scheme + separator, rest) if separator else ("", scheme)
+    while "@" in rest and not _HOST_FIRST.match(rest):
+        rest = rest.partition("@")[2]
+    return start + re.split(r"[?#]", rest)[0]
 
 
 def study_toml(command: Command, options: Options, folder: Path) -> str:
@@ -181,6 +184,8 @@ def study_toml(command: Command, options: Options, folder: Path) -> str:
         if flag.kind is Kind.ADDRESS and (value := without_secrets(value)) != options[name]:
             lines.append(f"# The password or query is left out. Give the whole address with --{flag.key}.")
         # The plans are the same without the cluster, which may be gone by then.
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+            value = int(value)
         lines.append(f"{'# ' * (name == 'scheduler')}{flag.key} = {_toml(value)}")
     return "\n".join(lines) + "\n"
 
@@ -193,4 +198,4 @@ def _toml(value: Any) -> str:
     if isinstance(value, str | bool):
         # TOML has JSON's escapes, and wants one for DEL too.
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value).removesuffix(".0")
+    return str(value)

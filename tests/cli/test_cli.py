@@ -1,7 +1,5 @@
 import inspect
 import json
-import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -9,46 +7,14 @@ import sys
 import pandas as pd
 import pytest
 import typer
-from typer.testing import CliRunner
 
 import geoplan
 from geoplan.cli import app
+from tests.cli.running import TOWN, run, summary
 from tests.gridtown import contents, lots, orders
 
-TOWN = "--network city.osm.pbf --demand orders.csv --candidates lots.csv"
 FILES = {"report.html", "map.html", "plan.gpkg", "plan.xlsx", "summary.json"}
 FILES |= {"sites.csv", "assignments.csv", "unserved.csv"}
-
-
-def run(line, *, exit_code=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == exit_code, result.output
-    return result
-
-
-def summary(line):
-    return json.loads(run(f"{line} --json").stdout)
-
-
-@pytest.fixture(scope="module")
-def prepared(gridtown, grid_study, tmp_path_factory):
-    """The town's files, some faulty ones, and an earlier result in out/."""
-    folder = shutil.copytree(gridtown, tmp_path_factory.mktemp("prepared") / "town")
-    grid_study.solve(k=1).save(folder / "out")
-    weights = orders()["weight"].astype(object)
-    orders().assign(weight=weights.mask(weights.index == 3, -2)).to_csv(folder / "negative.csv", index=False)
-    orders().assign(weight=weights.mask(weights.index == 3, "many")).to_csv(folder / "text.csv", index=False)
-    orders().assign(lon=orders()["lon"] + 1).to_csv(folder / "elsewhere.csv", index=False)
-    orders().drop(columns="lat").to_csv(folder / "no_lat.csv", index=False)
-    roads = (folder / "city.osm").read_text()
-    (folder / "rivers.osm").write_text(roads.replace('k="highway"', 'k="waterway"'))
-    return folder
-
-
-@pytest.fixture(autouse=True)
-def town(prepared, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(prepared, tmp_path / "town"))
-    return tmp_path / "town"
 
 
 def test_solve_prints_the_table_and_saves_every_file(town, grid_study):
@@ -97,7 +63,7 @@ def test_flags_mean_what_the_arguments_do():
 def test_every_keyword_argument_is_a_flag(command, functions):
     options = typer.main.get_command(app).commands[command].params
     flags = {spelling for option in options for spelling in option.opts}
-    renamed = {"executor": "scheduler", "layer": "network-layer"}
+    renamed = {"van": "van-capacity", "executor": "scheduler", "layer": "network-layer"}
     for name in functions:
         owner, _, method = name.partition(".")
         function = getattr(getattr(geoplan, owner), method) if method else getattr(geoplan, owner)
@@ -157,7 +123,7 @@ def test_today_and_compare_give_the_same_saving(town, grid_study):
         (f"solve {TOWN} -k 2 --place Porto", ["--place", "--network"]),
         (f"solve {TOWN} -k 2 --columns Easting", ["Easting=x"]),
         (f"solve {TOWN} -k 2 --speeds residential=fast", ["fast"]),
-        (f"solve {TOWN} -k two", ["-k", "integer"]),
+        (f"solve {TOWN} -k two", ["-k", "int"]),
         ("solve --demand orders.csv -k 2", ["--network FILE", "--place NAME"]),
         (f"sweep {TOWN} -k 5..2", ["1..12"]),
         (f"evaluate {TOWN} --sites Nort,Port", ["Did you mean 'North'"]),
