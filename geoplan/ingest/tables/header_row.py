@@ -62,8 +62,10 @@ def find_header(source: Iterable[Row], options: TableOptions) -> Header:
     for position, row in enumerate(rows):
         x, y = coordinate_headings(row, options)
         if x and not _is_comment(row, rows[position + 1 :], options):
-            # pandas writes 0, 1, 2 above columns that have no names, and those are headings.
-            if all(_NUMBER.fullmatch(cell) and cell != str(row.index(cell)) for cell in (x[0], y[0])):
+            # Numbers are headings too, as when pandas counts the columns, if the cells below are unlike them.
+            if all(map(_NUMBER.fullmatch, (x[0], y[0]))) and _is_data(
+                row, rows[position + 1 :] + rows[:position]
+            ):
                 top = next(at for at, each in enumerate(rows) if at == position or _is_data(each, [row]))
                 return Header(True, True, widths[position], top, _made_up(row, named=True))
             return Header(True, True, widths[position], position)

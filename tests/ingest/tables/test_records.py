@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 from geoplan import InputError
+from geoplan.ingest.tables.numbers import column_as_numbers
+from geoplan.ingest.tables.options import TableOptions
+from geoplan.ingest.tables.records import site_records
+from geoplan.ingest.tables.sources import open_table
 from tests.ingest.tables.orders import AMOUNTS, IDS, frame, rows, save
 
 
@@ -83,3 +87,64 @@ def test_a_misspelt_heading_in_columns_is_pointed_out(read):
 def test_a_customer_called_total_is_no_totals_row(read):
     table = pd.DataFrame({"id": ["a", "b", "Total"], "lat": 50.01, "lon": 10.01, "weight": [1, 2, 4]})
     assert read(table).frame["weight"].tolist() == [1, 2, 4]
+
+
+def sites(source, **arguments):
+    table = open_table(source, "candidates", TableOptions())
+    return site_records(table, TableOptions(), lambda lon, lat, _: np.isfinite(lon), **arguments)
+
+
+@pytest.mark.parametrize(
+    "code", ["1.10", "007", "1e5", "+4930123", "12345678901234567890", "0.12345678901234567890123", "2.0"]
+)
+def test_text_that_a_number_would_change_stays_text(tmp_path, code):
+    path = save(tmp_path / "t.csv", [["lat", "lon", "tour", "n"], [50, 10, code, 1.5], [50, 10, "2", 2]])
+    assert sites(path).frame[["tour", "n"]].values.tolist() == [[code, 1.5], ["2", 2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "rents"),
+    [
+        ("lat,lon,rent\n50.01,10.01,100.50\n50.02,10.02,7\n", [100.5, 7]),
+        ('lat,lon,rent\n50.01,10.01,"1,200"\n50.02,10.02,7\n', [1200, 7]),
+        ("lat,lon,rent\n50.01,10.01,1.200\n50.02,10.02,7.000\n", [1.2, 7]),
+        ("lat;lon;rent\n50,01;10,01;1.200\n50,02;10,02;7\n", [1200, 7]),
+    ],
+)
+def test_a_column_kept_as_text_can_be_named_later(read, tmp_path, text, rents):
+    (tmp_path / "t.csv").write_text(text)
+    assert column_as_numbers(read(tmp_path / "t.csv", "candidates").frame, "rent")[0].tolist() == rents
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"FacilityType": [0, 1, 2, 3, None], "Status": 0},
+        {"FacilityTy": ["0", "1.000000", "2", "3", "0"], "Status": "OK"},
+        {"Facility Type": ["Candidate", "Required", "Competitor", "Chosen", ""]},
+        {"status": ["candidate", "required", "competitor", "new", ""], "FacilityType": 1},
+    ],
+)
+def test_facility_types(columns):
+    table = frame().assign(**columns)
+    statuses = ["candidate", "required", "competitor", "candidate", "candidate"]
+    assert sites(table, with_competitors=True).frame["status"].tolist() == statuses
+    own = sites(table, with_status=False)
+    assert own.frame["id"].tolist() == [*IDS[:2], *IDS[3:]]
+    assert "left out the competitors in row 2" in own.table.notes[0]
+
+
+@pytest.mark.parametrize("columns", [{"FacilityType": "clinic"}, {"facility_type": [1, 2, 3, 1, 2]}])
+def test_the_users_own_facility_types_are_no_status(columns):
+    assert sites(frame().assign(**columns)).frame["status"].tolist() == ["candidate"] * 5
+
+
+def test_where_locations_and_costs_may_be_left_out(tmp_path):
+    path = save(tmp_path / "t.csv", [["id", "opening_cost"], ["a", 2], ["b", None], ["c", 3], ["Total", 5]])
+    found = sites(path, located=False, blank_costs=True)
+    assert found.frame["opening_cost"].fillna(-1).tolist() == [2, -1, 3]
+    assert np.isnan(found.locations.x).all()
+    partly = frame().assign(lat=[50, None, 50, 50, 50], lon=[10, None, 10, 10, 10])
+    assert np.isnan(sites(partly, located=False).locations.x).tolist() == [False, True, False, False, False]
+    with pytest.raises(InputError, match='"lon" is blank in row 1'):
+        sites(partly.assign(lat=50), located=False)
