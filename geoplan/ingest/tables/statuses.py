@@ -3,6 +3,7 @@
 import pandas as pd
 
 from geoplan.ingest.tables.headings import heading_for, matching, named_roles
+from geoplan.ingest.tables.non_data_rows import MENTIONS_TOTAL
 from geoplan.ingest.tables.options import TableOptions, spelled_columns
 from geoplan.ingest.tables.table import Faults, Table, as_text, quoted
 
@@ -27,9 +28,13 @@ def status_heading(table: Table, options: TableOptions) -> str | None:
     if ours and (ours in named or _words(table, ours).isin(list(_OURS)).any()):
         return ours
     for heading in matching([h for h in table.headings if h not in named], "FacilityType"):
-        found = set(_words(table, heading).dropna())
-        # Numbers under "facility_type" are likelier the user's own codes, as for clinic and hospital.
-        has_codes = heading.casefold() in _ESRI_HEADINGS and found and found <= set(_ESRI)
+        words = _words(table, heading).dropna()
+        found, others = set(words) & set(_ESRI), words.index[~words.isin(list(_ESRI))]
+        only_totals = all(
+            any(MENTIONS_TOTAL.search(str(cell)) for cell in table.cells.loc[row]) for row in others
+        )
+        # Numbers from 1 under "facility_type" are likelier the user's own codes, as for clinic and hospital.
+        has_codes = found and only_totals and (heading.casefold() in _ESRI_HEADINGS or "0" in found)
         if has_codes or found & {*_WORDS, "chosen"}:
             return heading
     return ours

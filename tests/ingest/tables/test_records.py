@@ -120,6 +120,7 @@ def test_a_column_kept_as_text_can_be_named_later(read, tmp_path, text, rents):
     "columns",
     [
         {"FacilityType": [0, 1, 2, 3, None], "Status": 0},
+        {"Facility Type": [0, 1, 2, 3, 0]},
         {"FacilityTy": ["0", "1.000000", "2", "3", "0"], "Status": "OK"},
         {"Facility Type": ["Candidate", "Required", "Competitor", "Chosen", ""]},
         {"status": ["candidate", "required", "competitor", "new", ""], "FacilityType": 1},
@@ -137,6 +138,16 @@ def test_facility_types(columns):
 @pytest.mark.parametrize("columns", [{"FacilityType": "clinic"}, {"facility_type": [1, 2, 3, 1, 2]}])
 def test_the_users_own_facility_types_are_no_status(columns):
     assert sites(frame().assign(**columns)).frame["status"].tolist() == ["candidate"] * 5
+
+
+def test_a_row_of_totals_does_not_hide_the_facility_types(tmp_path):
+    table = [
+        ["id", "lat", "lon", "FacilityType"],
+        ["a", 50, 10, 1],
+        ["b", 50, 10, 3],
+        ["Total", None, None, 4],
+    ]
+    assert sites(save(tmp_path / "t.csv", table)).frame["status"].tolist() == ["required", "candidate"]
 
 
 def test_where_locations_and_costs_may_be_left_out(tmp_path):
