@@ -198,7 +198,11 @@ def sleeping(_, item):
 
 
 def test_a_lost_scheduler_is_explained_midway_and_afterwards():
-    with empty_cluster() as cluster, connected(cluster.scheduler_address) as client:
+    import dask
+
+    # Or the cluster, as it closes, would call its scheduler for 30 s.
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "1s"})
+    with impatient, empty_cluster() as cluster, connected(cluster.scheduler_address) as client:
         cluster.scale(1)
         results = as_finished(client, sleeping, None, [0, 0.5, 0.5, 0.5], threading.Event())
         next(results)

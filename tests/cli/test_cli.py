@@ -1,5 +1,7 @@
 import inspect
 import json
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -150,15 +152,26 @@ def test_a_folder_with_someone_elses_file_in_the_way_is_refused_before_any_work(
 
 
 def test_help_imports_nothing_heavy():
-    listing = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "geoplan", "solve", "--help"],
-        capture_output=True,
-        text=True,
-    )
-    imported = {line.rpartition("|")[2].strip() for line in listing.stderr.splitlines()}
-    assert "--opening-cost" in listing.stdout
-    assert "typer" in imported
-    assert not imported & {"numpy", "pandas", "numba", "rich"}
+    def imported(*words):
+        listing = subprocess.run([sys.executable, "-X", "importtime", *words], capture_output=True, text=True)
+        return {line.rpartition("|")[2].strip() for line in listing.stderr.splitlines()}
+
+    for_help = imported("-m", "geoplan", "solve", "--help")
+    assert "geoplan.cli.flags" in for_help
+    # Older versions of Typer import Rich themselves.
+    assert not (for_help - imported("-c", "import typer")) & {"numpy", "pandas", "numba", "rich"}
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_help_begins_with_a_valid_example_and_a_few_flags_and_lists_the_rest(name):
+    command, text = typer.main.get_command(app).commands[name], run(f"{name} --help").stdout
+    example = shlex.split(text.partition("Example:")[2].strip().splitlines()[0])
+    assert example[:2] == ["geoplan", name]
+    command.make_context(name, example[2:])
+    first = text.partition("Start with these:")[2].partition("\n\n")[0]
+    assert 2 <= len(re.findall(r"^  \S", first, re.M)) <= 8
+    listed = set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.M))
+    assert listed >= {flag for option in command.params for flag in option.opts if flag.startswith("--")}
 
 
 def test_ctrl_c_saves_the_best_plan_so_far(town, monkeypatch):
