@@ -166,7 +166,7 @@ def test_a_mapping_limits_only_the_sites_that_it_names(grid_study):
         ({"k": 2, "opening_cost": [1, 2]}, "2 values, but there are 8 candidates"),
         ({"k": 2, "opening_cost": "lease"}, "neither a number nor a column"),
         ({"k": 2, "opening_cost": float("nan")}, "opening_cost must be"),
-        ({"k": 2, "capacity": "id"}, "holds text"),
+        ({"k": 2, "capacity": "id"}, "not a number"),
         ({"k": 2, "capacity": [float("nan")] * 8}, "capacity has no value"),
         ({"k": 2, "capacity": "capacity"}, "capacity has no value"),
         ({"k": 2, "method": "kmeans"}, "method must be one of"),

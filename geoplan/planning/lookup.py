@@ -13,7 +13,8 @@ from geoplan._util.arrays import Floats, Indices
 from geoplan._util.checks import as_floats
 from geoplan._util.files import input_files
 from geoplan.engine.request import Names
-from geoplan.errors import InputError
+from geoplan.errors import InputError, warn
+from geoplan.ingest.tables.numbers import column_as_numbers
 from geoplan.planning.travel import Travel
 
 
@@ -72,7 +73,7 @@ class SiteLookup:
         if given is None:
             return None if np.isnan(values).all() else values
         if isinstance(given, str):
-            return self._column(argument, given)
+            return numeric_column(self.frame, "the candidates", argument, given)
         if self._is_labelled(argument, given):
             pairs = [(site, value) for site, value in given.items() if str(site) not in self._off_road]
             positions = self.positions(argument, [site for site, _ in pairs])
@@ -102,23 +103,6 @@ class SiteLookup:
             raise InputError(
                 f"{argument} names {Names(self._ids).of_sites(repeated)} twice. Name each site once."
             )
-
-    def _column(self, argument: str, heading: str) -> Floats:
-        filled = self.frame.drop(columns=["geometry", "snap_m", "status"]).dropna(axis=1, how="all")
-        columns = {str(name).casefold(): name for name in filled.columns}
-        if heading not in self.frame.columns and heading.casefold() not in columns:
-            raise InputError(
-                f"{argument}={heading!r} is neither a number nor a column of the candidates, which have "
-                f"{', '.join(map(repr, columns.values()))}. Write a number plainly, as in 90000.5."
-            )
-        column = self.frame[heading if heading in self.frame.columns else columns[heading.casefold()]]
-        if column.dtype.kind not in "iuf":
-            raise InputError(
-                f"The candidates' column {heading!r} holds text. To have it read as numbers, set up the "
-                f"study with columns={{{heading!r}: {argument!r}}} (--columns {heading}={argument})."
-            )
-        values: Floats = column.to_numpy(np.float64, na_value=np.nan)
-        return values
 
     def _is_labelled(self, argument: str, values: Any) -> bool:
         """Whether values come with ids. A Series may have the row numbers of the user's table instead."""
@@ -169,6 +153,26 @@ def ids_at(ids: pd.Series, positions: Indices) -> Any:
     """Missing where the position is -1, without whole numbers turning into floats."""
     nullable = ids.convert_dtypes().array if ids.dtype.kind in "iu" else ids.array
     return nullable.take(positions, allow_fill=True)
+
+
+def numeric_column(frame: pd.DataFrame, table: str, argument: str, heading: str) -> Floats:
+    """The column that an argument names, in any letter case, as numbers; NaN where it is blank."""
+    filled = frame.drop(columns=["geometry", "snap_m", "status"], errors="ignore").dropna(axis=1, how="all")
+    columns = {str(name).casefold(): name for name in filled.columns}
+    # A heading that a result needs for itself was given a suffix when the table was read.
+    folded = [heading.casefold(), f"{heading.casefold()}_input"]
+    spellings = [heading] * (heading in frame.columns) + [columns[name] for name in folded if name in columns]
+    if not spellings:
+        raise InputError(
+            f"{argument}={heading!r} is neither a number nor a column of {table}, which "
+            f"{'have' if table.endswith('s') else 'has'} {', '.join(map(repr, columns.values()))}. "
+            "Write a number plainly, as in 90000.5."
+        )
+    if frame[spellings[0]].dtype.kind in "iuf":
+        return np.asarray(frame[spellings[0]].to_numpy(np.float64, na_value=np.nan))
+    values, notes = column_as_numbers(frame, spellings[0], table)
+    warn(notes)
+    return values
 
 
 def check_names(given: Iterable[str], known: Sequence[str], owner: str) -> None:

@@ -209,17 +209,19 @@ def numbers_if_plain(column: pd.Series, mark: str, *, sure: bool) -> pd.Series:
     return column if rounded or merged else pd.Series(values, index=column.index)
 
 
-def column_as_numbers(frame: pd.DataFrame, heading: str) -> tuple[Floats, list[str]]:
-    """One of the candidates' own columns as amounts (NaN where blank), and notes to warn of.
+def column_as_numbers(
+    frame: pd.DataFrame, heading: str, name: str = "the candidates"
+) -> tuple[Floats, list[str]]:
+    """One of a table's own columns as amounts (NaN where blank), and notes to warn of.
 
     It is read as it would have been with its table, from the evidence that `NumberReader.evidence` gave.
     """
     known = frame.attrs.get(EVIDENCE, {})
     table = Table(
-        name="the candidates",
+        name=name,
         cells=pd.DataFrame(),
         rows=frame["id"].to_numpy(),
-        row_word="site",
+        row_word="site" if name == "the candidates" else "point",
         delimiter=known.get("delimiter"),
     )
     reader = NumberReader(table, Faults(table), known.get("decimal"))
