@@ -5,35 +5,56 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
+from geoplan.record import ComparisonRecord, PlanRecord, StressRecord, SweepRecord
+from geoplan.report.content.stress_summary import robust_plan
 from geoplan.report.export.geopackage import write_geopackage
 from geoplan.report.export.plain_columns import plain_columns, with_coordinates, write_csv
 from geoplan.report.export.workbook import (
     write_comparison_workbook,
     write_plan_workbook,
+    write_stress_workbook,
     write_sweep_workbook,
 )
-from geoplan.report.html.pages import comparison_page, plan_page, sweep_page
+from geoplan.report.html.pages import comparison_page, plan_page, stress_page, sweep_page
 from geoplan.report.maps.folium_map import scene_map
+from geoplan.report.maps.page_maps import can_map
 from geoplan.report.maps.scene import scene_of
 
 
 def write_plan(record: PlanRecord, folder: Path) -> None:
-    """report.html, map.html, sites.csv, assignments.csv, unserved.csv, plan.xlsx and plan.gpkg."""
-    scene = scene_of(record)
-    frames = {"sites": record.sites, "assignments": record.assignments, "unserved": record.unserved}
-    tables = {name: with_coordinates(frame) for name, frame in frames.items()}
+    """report.html, plan.xlsx and a CSV file for each table; with coordinates, map.html and plan.gpkg."""
+    scene = scene_of(record) if can_map(record) else None
+    tables = _tables(record)
     # GEOS and GDAL release the interpreter, so the GeoPackage is made while the rest is.
     with ThreadPoolExecutor(1) as background:
-        geopackage = background.submit(write_geopackage, scene, folder / "plan.gpkg")
-        (folder / "report.html").write_text(plan_page(scene), encoding="utf-8")
-        (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
+        geopackage = background.submit(write_geopackage, scene, folder / "plan.gpkg") if scene else None
+        (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
+        if scene:
+            (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
         write_plan_workbook(record, tables, folder / "plan.xlsx")
-        geopackage.result()
+        if geopackage:
+            geopackage.result()
+
+
+def _tables(record: PlanRecord) -> dict[str, pd.DataFrame]:
+    tables = {name: with_coordinates(getattr(record, name)) for name in ("sites", "assignments", "unserved")}
+    if record.change is not None:
+        # With the depots that close, the cost of change adds up to the plan's.
+        sites = record.sites.assign(
+            action=np.where(record.sites["id"].isin(record.change.keep), "keep", "open"),
+            change_cost=record.site_costs["change"],
+        )
+        closed = [] if record.closed is None else [record.closed.assign(action="close")]
+        columns = ["id", "name", "action", "change_cost", "geometry"]
+        tables["changes"] = with_coordinates(pd.concat([each[columns] for each in (sites, *closed)]))
+    if record.rounds is not None:
+        tables["rounds"] = plain_columns(record.rounds)
+    return tables
 
 
 def write_sweep(record: SweepRecord, folder: Path) -> None:
@@ -50,6 +71,21 @@ def write_comparison(record: ComparisonRecord, folder: Path) -> None:
     table = plain_columns(record.table.rename_axis("plan").reset_index())
     write_csv(table, folder / "comparison.csv")
     write_comparison_workbook(record, table, _all_sites(record.plans, "plan"), folder / "comparison.xlsx")
+
+
+def write_stress(record: StressRecord, folder: Path) -> None:
+    """report.html, stress.csv and stress.xlsx."""
+    (folder / "report.html").write_text(stress_page(record), encoding="utf-8")
+    rows = [
+        (plan, name, record.probabilities[name], np.isfinite(value), value, record.regret.at[plan, name])
+        for plan, values in record.table.iterrows()
+        for name, value in values.items()
+    ]
+    columns = ["plan", "scenario", "probability", "can_serve", "objective", "regret"]
+    table = plain_columns(pd.DataFrame(rows, columns=columns))
+    write_csv(table, folder / "stress.csv")
+    sites = _all_sites({**record.plans, record.table.index[-1]: robust_plan(record)}, "plan")
+    write_stress_workbook(record, table, sites, folder / "stress.xlsx")
 
 
 def _all_sites(plans: Mapping[Any, PlanRecord], key: str) -> pd.DataFrame:

@@ -9,18 +9,10 @@ from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderR
 from rich.table import Table as Grid
 from rich.text import Text
 
-from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.content.comparison_summary import (
-    changes_table,
-    comparison_answer,
-    comparison_proof,
-    comparison_table,
-)
-from geoplan.report.content.plan_tables import site_table
-from geoplan.report.content.sweep_summary import sweep_answer, sweep_proof, sweep_table
+from geoplan.record import ComparisonRecord, PlanRecord, StressRecord, SweepRecord
+from geoplan.report.content import briefs
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.text import one_line
-from geoplan.report.content.wording import answer, caveat, proof
 
 _MOST_ROWS = 40
 _NAME_WIDTH = 14
@@ -33,27 +25,23 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def plan_view(record: PlanRecord) -> RenderableType:
-    return _view(
-        answer(record), f"{proof(record)} {caveat(record)}".strip(), site_table(record).shortened(_MOST_ROWS)
-    )
+    return _view(briefs.of_plan(record, _MOST_ROWS))
 
 
 def sweep_view(record: SweepRecord) -> RenderableType:
-    return _view(sweep_answer(record), sweep_proof(record), sweep_table(record))
+    return _view(briefs.of_sweep(record))
 
 
 def comparison_view(record: ComparisonRecord) -> RenderableType:
-    return _view(
-        comparison_answer(record),
-        comparison_proof(record),
-        comparison_table(record),
-        changes_table(record).shortened(_MOST_ROWS),
-    )
+    return _view(briefs.of_comparison(record, _MOST_ROWS))
 
 
-def _view(headline: str, explanation: str, *tables: Table) -> RenderableType:
-    lines = [plain(headline, "bold"), *([plain(explanation)] if explanation else [])]
-    return Group(*lines, *(_Fitted(table) for table in tables))
+def stress_view(record: StressRecord) -> RenderableType:
+    return _view(briefs.of_stress(record))
+
+
+def _view(brief: briefs.Brief) -> RenderableType:
+    return Group(plain(brief.headline, "bold"), *map(plain, brief.lines), *map(_Fitted, brief.tables))
 
 
 def _span(widths: Iterable[int]) -> int:
@@ -61,7 +49,7 @@ def _span(widths: Iterable[int]) -> int:
 
 
 def _cell_width(column: Column) -> int:
-    return max(map(cell_len, [*column.cells, column.total]))
+    return max(cell_len(line) for cell in (*column.cells, column.total) for line in cell.split("\n"))
 
 
 def _heading_width(column: Column) -> int:
@@ -116,5 +104,6 @@ class _Fitted:
             justify = "left" if column.text else "right"
             grid.add_column(heading, plain(column.total), justify=justify, overflow="fold", width=width)  # type: ignore[arg-type]
         for at, row in enumerate(Table(columns).rows):
-            grid.add_row(*map(plain, row), style="bold green" if at == self.table.marked else None)
+            cells = (Text("\n").join(map(plain, cell.split("\n"))) for cell in row)
+            grid.add_row(*cells, style="bold green" if at == self.table.marked else None)
         return grid

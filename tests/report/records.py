@@ -1,13 +1,14 @@
 """Records built by hand, so that the report is tested without the engine and against plain arithmetic."""
 
 import itertools
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan.record import PlanRecord
+from geoplan.record import Change, PlanRecord, StressRecord
 
 STEP = 0.004
 AWKWARD = [
@@ -156,6 +157,80 @@ def _alternatives(sites):
     return pd.DataFrame(
         [(site, *option) for site in sites["id"] for option in options],
         columns=["site", "replacement", "replacement_name", "added_cost", "added_unserved"],
+    )
+
+
+def operation(names=("North", "Port", "Mill"), closed="Old Quay", *, routed=True, **settings):
+    """The first two depots are kept, the third opens and another closes, with every term of the cost model.
+
+    Running costs fall by 1,000 a year, for 1,500 paid once and spread over 3 years.
+    """
+    van = {"capacity": 40, "stop_minutes": 3, "shift_minutes": 480, "days": 2}
+    terms = {"rate": 2.0, "currency": "€", "period": "year", "van": van, "horizon": 3, "max_new": 1}
+    terms |= {"today": "depots.csv", "supply": "hub.csv", "supply_rate": 0.1}
+    record = plan(names=list(names), existing=2, opening=900.0, **terms | settings)
+    sites, ids = record.sites, list(record.sites["id"])
+    extra = {"supply_cost": 0.7 * sites["load"], "handling_cost": sites["load"] / 3}
+    extra["change_cost"] = [0.0, 0.0, 1100 / 3]
+    sites = sites.assign(**extra, vans=[2.0, 1.0, 2.0])
+    sites["total_cost"] += sites[list(extra)].sum(axis=1)
+    gone = points({"id": ["old"], "name": [closed], "change_cost": [400 / 3]}, [(0, 0)], (10.0, 50.0))
+    components = ("opening", "transport", "supply", "handling", "change")
+    record = replace(record, sites=sites, closed=gone, components=components)
+    costs = record.costs.to_dict() | {"change": 0.0, "transport": record.costs["transport"] + 1000}
+    today = {"served_weight": record.served_weight, "within_weight": None, "mean_travel": 4.7}
+    hub = shapely.Point(10.0, 50.04)
+
+    def layer(columns, shapes):
+        return gpd.GeoDataFrame(columns, geometry=list(shapes), crs=4326)
+
+    legs = {"site": ids, "supply": "hub", "name": closed, "weight": sites["load"], "travel": 7.0}
+    rounds = {"site": [ids[0], *ids], "van": [1, 2, 1, 1], "stops": 30, "minutes": 200.0, "km": 31.5}
+    lines = [shapely.LineString([hub, spot]) for spot in sites.geometry]
+    return replace(
+        record,
+        objective=record.costs.sum(),
+        lower_bound=record.costs.sum() * 0.9997,
+        ferry_weight=42.9,
+        change=Change(
+            ids[:2], ids[2:], ["old"], 1000.0, 1500.0, 1.5, today | {"costs": costs, "worst_travel": 12}
+        ),
+        supply_legs=layer(legs, lines),
+        search_areas=layer(
+            {"site": ids[2:], "name": names[2], "tolerance": 0.01}, [sites.geometry[2].buffer(2 * STEP)]
+        ),
+        rounds=layer(rounds, [lines[0], *lines]) if routed else None,
+    )
+
+
+def from_table(record):
+    """As if its minutes came from a travel table, with no roads and no coordinates."""
+    frames = {name: getattr(record, name) for name in ("sites", "assignments", "unserved", "candidates")}
+    frames = {name: frame.set_geometry([None] * len(frame), crs=4326) for name, frame in frames.items()}
+    frames["assignments"] = frames["assignments"].assign(km=np.nan, snap_m=np.nan)
+    settings = {**record.settings, "network": None, "travel": "times.csv"}
+    return replace(record, **frames, settings=settings, streets=record.streets.iloc[:0])
+
+
+def stress(scenarios=("now", "growth"), names=("North", "Port", "Mill")):
+    """Two sites are in both scenarios' best plans. The first one's plan cannot serve the second."""
+    money = {"currency": "€", "period": "year", "opening": 900.0}
+    spots = [(2, 2), (8, 3)]
+    best = [
+        plan([*spots, (4, 9)], names=list(names), **money),
+        plan([*spots, (9, 9)], names=[*names[:2], "Hill"], scale=1.5, **money),
+    ]
+    table = pd.DataFrame([[4000, np.inf], [4400, 5000], [4100, 5000.0]], [*scenarios, "robust"], scenarios)
+    return StressRecord(
+        plans=dict(zip(scenarios, best, strict=True)),
+        robust_plans={
+            name: replace(best[1], settings=each.settings) for name, each in zip(scenarios, best, strict=True)
+        },
+        probabilities=dict(zip(scenarios, (0.75, 0.25), strict=True)),
+        objective=4325.0,
+        lower_bound=4324.0,
+        table=table,
+        regret=table - table.min(),
     )
 
 

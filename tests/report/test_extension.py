@@ -14,6 +14,7 @@ from geoplan.plan import Plan
 from geoplan.record import SITE_COMPONENTS, UNSERVED, Component
 from geoplan.report import folder
 from geoplan.report.content import wording
+from geoplan.report.content.assumptions import cost_basis
 from geoplan.sweep import Sweep
 from tests.report.records import plan
 
@@ -63,4 +64,4 @@ def test_a_new_goal_is_told_in_its_own_words(monkeypatch):
     record = replace(record, objective=3.5, lower_bound=3.219, settings={**record.settings, "goal": "quick"})
     assert wording.answer(record) == "Open 3 depots: trips take 3.5 min."
     assert wording.proof(record) == "No choice of 3 of these 5 sites gets below 3.21 min."
-    assert wording.cost_basis(record).endswith("chosen for the trips, not for cost.")
+    assert cost_basis(record).endswith("chosen for the trips, not for cost.")

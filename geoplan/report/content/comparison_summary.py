@@ -1,17 +1,20 @@
 """A comparison in words and as a table."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 
-from geoplan.record import SITE_COMPONENTS, ComparisonRecord, PlanRecord
-from geoplan.report.content.numbers import NONE, fixed, percent
+from geoplan.record import ComparisonRecord, PlanRecord
+from geoplan.report.content.change import Depot, Today, payback, saves
+from geoplan.report.content.key_figures import KeyFigure, cost_figure
+from geoplan.report.content.numbers import NONE, count, fixed, percent
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
-from geoplan.report.content.text import in_sentence, labels, one_line
+from geoplan.report.content.text import in_sentence, joined, labels, one_line
 from geoplan.report.content.totals import Totals, itemised
-from geoplan.report.content.wording import KeyFigure, proof, share_of_demand
+from geoplan.report.content.wording import serving
 
 
 def baseline(record: ComparisonRecord) -> str:
@@ -45,74 +48,102 @@ def against_today(record: ComparisonRecord) -> dict[str, PlanRecord]:
 def common_terms(record: ComparisonRecord) -> Terms:
     """Those of the plan that has the most to say: today's depots are often costed with no limit or rents."""
     every = [Terms.of(plan) for plan in record.plans.values()]
-    return max(every, key=lambda terms: (terms.money, terms.limit is not None))
+    return max(every, key=lambda terms: (terms.money, terms.has_promise))
 
 
-def _rounded(record: ComparisonRecord) -> dict[str, Totals]:
+def rounded_totals(record: ComparisonRecord) -> dict[str, Totals]:
     decimals = max(Totals.of(plan).cost_decimals for plan in record.plans.values())
     return {name: Totals.of(plan, decimals) for name, plan in record.plans.items()}
 
 
 def _saving(record: ComparisonRecord, name: str) -> tuple[float, float]:
     """As the difference of the displayed totals, and as a share of the first plan's cost."""
-    rounded, first = _rounded(record), baseline(record)
+    rounded, first = rounded_totals(record), baseline(record)
     saving = round(rounded[first].total - rounded[name].total, rounded[first].cost_decimals)
     return saving, saving / rounded[first].total if rounded[first].total else float("nan")
 
 
 def comparison_answer(record: ComparisonRecord) -> str:
+    """The best change, told by what it does: the plans' names are labels, and make poor subjects."""
     old, new, terms = baseline(record), challenger(record), common_terms(record)
-    saving, share = _saving(record, new)
-    size = terms.cost(_rounded(record)[old].cost(abs(saving)))
-    if percent(share) != NONE:
-        size += f" ({percent(abs(share))})"
-    verdict = (
-        f"saves {size} against"
-        if saving > 0
-        else f"costs {size} more than"
-        if saving
-        else "costs the same as"
-    )
-    sentence = f"“{in_sentence(new)}” {verdict} “{in_sentence(old)}”"
-    before, after = (Service.of(record.plans[name]).served_share for name in (old, new))
-    if abs(after - before) > 1e-9:
-        sentence += f", {'and' if (after > before) == (saving >= 0) else 'but'} serves "
-        sentence += (
-            f"{share_of_demand(after)} rather than {share_of_demand(before).removesuffix(' of demand')}"
+    row, first = record.table.loc[new], rounded_totals(record)[old]
+    (verb, size), *others = [
+        (verb, len(row[column]))
+        for verb, column in (("opening", "opened"), ("closing", "closed"))
+        if row[column]
+    ] or [("keeping the same", len(record.plans[new].sites))]
+    subject = joined([f"{verb.capitalize()} {count(size, 'depot')}", *(f"{v} {n:,}" for v, n in others)])
+    saving, _ = _saving(record, new)
+    before, after = Service.of(record.plans[old]), Service.of(record.plans[new])
+    result = saves(saving, first.total, terms, first)
+    if not terms.money and terms.travel(before.mean) != terms.travel(after.mean):
+        result = (
+            f"takes the average {terms.trip} from {terms.travel(before.mean)} to {terms.travel(after.mean)}"
         )
-    return sentence + "."
+    return f"{subject} {result}{serving(before.served_share, after.served_share, saving)}."
 
 
-def comparison_proof(record: ComparisonRecord) -> str:
-    name = challenger(record)
-    claim = proof(record.plans[name])
-    if claim.startswith("Proven optimal"):
-        return f"“{in_sentence(name)}” is p{claim[1:]}"
-    return f"As for “{in_sentence(name)}”, {claim[0].lower()}{claim[1:]}"
+def comparison_basis(record: ComparisonRecord) -> str:
+    """Which two plans the headline sets against each other."""
+    old, new = in_sentence(baseline(record)), challenger(record)
+    best = f", the cheapest of the {len(record.plans) - 1} alternatives," * (len(record.plans) > 2)
+    spread = " Costs include each period's share of the one-off costs." * bool(
+        record.plans[new].costs["change"]
+    )
+    return f"This sets the plan “{in_sentence(new)}”{best} against “{old}”.{spread}"
+
+
+def comparison_decision(record: ComparisonRecord, name: str) -> dict[str, list[Depot]]:
+    """What to keep, open and close, to get from the first plan to this one."""
+    sites, before = record.plans[name].sites, record.plans[baseline(record)].sites
+    is_new = sites["id"].isin(record.table.at[name, "opened"]).tolist()
+    names = labels(sites, before[before["id"].isin(record.table.at[name, "closed"])])
+    groups = {
+        "Keep": [Depot(names[row], row) for row, new in enumerate(is_new) if not new],
+        "Open": [Depot(names[row], row) for row, new in enumerate(is_new) if new],
+        "Close": [Depot(each) for each in names[len(sites) :]],
+    }
+    return {verb: group for verb, group in groups.items() if group}
 
 
 def comparison_figures(record: ComparisonRecord) -> list[KeyFigure]:
     old, new, terms = baseline(record), challenger(record), common_terms(record)
-    saving, _ = _saving(record, new)
+    (saving, share), rounded = _saving(record, new), rounded_totals(record)
     before, after, row = Service.of(record.plans[old]), Service.of(record.plans[new]), record.table.loc[new]
-    changes = f"{len(row['opened']):,} opened, {len(row['closed']):,} closed"
-    moved = percent(row["moved_weight"] / after.demand) if after.demand else NONE
-    return [
-        KeyFigure(
-            "Saving" if saving >= 0 else "Extra cost",
-            _rounded(record)[old].cost(abs(saving)),
-            terms.cost_unit,
-        ),
-        KeyFigure("Depots", f"{len(record.plans[new].sites):,}", changes),
+    label, basis = "Saving" if saving >= 0 else "Extra cost", f"{percent(abs(share))} of the cost"
+    figures = [cost_figure(label, rounded[old].cost(abs(saving)), terms, basis)] * terms.money
+    today = Today.of(record.plans[new])
+    # The plan's own payback is against today's depots, which the first plan need not be.
+    if (
+        today
+        and today.change.one_off
+        and {*today.change.keep, *today.change.close} == {*record.plans[old].sites["id"]}
+    ):
+        once = f"on {terms.price(rounded[old].cost(today.change.one_off))} paid once"
+        figures.append(KeyFigure("Payback", payback(today.change, terms), once))
+    if terms.has_promise or terms.capture:
+        was, now = (percent(_promised(record.plans[name], terms)) for name in (old, new))
+        figures.append(KeyFigure(terms.reach, now, f"was {was}" * (was != NONE)))
+    figures += [
         KeyFigure(f"Average {terms.trip}", terms.travel(after.mean), f"was {terms.travel(before.mean)}"),
+        KeyFigure("Changes depot", percent(row["moved_weight"] / (after.demand or 1)), "of demand"),
         KeyFigure(f"Longest {terms.trip}", terms.travel(after.worst), f"was {terms.travel(before.worst)}"),
-        KeyFigure("Changes depot", moved, "of demand"),
     ]
+    return figures[:5]
+
+
+def _promised(plan: PlanRecord, terms: Terms) -> float:
+    """The share within the promise of ``terms``, which the plan may have been costed without."""
+    own, service = Terms.of(plan), Service.of(plan, promised=True)
+    if (own.promise, own.capture, own.promise_way) == (terms.promise, terms.capture, terms.promise_way):
+        return service.promised_share
+    measurable = terms.limit is not None and own.promise_way == terms.promise_way and not terms.capture
+    return float(service.share_within(terms.limit or 0)) if measurable else math.nan
 
 
 def comparison_table(record: ComparisonRecord) -> Table:
     """A column for each plan, which stays narrow for the usual two or three."""
-    terms, rounded, names = common_terms(record), _rounded(record), list(record.plans)
+    terms, rounded, names = common_terms(record), rounded_totals(record), list(record.plans)
     services = [Service.of(plan) for plan in record.plans.values()]
     totals, first = rounded.values(), rounded[names[0]]
     savings = [_saving(record, name) for name in names[1:]]
@@ -122,8 +153,7 @@ def comparison_table(record: ComparisonRecord) -> Table:
         rows[f"{heading}, {unit}" if unit else heading] = list(cells)
 
     add("Depots", "", (f"{len(plan.sites):,}" for plan in record.plans.values()))
-    parts = itemised(totals)
-    for part in dict.fromkeys([*SITE_COMPONENTS[:2], *parts] if parts else []):
+    for part in itemised(totals):
         add(part.heading, terms.cost_unit, (first.cost(each.costs[part]) for each in totals))
     add("Total cost", terms.cost_unit, (first.cost(each.total) for each in totals))
     marked = len(rows)
@@ -132,9 +162,8 @@ def comparison_table(record: ComparisonRecord) -> Table:
     decimals = terms.travel_decimals
     add(f"Average {terms.trip}", terms.travel_unit, (fixed(each.mean, decimals) for each in services))
     add(f"Longest {terms.trip}", terms.travel_unit, (fixed(each.worst, decimals) for each in services))
-    if terms.limit is not None:
-        shares = [float(each.share_within(terms.limit)) for each in services]
-        add(f"Demand within {terms.promise}", "", map(percent, shares))
+    if terms.has_promise or terms.capture:
+        add(terms.reach, "", (percent(_promised(plan, terms)) for plan in record.plans.values()))
     if any(plan.unserved_weight > 0 for plan in record.plans.values()):
         add("Unserved", terms.weight_unit, (each.weight(each.unserved) for each in totals))
     moved = record.table.loc[names[1:], "moved_weight"]

@@ -1,100 +1,34 @@
-"""The tables about one plan: its sites, service, unserved demand, settings and alternative sites."""
+"""The tables about one plan: its service, unserved demand, settings and alternative sites."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyproj
 
-from geoplan.record import UNSERVED, PlanRecord
+from geoplan.record import PlanRecord
 from geoplan.report.content.numbers import (
     NONE,
     adding_up,
     amount,
-    count,
     exact,
     fixed,
     percent,
     percent_at_most,
 )
+from geoplan.report.content.plain_words import reason
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import labels, one_line
-from geoplan.report.content.totals import Totals, itemised
+from geoplan.report.content.totals import Totals
 
-_EXAMPLE_IDS = 5
 _MOST_REASONS = 12
 
 
-def site_table(record: PlanRecord) -> Table:
-    """A row for each depot, in the record's order, then one for unserved demand if there is any."""
-    sites, terms, totals, service = record.sites, Terms.of(record), Totals.of(record), Service.of(record)
-
-    def trips(heading: str, name: str, overall: float) -> Column:
-        cells = [fixed(value, terms.travel_decimals) for value in sites[name]]
-        return Column(heading, cells, terms.travel_unit, fixed(overall, terms.travel_decimals))
-
-    demand = totals.weight(totals.load.sum() + totals.unserved)
-    mixed = not terms.given and (sites["status"] == "existing").any()
-    table = Table.of(
-        [
-            Column("No.", [str(number + 1) for number in range(len(sites))]),
-            Column("Depot", labels(sites), total="Total", text=True),
-            Column("Status", list(sites["status"]), text=True, minor=True) if mixed else None,
-            Column("Load", [totals.weight(load) for load in totals.load], terms.weight_unit, demand),
-            *_capacity_columns(sites, terms),
-            trips(f"Average {terms.trip}", "mean_travel", service.mean),
-            trips(f"Longest {terms.trip}", "worst_travel", service.worst),
-            *_cost_columns(totals, terms),
-        ]
-    )
-    if record.unserved_weight <= 0:
-        return table
-    last = {"No.": "", "Depot": "Unserved", "Status": "", "Load": totals.weight(totals.unserved)}
-    if totals.costs[UNSERVED]:
-        last[table.columns[-1].heading] = totals.cost(totals.costs[UNSERVED])
-    return Table([replace(each, cells=[*each.cells, last.get(each.heading, NONE)]) for each in table.columns])
-
-
-def _capacity_columns(sites: pd.DataFrame, terms: Terms) -> list[Column]:
-    capacity = sites["capacity"].to_numpy(dtype=float)
-    limited = np.isfinite(capacity)
-    if not limited.any():
-        return []
-    decimals = max(len(amount(value).partition(".")[2]) for value in capacity)
-    shown = capacity.copy()
-    shown[limited] = adding_up(capacity[limited], decimals)
-    whole = capacity.sum()
-    use = [_used(share) for share in sites["utilisation"]]
-    cells = [fixed(value, decimals) for value in shown]
-    return [
-        Column("Capacity", cells, terms.weight_unit, fixed(whole, decimals), minor=True),
-        Column("Utilisation", use, total=_used(sites["load"].sum() / (whole or math.nan))),
-    ]
-
-
-def _used(share: float) -> str:
-    return f"{share:.1%}" if math.isfinite(share) else NONE
-
-
-def _cost_columns(totals: Totals, terms: Terms) -> list[Column]:
-    def column(heading: str, values: Any, total: float, minor: bool = False) -> Column:
-        cells = [totals.cost(value) for value in values]
-        return Column(heading, cells, terms.cost_unit, totals.cost(total), minor=minor)
-
-    total = sum(totals.site_costs.values())
-    parts = [each for each in itemised([totals]) if each != UNSERVED]
-    if len(parts) < 2:
-        return [column("Cost", total, totals.total)]
-    columns = [column(each.heading, totals.site_costs[each], totals.costs[each], True) for each in parts]
-    return [*columns, column("Total cost", total, totals.total)]
-
-
 def service_table(record: PlanRecord) -> Table:
-    terms, service, totals = Terms.of(record), Service.of(record), Totals.of(record)
+    terms, service, totals = Terms.of(record), Service.of(record, promised=True), Totals.of(record)
     limits = service.thresholds()
     shares = [percent(share) for share in service.share_within(limits)]
     return Table.of(
@@ -115,31 +49,23 @@ def unserved_table(record: PlanRecord) -> Table | None:
     if record.unserved.empty:
         return None
     terms, totals = Terms.of(record), Totals.of(record)
-    rows = record.unserved[["id", "weight", "reason"]].sort_values("weight", ascending=False, kind="stable")
+    rows = record.unserved[["weight", "reason"]].copy()
     common = rows.groupby("reason")["weight"].sum().nlargest(_MOST_REASONS).index
     rows["reason"] = rows["reason"].astype(object).where(rows["reason"].isin(common), "other reasons")
     groups = sorted(rows.groupby("reason"), key=lambda group: -group[1]["weight"].sum())
     weights = adding_up([part["weight"].sum() for _, part in groups], totals.load_decimals, totals.unserved)
     return Table.of(
         [
-            Column("Reason", [one_line(reason) for reason, _ in groups], total="Total", text=True),
-            Column("Points", [f"{len(part):,}" for _, part in groups], total=f"{len(rows):,}"),
+            Column("Reason", [reason(why, terms) for why, _ in groups], total="Total", text=True),
+            Column("Places", [f"{len(part):,}" for _, part in groups], total=f"{len(rows):,}"),
             Column(
                 "Demand",
                 [totals.weight(w) for w in weights],
                 terms.weight_unit,
                 totals.weight(totals.unserved),
             ),
-            Column(
-                "Ids, heaviest first", [_listed(list(part["id"].unique())) for _, part in groups], text=True
-            ),
         ]
     )
-
-
-def _listed(names: list[Any], most: int = _EXAMPLE_IDS) -> str:
-    shown = ", ".join(map(one_line, names[:most]))
-    return f"{shown} and {count(len(names) - most, 'other')}" if len(names) > most else shown or NONE
 
 
 def settings_facts(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -158,7 +84,7 @@ def _setting(value: Any) -> str:
 def alternatives_table(record: PlanRecord) -> Table | None:
     """For each depot, its two best replacements and the cost of having none."""
     options, terms, totals = record.alternatives, Terms.of(record), Totals.of(record)
-    if options.empty:
+    if options is None or options.empty:
         return None
     names, unit = _replacement_names(record, options), _unit(terms)
     ranked: dict[object, list[tuple[str, str]]] = {site: [] for site in record.sites["id"]}
@@ -185,7 +111,8 @@ def alternatives_table(record: PlanRecord) -> Table | None:
 def _unit(terms: Terms) -> str:
     if terms.counts == "travel":
         return f"longest {terms.trip}, {terms.travel_unit}"
-    return terms.cost_unit if terms.counts == "cost" else f"demand beyond {terms.promise}"
+    missed = "demand lost" if terms.capture else f"demand beyond {terms.promise}"
+    return terms.cost_unit if terms.counts == "cost" else missed
 
 
 def _added(option: Mapping[str, Any], terms: Terms, totals: Totals) -> str:
@@ -220,3 +147,22 @@ def alternatives_finding(record: PlanRecord) -> str:
         return ""
     subject = "The depot" if len(best) == 1 else "Each depot"
     return f"{subject} has a replacement that adds at most {percent_at_most(share)} to the total cost."
+
+
+def search_areas_table(record: PlanRecord) -> Table | None:
+    """The size of each new depot's search area."""
+    areas = record.search_areas
+    if areas is None or areas.empty:
+        return None
+    rows = pd.Index(record.sites["id"]).get_indexer(areas["site"])
+    names, ground = labels(record.sites), pyproj.Geod(ellps="WGS84")
+    sizes = [abs(ground.geometry_area_perimeter(area)[0]) / 1e6 if area else 0.0 for area in areas.geometry]
+    share = f"{exact(100 * areas['tolerance'].max())}%" if "tolerance" in areas else "a set share"
+    return Table(
+        [
+            Column("No.", [str(row + 1) for row in rows]),
+            Column("Depot", [names[row] for row in rows], text=True),
+            Column("Search area", [fixed(size, 1 if size >= 1 else 2) for size in sizes], "km²"),
+        ],
+        note=f"Anywhere in its area, a depot adds at most {share} to the total cost.",
+    )

@@ -18,21 +18,33 @@ _SLACK = 1 + 1e-9
 
 @dataclass(frozen=True)
 class Service:
-    """The trips that carry weight, ascending; ``reached[i]`` is the weight of the first i of them."""
+    """The trips that carry weight, ascending; ``reached[i]`` is the weight of the first i of them.
+
+    ``limit`` is set if one limit applies to these trips. ``within`` is the weight that has its promise kept.
+    """
 
     trips: Floats
     reached: Floats
     demand: float
+    within: float
     limit: float | None
 
     @classmethod
-    def of(cls, record: PlanRecord) -> "Service":
+    def of(cls, record: PlanRecord, *, promised: bool = False) -> "Service":
+        """Of the trips that are costed, or of those that are ``promised``."""
         terms = Terms.of(record)
+        column = "promised_travel" if promised and terms.promise_way else terms.travel_column
         weight = record.assignments["weight"].to_numpy(dtype=float)
-        trips = record.assignments[terms.travel_column].to_numpy(dtype=float)[weight > 0]
+        trips = record.assignments[column].to_numpy(dtype=float)[weight > 0]
         order = np.argsort(trips)
         reached = np.concatenate([[0.0], np.cumsum(weight[weight > 0][order])])
-        return cls(trips[order], reached, float(reached[-1] + record.unserved_weight), terms.limit)
+        return cls(
+            trips[order],
+            reached,
+            demand=float(reached[-1] + record.unserved_weight),
+            within=float(reached[-1] if record.within_weight is None else record.within_weight),
+            limit=terms.limit if promised or not terms.promise_way else None,
+        )
 
     @property
     def mean(self) -> float:
@@ -49,7 +61,7 @@ class Service:
     @property
     def promised_share(self) -> float:
         """Within the limit, or served at all where there is none."""
-        return float(self.share_within(math.inf if self.limit is None else self.limit))
+        return self.within / (self.demand or 1.0)
 
     def weight_within(self, travel: ArrayLike) -> Floats:
         return np.asarray(self.reached[np.searchsorted(self.trips, np.multiply(travel, _SLACK), "right")])

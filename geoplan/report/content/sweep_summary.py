@@ -1,10 +1,12 @@
 """A sweep in words and as a table."""
 
 import math
+from functools import partial
 from itertools import pairwise
 
 from geoplan.record import UNSERVED, PlanRecord, SweepRecord
 from geoplan.report.content.numbers import NONE, amount, count, fixed, percent, percent_at_most
+from geoplan.report.content.plain_words import plain_warning
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
@@ -67,7 +69,8 @@ def _doubt(record: SweepRecord) -> str:
     return f" Within that margin, {' or '.join(rivals)} depots could yet be cheaper." if rivals else ""
 
 
-def sweep_table(record: SweepRecord) -> Table:
+def sweep_table(record: SweepRecord, *, plain: bool = False) -> Table:
+    """With ``plain``, why a number has no plan is said without the remedy, which is for the analyst."""
     best = best_plan(record)
     terms, table = Terms.of(best), record.table
     decimals = Totals.of(best).cost_decimals
@@ -87,11 +90,12 @@ def sweep_table(record: SweepRecord) -> Table:
         costs(part.heading, {k: each.costs[part] for k, each in rounded.items()}, minor=True)
         for part in itemised(rounded.values())
     ]
-    reach = "Served" if terms.limit is None else f"Within {terms.promise}"
-    all_served = terms.limit is None and all(plan.unserved_weight <= 0 for plan in record.plans.values())
+    reach = {k: percent(Service.of(plan).promised_share) for k, plan in record.plans.items()}
+    all_served = not terms.has_promise and set(reach.values()) == {"100%"}
     gaps = [NONE if math.isnan(gap) else percent_at_most(gap) if gap else "optimal" for gap in table["gap"]]
     failed = table.loc[~table["k"].isin(list(record.plans)), ["k", "note"]]
-    notes = [f"With {count(k, 'depot')}: {one_line(note)}" for k, note in failed.itertuples(index=False)]
+    words = partial(plain_warning, record=best) if plain else one_line
+    notes = [f"With {count(k, 'depot')}: {words(note)}" for k, note in failed.itertuples(index=False)]
     return Table.of(
         [
             Column("Depots", [f"{k:,}" for k in table["k"]]),
@@ -100,8 +104,8 @@ def sweep_table(record: SweepRecord) -> Table:
             _saving_column(record, terms, totals, decimals),
             trips(f"Average {terms.trip}", "mean_travel"),
             trips(f"Longest {terms.trip}", "worst_travel"),
-            None if all_served else Column(reach, [percent(share) for share in table["served_share"]]),
-            Column("Proven gap", gaps, minor=True),
+            None if all_served else Column(terms.reach, [reach.get(k, NONE) for k in table["k"]]),
+            Column("Proven within", gaps, "of the best", minor=True),
         ],
         marked=list(table["k"]).index(best_k(record)) if is_choice(record) else None,
         note="\n".join(notes),
@@ -109,8 +113,9 @@ def sweep_table(record: SweepRecord) -> Table:
 
 
 def is_choice(record: SweepRecord) -> bool:
-    """Whether the cheapest number of depots says anything: with no opening costs it is just the largest."""
-    return bool((record.table["opening_cost"] > 0).any()) and best_plan(record).goal.unit == "cost"
+    """Whether the cheapest number of depots says anything: with no fixed costs it is just the largest."""
+    fixed_costs = any(plan.costs[["opening", "change"]].any() for plan in record.plans.values())
+    return fixed_costs and best_plan(record).goal.unit == "cost"
 
 
 def _saving_column(record: SweepRecord, terms: Terms, shown: dict[int, float], decimals: int) -> Column:
@@ -129,7 +134,7 @@ def sweep_curves(record: SweepRecord) -> tuple[str, dict[str, list[float]]]:
     """The axis title and the curves to draw against k, the main one first."""
     terms, table = Terms.of(best_plan(record)), record.table
     if terms.is_covering:
-        return f"Demand within {terms.promise}, %", {"Share": list(100 * table["served_share"])}
+        return f"{terms.reach}, %", {"Share": list(100 * table["served_share"])}
     if terms.counts == "travel":
         return f"Longest {terms.trip}, {terms.travel_unit}", {"Longest": list(table["worst_travel"])}
     plans = [record.plans.get(k) for k in table["k"]]

@@ -1,6 +1,6 @@
 """A table of finished text, which the terminal, the report and notebooks each draw in their own way."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 
@@ -41,6 +41,12 @@ class Table:
     @property
     def has_total(self) -> bool:
         return any(column.total for column in self.columns)
+
+    def without(self, rows: Container[int]) -> "Table":
+        def rest(column: Column) -> list[str]:
+            return [cell for row, cell in enumerate(column.cells) if row not in rows]
+
+        return Table([replace(column, cells=rest(column)) for column in self.columns], note=self.note)
 
     def shortened(self, most: int) -> "Table":
         """The first rows, and one that stands for the rest."""

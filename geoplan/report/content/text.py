@@ -3,9 +3,12 @@
 import json
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 
 import pandas as pd
 
+OSM_ID = r"(?:node|way|relation)/\d+"
 # Surrogates come from file names that are not UTF-8, and cannot be written.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 # What HTML, Jinja or a JavaScript template string would act on. JSON itself escapes quotes and backslashes.
@@ -24,17 +27,31 @@ def one_line(text: object) -> str:
 
 
 def label(name: object, identifier: object) -> str:
-    """What to call a place: its name, or else its id."""
-    return one_line(identifier if pd.isna(name) or not str(name).strip() else name)
+    """What to call a place: its name, or else its id, unless that is OpenStreetMap's."""
+    text = one_line(identifier if pd.isna(name) or not str(name).strip() else name)
+    return "Unnamed site" if re.fullmatch(OSM_ID, text) else text
 
 
-def labels(places: pd.DataFrame) -> list[str]:
-    """Labels for a frame with ``name`` and ``id``. Places that share a name are told apart by id."""
-    names = pd.Series(list(map(label, places["name"], places["id"])), dtype=object)
-    return [
-        f"{name} ({one_line(identifier)})" if shared else name
-        for name, identifier, shared in zip(names, places["id"], names.duplicated(keep=False), strict=True)
-    ]
+def labels(*frames: pd.DataFrame) -> list[str]:
+    """Labels for the rows of frames with ``name`` and ``id``.
+
+    Places that share a name are told apart by id, or by a count where the id is OpenStreetMap's.
+    """
+    ids = [identifier for frame in frames for identifier in frame["id"]]
+    names = list(map(label, (name for frame in frames for name in frame["name"]), ids))
+    uses, seen = Counter(names), Counter[str]()
+    for row, name in enumerate(names):
+        seen[name] += 1
+        if not re.fullmatch(rf"{OSM_ID}|\d{{8,}}", identifier := one_line(ids[row])):
+            names[row] += f" ({identifier})" * (uses[name] > 1)
+        elif seen[name] > 1:
+            names[row] += f" ({seen[name]})"
+    return names
+
+
+def joined(parts: Sequence[str]) -> str:
+    """As a list in a sentence: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def in_sentence(text: object) -> str:

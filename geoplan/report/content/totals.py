@@ -7,9 +7,11 @@ from geoplan._util.arrays import Floats
 from geoplan.record import COMPONENTS, SITE_COMPONENTS, UNSERVED, Component, PlanRecord
 from geoplan.report.content.numbers import adding_up, decimals_for, fixed
 
+CHANGE = next(each for each in SITE_COMPONENTS if each.name == "change")
+
 
 def total_cost(record: PlanRecord) -> float:
-    return float(record.sites["total_cost"].sum() + record.costs[UNSERVED.name])
+    return float(record.sites["total_cost"].sum() + record.closing_cost + record.costs[UNSERVED.name])
 
 
 def itemised(plans: Iterable["Totals"]) -> list[Component]:
@@ -21,10 +23,14 @@ def itemised(plans: Iterable["Totals"]) -> list[Component]:
 
 @dataclass(frozen=True, kw_only=True)
 class Totals:
-    """``site_costs`` and ``load`` are per site; ``costs`` and ``unserved`` are the whole plan's."""
+    """``site_costs`` and ``load`` are per open site, and ``costs`` and ``unserved`` the whole plan's.
+
+    ``closing`` is the cost of change of each site that closes, and empty if closing is free.
+    """
 
     costs: dict[Component, float]
     site_costs: dict[Component, Floats]
+    closing: Floats
     cost_decimals: int
     load: Floats
     unserved: float
@@ -43,9 +49,13 @@ class Totals:
         weights = [load.sum(), record.unserved_weight]
         load_decimals = decimals_for([*load, *weights], digits=4)
         served, unserved = adding_up(weights, load_decimals)
+        site_costs = {c: adding_up(by_site[c.name], cost_decimals, costs[c]) for c in SITE_COMPONENTS}
+        closing = record.closed["change_cost"] if record.closing_cost else []
+        change = adding_up([*by_site[CHANGE.name], *closing], cost_decimals, costs[CHANGE])
         return cls(
             costs=costs,
-            site_costs={c: adding_up(by_site[c.name], cost_decimals, costs[c]) for c in SITE_COMPONENTS},
+            site_costs=site_costs | {CHANGE: change[: len(load)]},
+            closing=change[len(load) :],
             cost_decimals=cost_decimals,
             load=adding_up(load, load_decimals, served),
             unserved=unserved,
@@ -55,6 +65,11 @@ class Totals:
     @property
     def total(self) -> float:
         return float(sum(self.costs.values()))
+
+    @property
+    def running(self) -> float:
+        """All but the one-off costs."""
+        return self.total - self.costs[CHANGE]
 
     def cost(self, value: float, *, signed: bool = False) -> str:
         return fixed(value, self.cost_decimals, signed=signed)

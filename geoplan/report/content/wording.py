@@ -1,25 +1,20 @@
 """The answer and its proof, in plain words."""
 
 import math
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
 
 from geoplan.record import PlanRecord
-from geoplan.report.content.numbers import at_least, at_most, count, exact, percent, percent_at_most
+from geoplan.report.content.change import Depot, Today, action, decision, payback, saves
+from geoplan.report.content.numbers import amount, at_least, at_most, count, exact, percent, percent_at_most
 from geoplan.report.content.service import Service
 from geoplan.report.content.terms import Terms
+from geoplan.report.content.text import in_sentence
 from geoplan.report.content.totals import Totals
 
 _ROAD_LOCATIONS = (
     "The candidate sites are road locations, not checked lots: "
     "read each depot as a neighbourhood in which to look for premises."
 )
-
-
-class KeyFigure(NamedTuple):
-    label: str
-    value: str
-    unit: str = ""
 
 
 def phrase(template: str, record: PlanRecord, among: Collection[PlanRecord] = ()) -> str:
@@ -62,30 +57,61 @@ def _bound(bound: float, terms: Terms) -> str:
 
 def answer(record: PlanRecord) -> str:
     """What to do and what it achieves, in a sentence."""
+    terms, service, today = Terms.of(record), Service.of(record), Today.of(record)
+    if not len(service.trips):
+        result = "no demand is served"
+    else:
+        result = _against_today(record, today) if today else _achieved(record)
+    if terms.given and not today:
+        depots = count(len(record.sites), "depot")
+        return f"With today's {depots}, {result}." if record.change else f"With the {depots} given, {result}."
+    return f"{action(record)}: {result}."
+
+
+def _achieved(record: PlanRecord) -> str:
     terms, service, totals = Terms.of(record), Service.of(record), Totals.of(record)
-    result = "no demand is served"
-    if len(service.trips):
-        result = phrase(record.goal.wording.achieved, record)
-        if terms.counts == "cost" and terms.money:
-            result = f"the total cost is {terms.cost(totals.cost(totals.total))} and {result}"
-        if record.unserved_weight > 0 and not terms.is_covering:
-            result += f", with {share_of_demand(1 - service.served_share)} unserved"
-    if terms.given:
-        return f"With the {count(len(record.sites), 'depot')} given, {result}."
-    return f"{_action(record)}: {result}."
+    result = phrase(record.goal.wording.achieved, record)
+    if terms.counts == "cost" and record.settings.get("share") is not None:
+        result = phrase("{share} is within {promise}", record)
+    if terms.counts == "cost" and terms.money:
+        cost = (
+            f"the {'estimated' if terms.rounds else 'total'} cost is {terms.cost(totals.cost(totals.total))}"
+        )
+        result = f"{cost} and {result}"
+    if record.unserved_weight > 0 and not terms.is_covering:
+        result += f", with {share_of_demand(1 - service.served_share)} unserved"
+    return result
+
+
+def _against_today(record: PlanRecord, today: Today) -> str:
+    terms, service = Terms.of(record), Service.of(record)
+    if terms.is_covering:
+        return f"{_achieved(record)}, against {percent(today.promised_share)} today"
+    if terms.counts == "cost" and terms.money:
+        result = f"against today, this {saves(today.saving, today.total, terms, Totals.of(record))}"
+    else:
+        before = today.travel("worst_travel" if terms.counts == "travel" else "mean_travel")
+        result = f"{phrase(record.goal.wording.achieved, record)}, against {terms.travel(before)} today"
+    # A saving that comes of serving less, or a cost that buys better service, must not stand alone.
+    if served := serving(today.served_share, service.served_share, today.saving):
+        return result + served
+    if today.saving < 0 and service.promised_share > today.promised_share:
+        return result + phrase(", but brings {share} within {promise}", record)
+    return result
+
+
+def serving(before: float, after: float, saving: float) -> str:
+    """A clause if two plans serve different shares of the demand."""
+    if abs(after - before) <= 1e-9:
+        return ""
+    link = "and" if (after > before) == (saving >= 0) else "but"
+    was = share_of_demand(before).removesuffix(" of demand")
+    return f", {link} serves {share_of_demand(after)} rather than {was}"
 
 
 def share_of_demand(share: float) -> str:
     shown = percent(share).replace("<", "under ").replace(">", "over ")
     return "all demand" if shown == "100%" else f"{shown} of demand"
-
-
-def _action(record: PlanRecord) -> str:
-    kept = int((record.sites["status"] == "existing").sum())
-    new = len(record.sites) - kept
-    if not kept:
-        return f"Open {count(new, 'depot')}"
-    return f"Keep {count(kept, 'existing depot')} and open {f'{new:,} more' if new else 'no more'}"
 
 
 def proof(record: PlanRecord) -> str:
@@ -145,7 +171,9 @@ def conditions(record: PlanRecord) -> str:
         or setting("capacity") is not None
         or setting("required")
         or setting("excluded")
-        or (terms.counts == "cost" and terms.limit is not None)
+        or setting("max_new") is not None
+        or setting("allowed")
+        or (terms.counts == "cost" and terms.has_promise)
     )
     # Serving more demand comes before cost, so a plan that strands an island may well be cheaper.
     stranded = record.unserved_weight > 0 and not terms.is_covering
@@ -157,65 +185,85 @@ def conditions(record: PlanRecord) -> str:
 def _proof_of_given(record: PlanRecord) -> str:
     given = "These sites were given, not chosen, so other sites may do better."
     if record.sites["capacity"].isna().all():
-        return f"{given} Demand goes to the nearest of them."
+        by_cost = record.costs["supply"] or record.costs["handling"]
+        return (
+            f"{given} Demand goes to the {'one that is cheapest for it' if by_cost else 'nearest of them'}."
+        )
     if record.lower_bound >= record.objective:
         return f"{given} Demand is shared among them in the best possible way."
     gain = percent_at_most(record.gap)
     return f"{given} No other sharing of demand among them can be more than {gain} better."
 
 
-def key_figures(record: PlanRecord) -> list[KeyFigure]:
-    terms, service, totals = Terms.of(record), Service.of(record), Totals.of(record)
-    kept = int((record.sites["status"] == "existing").sum())
-    mix = f"{kept:,} existing, {len(record.sites) - kept:,} new" if kept and not terms.given else ""
-    demand = f"of {totals.weight(service.demand)} {terms.weight_unit}".strip()
-    reach = "Demand served" if terms.limit is None else f"Within {terms.promise}"
-    basis = "of the demand served" if record.unserved_weight > 0 else "weighted by demand"
-    figures = {
-        "cost": KeyFigure("Total cost", totals.cost(totals.total), terms.cost_unit),
-        "mean": KeyFigure(f"Average {terms.trip}", terms.travel(service.mean), basis),
-        "travel": KeyFigure(f"Longest {terms.trip}", terms.travel(service.worst), _bulk(service, terms)),
-        "weight": KeyFigure(reach, percent(service.promised_share), demand),
-    }
-    aim = figures.pop("weight" if terms.is_covering else terms.counts)
-    pool = "as given" if terms.given else f"from {count(len(record.candidates), 'candidate')}"
-    return [KeyFigure("Depots", f"{len(record.sites):,}", mix or pool), aim, *figures.values()]
-
-
-def _bulk(service: Service, terms: Terms) -> str:
-    if not len(service.trips):
-        return ""
-    return f"9 in 10 within {at_most(service.trip_covering(0.9), digits=2)} {terms.travel_unit}"
-
-
 def service_finding(record: PlanRecord) -> str:
-    terms, service = Terms.of(record), Service.of(record)
+    terms, service = Terms.of(record), Service.of(record, promised=True)
     if not len(service.trips):
         return ""
     half, most = (f"{at_most(service.trip_covering(share), 2)} {terms.travel_unit}" for share in (0.5, 0.9))
-    demand = "the demand that is served" if record.unserved_weight > 0 else "the demand"
-    return f"Half of {demand} is within {half}, and nine tenths is within {most}."
-
-
-def cost_basis(record: PlanRecord) -> str:
-    """How the cost table is worked out."""
-    terms, setting = Terms.of(record), record.settings.get
-    way = {"inbound": "to the depot", "round-trip": "from the depot and back"}.get(
-        setting("direction", ""), "from the depot"
+    demand = (
+        f"the demand that is {'won' if terms.capture else 'served'}"
+        if record.unserved_weight > 0
+        else "the demand"
     )
-    product = f"{terms.weight_unit or 'demand'} × {terms.travel_name} {way}, in {terms.travel_unit}"
-    if terms.money:
-        basis = f"Transport cost is {product}, at a rate of {exact(setting('rate') or 1)}."
-    else:
-        basis = f"Cost is {product}; no money rate was given."
-    if (price := setting("unserved_penalty")) is not None:
-        basis += f" Each unit of demand that is left unserved costs {exact(price)}."
-    if terms.counts != "cost" and not terms.given:
-        basis += f" The sites were chosen for {phrase(record.goal.wording.aim, record)}, not for cost."
-    return basis
+    return (
+        f"Half of {demand} is within {half} {terms.promise_way}".strip()
+        + f", and nine tenths is within {most}."
+    )
 
 
-def caveat(record: PlanRecord) -> str:
-    """A sentence if the sites are not real premises, else nothing."""
-    on_roads = str(record.settings.get("candidates")) in ("auto", "all")
-    return _ROAD_LOCATIONS if on_roads and not Terms.of(record).given else ""
+def decision_lines(groups: Mapping[str, list[Depot]], most: int = 12) -> list[str]:
+    """A line of text for each group."""
+    lines = []
+    for heading, depots in groups.items():
+        names = [in_sentence(depot.name) + f" ({depot.remark})" * bool(depot.remark) for depot in depots]
+        rest = f"; and {len(names) - most:,} more" * (len(names) > most)
+        lines.append(f"{heading}: {'; '.join(names[:most])}{rest}")
+    return lines
+
+
+def change_lines(record: PlanRecord) -> list[str]:
+    """What to keep, open and close, then the saving and the payback; or nothing, if nothing changes."""
+    terms, totals, today = Terms.of(record), Totals.of(record), Today.of(record)
+    if today is None:
+        return []
+    verdict = f"In running costs, the plan {saves(today.saving, today.total, terms, totals)}."
+    once, time = terms.price(totals.cost(today.change.one_off)), payback(today.change, terms)
+    if today.change.one_off:
+        repaid = "never paid back" if today.change.payback is None else f"paid back in {time}"
+        verdict += f" The one-off cost of {once} is {repaid}."
+    elif today.saving > 0:
+        verdict += " No one-off cost was given, so the saving starts at once."
+    return [*decision_lines(decision(record)), *[verdict] * terms.money]
+
+
+def caveats(record: PlanRecord) -> list[str]:
+    """What a reader must know before acting on the answer."""
+    terms, sentences = Terms.of(record), []
+    if terms.rounds:
+        sentences.append(_estimate(record, terms))
+    if record.ferry_weight > 0:
+        share = share_of_demand(record.ferry_weight / Service.of(record).demand)
+        weight = f"{amount(record.ferry_weight)} {terms.weight_unit}".strip()
+        sentences.append(f"{share[0].upper()}{share[1:]} ({weight}) depends on a ferry.")
+    if str(record.settings.get("candidates")) in ("auto", "all") and not terms.given:
+        sentences.append(_ROAD_LOCATIONS)
+    return sentences
+
+
+def _estimate(record: PlanRecord, terms: Terms) -> str:
+    proven = "" if terms.given else ", and the proof is about that estimate"
+    sentence = f"The transport cost is an estimate of the vans' rounds{proven}."
+    if record.rounds is None:
+        return sentence
+    totals, routed = Totals.of(record), routed_cost(record)
+    estimate = next(cost for each, cost in totals.costs.items() if each.name == "transport")
+    return (
+        f"{sentence} With a day's rounds routed stop by stop, it comes to {terms.cost(totals.cost(routed))}, "
+        f"against the estimated {terms.price(totals.cost(estimate))}."
+    )
+
+
+def routed_cost(record: PlanRecord) -> float:
+    """The transport cost of a period, if each of its days were the one that was routed."""
+    days, rate = record.settings["van"]["days"], record.settings.get("rate") or 1
+    return float(record.rounds["minutes"].sum() * days * rate)

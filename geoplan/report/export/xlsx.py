@@ -7,11 +7,11 @@ and a block of rows at a time, because XlsxWriter's cell-by-cell writing makes a
 import io
 import math
 import re
-import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +23,15 @@ import xlsxwriter
 from pandas.api.types import is_float_dtype
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
+from geoplan._util.files import scratch_folder
 from geoplan.report.content.numbers import decimals_for
 from geoplan.report.content.text import for_workbook
 from geoplan.report.export.plain_columns import is_text
 from geoplan.report.maps.colours import INK
 
 ROWS_PER_SHEET = 1_048_576 - 1  # Excel's limit, less the heading
-_ROWS_AT_ONCE = 20_000
+COLUMNS_PER_SHEET = 16_384
+_CELLS_AT_ONCE = 250_000
 _LARGEST_EXACT = 10**15
 _WIDTHS = (9, 48)
 _HEADING = {"bold": True, "font_color": "white", "bg_color": INK}
@@ -49,7 +51,7 @@ class Sheet:
 
 
 def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
-    """A table with more rows than Excel allows goes on in further sheets, numbered from 2."""
+    """A table with more rows or columns than Excel allows goes on in further sheets, numbered from 2."""
     pages = [page for sheet in sheets for page in _pages(sheet)]
     with xlsxwriter.Workbook(layout := io.BytesIO(), {"in_memory": True, "use_zip64": True}) as book:
         book.set_properties({"author": "geoplan"})
@@ -60,22 +62,26 @@ def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
             for number, page in enumerate(pages, start=1)
         }
     with (
-        tempfile.TemporaryDirectory(dir=path.parent) as scratch,
+        scratch_folder(path.parent) as scratch,
         zipfile.ZipFile(layout) as empty,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as full,
     ):
         for name in empty.namelist():
             xml = empty.read(name).decode()
             # Through a file, whose size tells zipfile whether the part needs ZIP64 (above 2 GiB).
-            with (part := Path(scratch, "part")).open("w", encoding="utf-8", newline="") as file:
+            with (part := scratch / "part").open("w", encoding="utf-8", newline="") as file:
                 file.writelines(_filled(xml, *rows[name]) if name in rows else [xml])
             full.write(part, name)
 
 
 def _pages(sheet: Sheet) -> Iterator[Sheet]:
-    for number, start in enumerate(range(0, max(1, len(sheet.table)), ROWS_PER_SHEET), start=1):
+    """Each part of a wide table starts with its first column, by which the rows are known."""
+    rows, columns = sheet.table.shape
+    starts = product(range(1, max(2, columns), COLUMNS_PER_SHEET - 1), range(0, max(1, rows), ROWS_PER_SHEET))
+    for number, (left, top) in enumerate(starts, start=1):
+        kept = [0, *range(left, min(columns, left + COLUMNS_PER_SHEET - 1))]
         title = sheet.title if number == 1 else f"{sheet.title} {number}"
-        yield replace(sheet, title=title, table=sheet.table.iloc[start : start + ROWS_PER_SHEET])
+        yield replace(sheet, title=title, table=sheet.table.iloc[top : top + ROWS_PER_SHEET, kept])
 
 
 def _filled(layout: str, sheet: Sheet, styles: list[tuple[Any, Any]]) -> Iterator[str]:
@@ -85,8 +91,9 @@ def _filled(layout: str, sheet: Sheet, styles: list[tuple[Any, Any]]) -> Iterato
     extent = xl_range(0, 0, len(table), table.shape[1] - 1)
     yield re.sub('<dimension ref="[^"]*"', f'<dimension ref="{extent}"', head) + "<sheetData>"
     yield _rows(pd.DataFrame([list(table.columns)], dtype=object), 1, heading)
-    for start in range(0, len(table), _ROWS_AT_ONCE):
-        yield _rows(table.iloc[start : start + _ROWS_AT_ONCE], start + 2, body)
+    block = max(1_000, _CELLS_AT_ONCE // table.shape[1])
+    for start in range(0, len(table), block):
+        yield _rows(table.iloc[start : start + block], start + 2, body)
     yield "</sheetData>" + tail
 
 

@@ -1,85 +1,124 @@
-"""report.html for a plan, a sweep and a comparison."""
+"""report.html for a plan, a sweep, a comparison and a stress test."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from geoplan.record import ComparisonRecord, PlanRecord, SweepRecord
-from geoplan.report.content import comparison_summary, plan_tables, sweep_summary, wording
-from geoplan.report.content.numbers import count
-from geoplan.report.content.plan_tables import alternatives_finding, alternatives_table
+from geoplan.record import ComparisonRecord, PlanRecord, StressRecord, SweepRecord
+from geoplan.report.content import comparison_summary as comparison
+from geoplan.report.content import plan_tables, wording
+from geoplan.report.content import stress_summary as stress
+from geoplan.report.content import sweep_summary as sweep
+from geoplan.report.content.assumptions import SEARCH_AREAS, closing, cost_basis
+from geoplan.report.content.change import decision
+from geoplan.report.content.cost_tables import breakdown_table, site_tables
+from geoplan.report.content.gains import gains
+from geoplan.report.content.key_figures import key_figures
+from geoplan.report.content.plain_words import place, plain_warning
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import one_line
-from geoplan.report.html.charts import service_chart, sweep_chart
-from geoplan.report.maps.page_maps import PageMap, page_map, side_by_side, switching
-from geoplan.report.maps.scene import Scene
+from geoplan.report.html import charts
+from geoplan.report.maps.page_maps import Badge, PageMap, can_map, page_map, side_by_side, switching
+from geoplan.report.maps.scene import Scene, scene_of
 from geoplan.report.resources import render
 
 
-def plan_page(scene: Scene) -> str:
-    record = scene.record
-    plan = _shown(record, page_map(scene))
-    return render("plan.html", headline=wording.answer(record), plan=plan, depth=_details(record))
+def plan_page(record: PlanRecord, scene: Scene | None) -> str:
+    drawn = page_map(scene) if scene else None
+    return render(
+        "plan.html",
+        **_header(record, wording.answer(record), wording.proof(record)),
+        plan=_plan(record, drawn),
+        depth=_depth(record),
+        closing=closing({"": record}),
+    )
 
 
 def sweep_page(record: SweepRecord) -> str:
-    best = sweep_summary.best_plan(record)
-    depots = count(len(best.sites), "depot")
+    best, shown = sweep.best_plan(record), sweep.best_k(record)
+    drawn, badges = (
+        switching(record.plans, shown) if can_map(best) else (None, dict.fromkeys(record.plans, ()))
+    )
+    plans = {k: _plan(record.plans[k], drawn, badges[k]) for k in sorted(badges)}
     return render(
         "sweep.html",
-        headline=sweep_summary.sweep_answer(record),
-        proof=sweep_summary.sweep_proof(record),
-        curve=sweep_chart(record),
-        table=sweep_summary.sweep_table(record),
-        plan_title=f"The {'cheapest plan:' if sweep_summary.is_choice(record) else 'plan with'} {depots}",
-        plan=_shown(best, switching(record.plans, sweep_summary.best_k(record))[0])
-        | {"settings": plan_tables.settings_facts(sweep_summary.sweep_settings(record))},
-        depth=_details(best),
+        **_header(best, sweep.sweep_answer(record), sweep.sweep_proof(record)),
+        curve=charts.sweep_chart(record),
+        table=sweep.sweep_table(record, plain=True),
+        plans=plans,
+        shown=shown,
+        is_choice=sweep.is_choice(record),
+        depth=_depth(best),
+        closing=closing({"": best}),
     )
 
 
 def comparison_page(record: ComparisonRecord) -> str:
-    plans = list(comparison_summary.against_today(record).values())
-    names = [one_line(name) for name in record.plans]
+    plans, best = comparison.against_today(record), comparison.challenger(record)
+    terms, totals = comparison.common_terms(record), comparison.rounded_totals(record)
+    maps = side_by_side(plans.values()) if all(map(can_map, plans.values())) else [None] * len(plans)
+    shown = {name: _plan(plan, drawn) for (name, plan), drawn in zip(plans.items(), maps, strict=True)}
     return render(
         "comparison.html",
-        headline=comparison_summary.comparison_answer(record),
-        figures=comparison_summary.comparison_figures(record),
-        proof=comparison_summary.comparison_proof(record),
-        notes=comparison_summary.cautions(record),
-        table=comparison_summary.comparison_table(record),
-        changes=comparison_summary.changes_table(record),
-        chart=service_chart(record.plans, comparison_summary.common_terms(record)),
-        plans=[(names[at], _shown(plans[at], drawn)) for at, drawn in enumerate(side_by_side(plans))],
+        **_header(plans[best], comparison.comparison_answer(record), wording.proof(plans[best])),
+        basis=comparison.comparison_basis(record),
+        cautions=[plain_warning(each, plans[best]) for each in comparison.cautions(record)],
+        decision=comparison.comparison_decision(record, best),
+        figures=comparison.comparison_figures(record),
+        best=shown[best],
+        plans=[(one_line(name), plan) for name, plan in shown.items()],
+        bars=charts.compared_costs({name: each.costs for name, each in totals.items()}, terms, totals[best]),
+        table=comparison.comparison_table(record),
+        changes=comparison.changes_table(record) if len(plans) > 2 else None,
+        gains=[(one_line(name), found) for name in list(plans)[1:] if (found := gains(record, name))],
+        chart=charts.service_chart(plans, terms),
+        closing=closing(plans),
     )
 
 
-def _shown(record: PlanRecord, drawn: PageMap) -> dict[str, Any]:
+def stress_page(record: StressRecord) -> str:
+    robust = stress.robust_plan(record)
+    return render(
+        "stress.html",
+        **_header(robust, stress.stress_answer(record), stress.stress_proof(record)),
+        decision=stress.stress_decision(record),
+        finding=stress.stress_finding(record),
+        bars=charts.regret_bars(record),
+        plan=_plan(robust, page_map(scene_of(robust)) if can_map(robust) else None),
+        scenario=one_line(next(iter(record.robust_plans))),
+        scenarios=stress.scenario_table(record),
+        choices=stress.choices_table(record),
+        regrets=stress.regret_table(record),
+        closing=closing({**record.plans, **record.robust_plans}),
+    )
+
+
+def _header(record: PlanRecord, headline: str, proof: str) -> dict[str, Any]:
+    return {"headline": headline, "proof": proof, "place": place(record), "caveats": wording.caveats(record)}
+
+
+def _plan(record: PlanRecord, drawn: PageMap | None, badges: Sequence[Badge] | None = None) -> dict[str, Any]:
     """What every kind of report says about a plan."""
-    caveat = wording.caveat(record)
     return {
-        "id": drawn.id,
-        "place": one_line(record.settings.get("network") or ""),
-        "answer": wording.answer(record),
-        "proof": wording.proof(record),
-        "caveat": caveat,
-        "figures": wording.key_figures(record),
         "map": drawn,
-        "badges": drawn.badges,
-        "sites": plan_tables.site_table(record),
-        "basis": wording.cost_basis(record),
-        "unserved": plan_tables.unserved_table(record),
-        "warnings": [
-            one_line(each) for each in record.warnings if not (caveat and "not checked lots" in each)
-        ],
-        "settings": plan_tables.settings_facts(record.settings),
+        "badges": badges or (drawn.badges if drawn else ()),
+        "decision": decision(record),
+        "figures": key_figures(record),
+        "sites": site_tables(record),
+        "basis": cost_basis(record),
     }
 
 
-def _details(record: PlanRecord) -> dict[str, Any]:
+def _depth(record: PlanRecord) -> dict[str, Any]:
     """What is said only about the plan that a report recommends."""
+    alternatives = plan_tables.alternatives_table(record)
     return {
-        "chart": service_chart({"": record}, Terms.of(record)),
+        "bars": charts.cost_bars(record),
+        "breakdown": breakdown_table(record) if record.change else None,
+        "chart": charts.service_chart({"": record}, Terms.of(record)),
         "service": plan_tables.service_table(record),
         "service_finding": wording.service_finding(record),
-        "alternatives_finding": alternatives_finding(record),
-        "alternatives": alternatives_table(record),
+        "alternatives": alternatives,
+        "alternatives_finding": alternatives and plan_tables.alternatives_finding(record),
+        "search_areas": plan_tables.search_areas_table(record),
+        "search_basis": SEARCH_AREAS,
     }

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from geoplan._util.arrays import Floats
+from geoplan.report.content.cost_tables import site_table
 from geoplan.report.content.numbers import NONE, amount
-from geoplan.report.content.plan_tables import site_table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import label, labels, one_line
 from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, text_on, tint

@@ -8,11 +8,11 @@ import geoplan
 from geoplan.plan import Plan
 from geoplan.report.content import wording
 from geoplan.report.content.comparison_summary import against_today, cautions, comparison_answer
+from geoplan.report.content.cost_tables import site_table
 from geoplan.report.content.plan_tables import (
     alternatives_finding,
     alternatives_table,
     service_table,
-    site_table,
     unserved_table,
 )
 from geoplan.report.content.sweep_summary import sweep_answer, sweep_proof, sweep_table
@@ -104,8 +104,8 @@ def test_a_currency_sign_goes_before_an_amount_with_cents():
 
 
 def test_only_road_locations_get_the_caveat():
-    assert "road locations, not checked lots" in wording.caveat(plan(candidates="auto"))
-    assert wording.caveat(plan()) == ""
+    assert "road locations, not checked lots" in wording.caveats(plan(candidates="auto"))[0]
+    assert wording.caveats(plan()) == []
 
 
 @pytest.mark.parametrize("rate", [1e-5, 1 / 7, 12345.678])
@@ -123,8 +123,8 @@ def test_shares_are_of_all_demand_and_the_unserved_have_their_reasons():
     record = plan(goal="coverage", max_travel=4, lost=[71])
     service = service_table(record)
     assert service.rows[service.marked] == ("4 min", f"{WITHIN:.0f}", f"{WITHIN / 500:.1%}")
-    unserved = {reason: figure(weight) for reason, _, weight, _ in unserved_table(record).rows}
-    assert unserved == {"beyond max_travel": 429 - WITHIN, "no road near": 71}
+    unserved = {reason: figure(weight) for reason, _, weight in unserved_table(record).rows}
+    assert unserved == {"beyond 4 min": 429 - WITHIN, "no road near": 71}
 
 
 def test_alternatives_tell_namesakes_apart_and_name_what_is_impossible():
@@ -162,21 +162,21 @@ def test_a_comparison_shows_kept_depots_as_existing():
 
 
 def test_a_saving_from_serving_less_says_so_and_equals_the_exported_one():
-    less = Plan(plan(max_travel=4))
+    less = Plan(plan(max_travel=4, currency="EUR"))
     with pytest.warns(geoplan.GeoplanWarning):
-        comparison = geoplan.compare({"all": Plan(plan()), "less": less})
+        comparison = geoplan.compare({"all": Plan(plan(currency="EUR")), "less": less})
     saving = comparison.table.at["less", "saving"]
     assert comparison_answer(comparison._record) == (
-        f"“less” saves {saving:,.0f} parcels × min ({saving / 1521:.1%}) against “all”, "
+        f"Keeping the same 3 depots saves {saving:,.0f} EUR ({saving / 1521:.1%}), "
         f"but serves {SHARE} of demand rather than all demand."
     )
     assert "serve different amounts" in cautions(comparison._record)[0]
 
 
 def test_a_penalty_counts_against_the_saving():
-    less = Plan(plan(max_travel=4, unserved_penalty=100))
-    record = geoplan.compare({"all": Plan(plan()), "less": less})._record
-    assert comparison_answer(record).startswith(f"“less” costs {less.objective - 1521:,.0f} parcels × min")
+    less = Plan(plan(max_travel=4, unserved_penalty=100, currency="EUR"))
+    record = geoplan.compare({"all": Plan(plan(currency="EUR")), "less": less})._record
+    assert f"depots costs {less.objective - 1521:,.0f} EUR" in comparison_answer(record)
 
 
 def test_a_plan_that_serves_nobody_can_still_be_saved(tmp_path):

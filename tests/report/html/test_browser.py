@@ -143,8 +143,8 @@ def test_the_report_keeps_its_order_and_its_totals_add_up(browser, saved, town):
     with opened(browser, saved / "report.html") as page:
         assert page.locator("h1").inner_text().startswith("Keep 1 existing depot and open 2 more")
         assert page.locator("h2").all_inner_texts() == [
-            *("Cost by depot", "How close the demand is", "If a site falls through"),
-            *("Unserved demand", "Inputs and settings"),
+            *("Keep 1", "Open 2", "What it costs", "Depot by depot", "How close the demand is"),
+            *("If a site falls through", "Assumptions and data quality"),
         ]
         table = page.locator("table").first
         *costs, total = table.locator("td:last-child").all_inner_texts()
@@ -168,12 +168,12 @@ def test_a_sweep_leads_with_its_chart(browser, tmp_path):
         assert page.get_by_text("With 5 depots: <i>none</i>").is_visible()
 
 
-def test_a_comparison_leads_with_the_saving_and_shows_both_maps(browser, tmp_path):
+def test_a_comparison_leads_with_the_change_and_shows_both_maps(browser, tmp_path):
     today, new = Plan(records.plan([(0, 0), (2, 2)], task="evaluate", existing=2)), Plan(records.plan())
     folder = geoplan.compare({AWKWARD[1]: today, AWKWARD[2]: new}).save(tmp_path)
     with opened(browser, folder / "report.html") as page:
-        saving = f"“{AWKWARD[2]}” saves {today.objective - new.objective:,.0f} parcels × min"
-        assert page.locator("h1").inner_text().startswith(saving)
+        assert page.locator("h1").inner_text().startswith("Opening 2 depots and closing 1 takes the average")
+        assert page.locator("h2.name").all_text_contents() == AWKWARD[1:3]
         assert [each.locator(".gp-depot").count() for each in page.locator(".atlas").all()] == [2, 3]
 
 
