@@ -46,14 +46,19 @@ def read_toml(path: str) -> tuple[dict[str, Any], Path]:
         ) from error
 
 
-def read_config(path: str, command: Command, commands: Iterable[Command]) -> Options:
-    """One file may serve several commands, so the keys of the others are left out, with a warning."""
+def with_config(typed: Options, command: Command, commands: Iterable[Command]) -> Options:
+    """The file's options under those typed. It may serve other commands too, whose keys are left out."""
+    path = typed["config"]
     table, folder = read_toml(path)
     flags = {name: flag for name, flag in command.flags.items() if name != "config"}
     elsewhere = {name for other in commands for name in other.flags} - command.flags.keys()
     if unused := [key for key in table if key.replace("-", "_") in elsewhere]:
         warn([f"geoplan {command.name} has no use for these keys of {path}: {', '.join(unused)}."])
-    return options_from({key: table[key] for key in table if key not in unused}, flags, folder, path)
+    # A key that is overridden need not suit this command: a sweep's k is a range.
+    wanted = {key for key in table if key.replace("-", "_") not in elsewhere | (typed.keys() & flags.keys())}
+    return overridden(
+        options_from({key: table[key] for key in table if key in wanted}, flags, folder, path), typed
+    )
 
 
 def overridden(saved: Options, typed: Options) -> Options:

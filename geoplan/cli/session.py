@@ -15,7 +15,7 @@ import typer
 from geoplan._util.display import say
 from geoplan._util.files import input_files, user_path
 from geoplan._util.progress import display
-from geoplan.cli.config import overridden, read_config, study_toml
+from geoplan.cli.config import study_toml, with_config
 from geoplan.cli.flags import Kind, Options
 from geoplan.cli.parsing import Command, parsed
 from geoplan.errors import GeoplanError, GeoplanWarning, InputError, warn
@@ -33,7 +33,7 @@ def session(command: Command, typed: Options, commands: Iterable[Command]) -> It
             warnings.showwarning = _WarningPrinter()
             options = parsed(typed, command.flags)
             if "config" in options:
-                options = overridden(read_config(options["config"], command, commands), options)
+                options = with_config(options, command, commands)
             for flag in (command.flags[name] for name in command.needs if name not in options):
                 raise InputError(f"Missing option --{flag.key} {flag.metavar}. {flag.help}")
             if "quiet" in options:

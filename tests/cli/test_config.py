@@ -72,6 +72,8 @@ def test_one_file_serves_several_commands_and_names_what_one_leaves_out():
     write(FILES + 'k = 2\nsites = ["Port"]\n')
     assert "no use for these keys of mine.toml: k." in run("evaluate --config mine.toml").stderr
     assert [row["k"] for row in summary("sweep --config mine.toml")["sweep"]] == [2]
+    write(FILES + 'k = "1..6"\n')
+    assert len(summary("solve --config mine.toml -k 3")["sites"]) == 3
 
 
 @pytest.mark.parametrize(
