@@ -5,7 +5,7 @@ import os
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -38,6 +38,21 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     print("|" + "---|" * len(headings), flush=True)
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def print_rows(rows: Iterable[Row], *, smoke: bool) -> None:
+    """A missed target fails the run, unless it is a smoke test."""
+    missed = []
+
+    def cells() -> Iterator[tuple[str, ...]]:
+        for row in rows:
+            if not row.met:
+                missed.append(row.work)
+            yield row.work, row.target, row.measured, "yes" if row.met else "**no**"
+
+    print_table(["Work", "Target", "Measured", "Met"], cells())
+    if missed and not smoke:
+        sys.exit(f"Missed: {'; '.join(missed)}")
 
 
 def in_new_process(function: Callable[..., R], *arguments: object) -> R:

@@ -26,7 +26,7 @@ def _plan(city: str, demand: str | pd.DataFrame, candidates: str | pd.DataFrame,
     return Run(plan.gap, seconds, peak_gigabytes())
 
 
-def _at_junctions(city: str, count: int, *, scatter: float = 0.0) -> pd.DataFrame:
+def at_junctions(city: str, count: int, *, scatter: float = 0.0) -> pd.DataFrame:
     rng, junctions = np.random.default_rng(0), roads_of(city)._streets.junction_lonlat
     places = rng.choice(junctions, count, replace=scatter > 0) + rng.normal(0, scatter, (count, 2))
     return pd.DataFrame(places, columns=["lon", "lat"])
@@ -34,7 +34,7 @@ def _at_junctions(city: str, count: int, *, scatter: float = 0.0) -> pd.DataFram
 
 def metropolis(city: str, sites: int | None, counts: tuple[int, ...], limits: Run) -> Iterator[Row]:
     """``sites`` are drawn from the junctions; ``None`` takes them all. A gap of 1 asks only for a bound."""
-    candidates = "all" if sites is None else _at_junctions(city, sites)
+    candidates = "all" if sites is None else at_junctions(city, sites)
     proof = f"proven within {limits.gap:.1%}" if limits.gap < 1 else "a plan and a bound"
     for k in counts:
         options = {"k": k, "gap": min(limits.gap, 0.01), "time_limit": 0.9 * limits.seconds}
@@ -49,7 +49,7 @@ def metropolis(city: str, sites: int | None, counts: tuple[int, ...], limits: Ru
 
 def ten_times_the_demand(city: str, rows: int) -> Iterator[Row]:
     few, many = (
-        in_new_process(_plan, city, _at_junctions(city, count, scatter=0.0005), "auto", {"k": 10})
+        in_new_process(_plan, city, at_junctions(city, count, scatter=0.0005), "auto", {"k": 10})
         for count in (rows, 10 * rows)
     )
     time, memory = many.seconds / few.seconds, many.gigabytes / few.gigabytes

@@ -1,7 +1,6 @@
 """The targets of speed and quality, in one table. A wrong result or a missed target fails the run."""
 
 import argparse
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 
@@ -9,7 +8,7 @@ import numpy as np
 
 import geoplan
 from benchmarks import command, optima, peers, scale
-from benchmarks.common import Row, print_table
+from benchmarks.common import Row, print_rows
 from benchmarks.scale import Run
 
 Part = Callable[[], Iterator[Row]]
@@ -63,18 +62,8 @@ def main() -> None:
     parser.add_argument("--smoke", action="store_true", help="tiny cases, which only wrong results fail")
     options = parser.parse_args()
     parts = SMOKE if options.smoke else [part for name in options.only for part in PARTS[name]]
-    missed = []
-
-    def cells() -> Iterator[tuple[str, ...]]:
-        for row in (row for part in parts for row in part()):
-            if not row.met:
-                missed.append(row.work)
-            yield row.work, row.target, row.measured, "yes" if row.met else "**no**"
-
     warm_up()
-    print_table(["Work", "Target", "Measured", "Met"], cells())
-    if missed and not options.smoke:
-        sys.exit(f"Missed: {'; '.join(missed)}")
+    print_rows((row for part in parts for row in part()), smoke=options.smoke)
 
 
 if __name__ == "__main__":
