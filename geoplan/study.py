@@ -142,7 +142,7 @@ class Study:
 
     def travel_table(self) -> pd.DataFrame:
         """The trips as the long table that ``travel`` reads: ``site``, ``demand``, ``minutes`` and ``km``."""
-        return self._travel.table()  # type: ignore[attr-defined,unused-ignore]
+        return self._travel.table()
 
     @property
     def candidates(self) -> gpd.GeoDataFrame:

@@ -1,11 +1,13 @@
 """Read a study's places, snap them to the streets, and split the graph there. Start at `place`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan._util.checks import number
@@ -18,9 +20,20 @@ from geoplan.ingest.snapping.inputs import DEMAND_WORDS, Reader, keyword
 from geoplan.ingest.snapping.positions import Positions, SplitGraph, nodes_at, split_at
 from geoplan.ingest.snapping.rows import Snapped, snapped_rows
 from geoplan.ingest.snapping.sites import Sites, read_sites, with_given
+from geoplan.ingest.tables.lookup import NO_MATCH
 from geoplan.ingest.tables.options import TableOptions
+from geoplan.ingest.tables.records import Records
 
 OFF_ROAD = "farther than max_snap from a usable road"
+
+
+class Origin(NamedTuple):
+    """The ``ids`` of the user's rows of demand, and for each client its ``row`` and its ``share`` of that."""
+
+    ids: pd.Series
+    row: NDArray[Any]
+    share: Floats
+    weight_columns: list[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +54,7 @@ class Places:
 
     demand: Snapped
     unplaced: gpd.GeoDataFrame
+    origin: Origin
     sites: Sites
     reader: Reader
     settings: Mapping[str, Any]
@@ -52,6 +66,31 @@ class Places:
         sites, positions = with_given(reader, self.sites, table)
         notes = tuple(dict.fromkeys([*self.notes, *reader.notes]))
         return replace(self, sites=sites, reader=reader.afresh(), notes=notes), positions
+
+    def divided(self, row: NDArray[Any], share: Floats, left: Floats, reason: str) -> "Places":
+        """The same with a client for each ``share`` of a ``row``. Each row's share ``left`` is unplaced."""
+
+        def parts(rows: NDArray[Any], shares: Floats) -> Snapped:
+            taken = self.demand.at(rows)
+            weights = {heading: taken.frame[heading] * shares for heading in self.origin.weight_columns}
+            return replace(taken, frame=taken.frame.assign(**weights))
+
+        unplaced = _unplaced(parts(np.flatnonzero(left), left[left > 0]).frame, reason)
+        origin = self.origin._replace(row=row, share=share)
+        return replace(self, demand=parts(row, share), unplaced=unplaced, origin=origin)
+
+    def snapped(self, wanted: Collection[str]) -> "Places":
+        """These groups, which a travel table left unsnapped, on the streets. Others are emptied."""
+        reader, groups = self.reader.afresh(routed=True), {}
+        for name, rows in self.groups().items():
+            frame = rows.frame if name in wanted else rows.frame[:0]
+            lon, lat = frame.geometry.x.to_numpy(), frame.geometry.y.to_numpy()
+            positions, metres = reader.snapper.snap(lon, lat)
+            groups[name] = Snapped(frame.assign(snap_m=metres), positions)
+        demand = groups.pop("demand")
+        return replace(
+            self, demand=demand, sites=replace(self.sites, **cast(Any, groups)), reader=reader.afresh()
+        )
 
     def groups(self) -> dict[str, Snapped]:
         """The kinds of place that the study has, by the name of their argument."""
@@ -93,7 +132,9 @@ class Placement:
 def place(roads: RoadNetwork, *, memo: Memo | None = None, **arguments: Any) -> Placement:
     """The ``arguments`` are those of `Study` that bear on places."""
     with stage("Placing demand and candidates"):
-        return Placement(read_places(make_reader(roads, arguments, memo or Memo(), routed=True), arguments))
+        reader = make_reader(roads, arguments, memo or Memo(), routed=True)
+        demand = reader.demand(arguments["demand"], arguments.get("lookup"))
+        return Placement(read_places(reader, arguments, demand))
 
 
 def make_reader(
@@ -105,20 +146,22 @@ def make_reader(
     return Reader(roads, options, number("max_snap", arguments.get("max_snap", 1000.0)), memo, routed=routed)
 
 
-def read_places(reader: Reader, arguments: Mapping[str, Any]) -> Places:
-    demand, scale = arguments["demand"], arguments.get("scale")
-    records = reader.demand(demand)
+def read_places(reader: Reader, arguments: Mapping[str, Any], records: Records) -> Places:
+    """``records`` is the demand."""
+    scale, lookup = arguments.get("scale"), arguments.get("lookup")
     weights = list(dict.fromkeys(["weight", records.weight_heading or "weight"]))
     frame = records.frame
     settings = {
-        "demand": keyword(demand, DEMAND_WORDS) or records.table.name,
+        "demand": keyword(arguments["demand"], DEMAND_WORDS) or records.table.name,
         "weight": reader.options.weight or records.weight_heading,
         "max_snap": reader.max_snap,
     }
+    if lookup is not None:
+        settings["lookup"] = reader.table(lookup, "lookup").name
     if scale is not None:
         settings["scale"] = number("scale", scale, positive=True)
         frame = frame.assign(**{heading: frame[heading] * settings["scale"] for heading in weights})
-    spots = reader.snap(records, "demand", frame["weight"].to_numpy() > 0)
+    spots = reader.snap_demand(records)
     clients = snapped_rows(frame, spots, weights)
     check_demand(reader, records, clients, spots.row)
     sites = read_sites(reader, arguments)
@@ -129,15 +172,16 @@ def read_places(reader: Reader, arguments: Mapping[str, Any]) -> Places:
         _note_islands(reader, served, sites.candidates)
     return Places(
         demand=served,
-        unplaced=unplaced(clients.take(left).frame, OFF_ROAD),
+        unplaced=_unplaced(clients.take(left).frame, np.where(np.isnan(spots.lon[left]), NO_MATCH, OFF_ROAD)),
+        origin=Origin(frame["id"], spots.row[~left], spots.share[~left], weights),
         sites=sites,
         reader=reader.afresh(),
-        settings=reader.options.settings() | settings | sites.settings,
+        settings=reader.travel_options.settings() | settings | sites.settings,
         notes=tuple(dict.fromkeys(reader.notes)),
     )
 
 
-def unplaced(demand: gpd.GeoDataFrame, reason: Any) -> gpd.GeoDataFrame:
+def _unplaced(demand: gpd.GeoDataFrame, reason: Any) -> gpd.GeoDataFrame:
     return demand.drop(columns="snap_m").assign(reason=reason)
 
 

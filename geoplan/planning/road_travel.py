@@ -3,26 +3,23 @@
 from functools import cached_property
 from typing import Any, Self
 
-import geopandas as gpd
 import numpy as np
+from numpy.typing import NDArray
 
-from geoplan._util.arrays import Floats, Indices
+from geoplan._util.arrays import Indices
 from geoplan._util.kernels import thread_count
 from geoplan._util.progress import stage
 from geoplan._util.text import counted
-from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.matrix import as_matrix
 from geoplan.engine.costs.roads import RoadCosts
-from geoplan.engine.request import Request
 from geoplan.errors import LimitError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import Placement
-from geoplan.planning.lookup import ids_at
-from geoplan.planning.travel import UNITS, Travel
+from geoplan.ingest.tables.table import MAX_ROWS
+from geoplan.planning.travel import UNITS, Pairs, Travel
 from geoplan.routing.graph import Graph
-from geoplan.routing.paths import shortest_forest
 
 # The least that a search holds, however few travel costs it keeps at a time.
 _BYTES_PER_CLIENT = 400
@@ -35,8 +32,9 @@ _SECONDS_TO_CONCLUDE_PER_NODE = 3.5e-6
 
 class RoadTravel(Travel):
     roads: RoadNetwork
+    why_left_out = "lies too far from a road: correct its coordinates, or raise max_snap"
 
-    def __init__(self, roads: RoadNetwork, placement: Placement, metric: str, direction: str) -> None:
+    def __init__(self, placement: Placement, metric: str, direction: str) -> None:
         super().__init__(placement.places, metric, direction)
         self.placement = placement
         # Weights have no part in the trips, so a study's variants often share these, by direction.
@@ -66,8 +64,11 @@ class RoadTravel(Travel):
 
     def between(self, sites: str, clients: str, direction: str) -> RoadCosts:
         if (key := (sites, clients, direction)) not in self._on_graph:
-            ends = self.nodes(clients), self.nodes(sites)
-            self._on_graph[key] = RoadCosts(self.graph, *ends, direction, self.placement.graph.arrival)
+            ends = self.nodes(clients), self.nodes(sites), direction
+            # Costs that are made from others share their reversed graphs.
+            first = next(iter(self._on_graph.values()), None)
+            arrival = self.placement.graph.arrival
+            self._on_graph[key] = first.between(*ends) if first else RoadCosts(self.graph, *ends, arrival)
         return self._on_graph[key]
 
     def costs(
@@ -124,11 +125,10 @@ class RoadTravel(Travel):
 
     def with_sites(self, table: Any) -> tuple[Self, Indices]:
         places, positions = self.places.with_sites(table)
-        return type(self)(self.roads, Placement(places), self.metric, self.direction), positions
+        return type(self)(Placement(places), self.metric, self.direction), positions
 
-    def measures(self, assignment: Indices | Answer, direction: str | None = None) -> dict[str, Any]:
+    def measures(self, assignment: Indices, direction: str | None = None) -> dict[str, Any]:
         """All are of the same path, the best by the metric."""
-        assignment = assignment.assignment if isinstance(assignment, Answer) else assignment
         costs = self.between("candidates", "demand", direction or self.direction)
         measures = self._measured(costs, assignment)
         if (ferry := self.placement.graph.ferry) is not None:
@@ -140,37 +140,18 @@ class RoadTravel(Travel):
         travel, along = costs.trips(assignment, getattr(self.placement.graph, other))
         return {UNITS[self.metric]: travel, other: along}
 
-    def streets(self, request: Request, answer: Answer) -> gpd.GeoDataFrame:
-        streets, junctions = self.roads._streets, self.nodes("junctions")
-        to_junctions = self.between("candidates", "junctions", self.direction)
-        if request.capacity is None:
-            site, travel = to_junctions.nearest(answer.sites)
-        else:
-            site = self._site_of_nearest_demand(answer)[junctions]
-            travel = to_junctions.trips(site, self.placement.graph.km)[0]
-        ends = np.stack([streets.tail, streets.head])
-        nearer = np.where(travel[streets.head] < travel[streets.tail], streets.head, streets.tail)
-        middle: Floats = travel[ends].mean(axis=0)
-        middle = np.where(np.isfinite(middle), middle, travel[nearer])
-        reached = np.isfinite(middle)
-        serving = np.where(reached & (travel[nearer] <= request.limit), site[nearer], -1)
-        columns = {
-            "road_class": streets.road_class,
-            "site": ids_at(self.candidates["id"], serving),
-            "travel": np.where(reached, middle, np.nan),
-        }
-        return gpd.GeoDataFrame(columns, geometry=streets.lines(), crs="EPSG:4326")
+    def pairs(self, sites: str, clients: str) -> Pairs:
+        costs = self.between(sites, clients, self.direction)
+        count, width = costs.shape
+        if count * width > MAX_ROWS:
+            raise LimitError(
+                f"A table of {width:,} by {count:,} places would pass the limit of {MAX_ROWS:,} rows. Give "
+                "fewer candidates, or merge the demand."
+            )
+        found = [self._measured(costs, np.full(count, site, np.int32)) for site in range(width)]
+        measures = {unit: np.concatenate([each[unit] for each in found]) for unit in UNITS.values()}
+        reached = np.flatnonzero(np.isfinite(measures[UNITS[self.metric]]))
+        return Pairs(*np.divmod(reached, count), {unit: each[reached] for unit, each in measures.items()})
 
-    def _site_of_nearest_demand(self, answer: Answer) -> Indices:
-        """Capacities send demand past its nearest site, so each node follows the demand closest to it."""
-        split = self.placement.graph
-        both_ways = Graph.from_arcs(
-            split.node_count,
-            np.r_[split.tail, split.head],
-            np.r_[split.head, split.tail],
-            np.r_[split.km, split.km],
-        )
-        weighted = np.flatnonzero(self.weights > 0)
-        source = shortest_forest(both_ways, self.placement.demand.node[weighted]).source
-        sites: Indices = np.append(answer.assignment[weighted], -1).astype(np.int32)[source]
-        return sites
+    def _trip_keys(self) -> NDArray[Any]:
+        return self.placement.demand.node

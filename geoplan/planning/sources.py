@@ -8,11 +8,13 @@ import pandas as pd
 from geoplan._util.checks import one_of
 from geoplan._util.files import input_files
 from geoplan._util.memo import Memo
+from geoplan._util.progress import stage
 from geoplan.errors import InputError
 from geoplan.ingest.load import load_network
 from geoplan.ingest.network import RoadNetwork
-from geoplan.ingest.placement import place
+from geoplan.ingest.placement import make_reader, place
 from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.table_reading import read_table_travel
 from geoplan.planning.travel import DIRECTIONS, UNITS, Travel
 
 # The arguments that may be files.
@@ -42,10 +44,17 @@ def read_travel(arguments: Mapping[str, Any], previous: Travel | None = None) ->
     direction = one_of("direction", given.get("direction", "outbound"), DIRECTIONS)
     memo = Memo(previous.places.reader.memo if previous else None)
     roads = _roads(given, memo)
-    if roads is None:
+    travel: Travel
+    if given.get("travel") is not None:
+        with stage("Reading the travel table"):
+            travel = read_table_travel(
+                make_reader(roads, given, memo, routed=False), given, metric, direction
+            )
+    elif roads is None:
         raise InputError("roads is None. Give the roads, or a table of trips as travel (--travel).")
-    placed = {name: value for name, value in given.items() if name != "roads"}
-    travel = RoadTravel(roads, place(roads, memo=memo, **placed), metric, direction)
+    else:
+        placed = {name: value for name, value in given.items() if name != "roads"}
+        travel = RoadTravel(place(roads, memo=memo, **placed), metric, direction)
     travel.arguments = given
     travel.inputs = input_files(*(given.get(name) for name in _SOURCES))
     return travel
@@ -64,6 +73,11 @@ def _roads(arguments: Mapping[str, Any], memo: Memo) -> RoadNetwork | None:
     changes = {
         name: value for name in ("zones", "speed_factor") if (value := arguments.get(name)) is not None
     }
+    if changes and arguments.get("travel") is not None:
+        raise InputError(
+            f"{' and '.join(changes)} would change the roads, but the trips are those of the travel table. "
+            "Give another table as travel."
+        )
     if source is None:
         return None
     loaded = (

@@ -30,9 +30,11 @@ def check_demand(reader: Reader, records: Records, clients: Snapped, row: NDArra
         return
     _note_long_snaps(reader, records, clients, row)
     far = ~clients.on_road & clients.frame.geometry.notna().to_numpy()
+    weights, name = clients.frame["weight"].to_numpy(), records.table.name
+    if not weights[clients.on_road | far].any():
+        raise InputError(f"No demand with any weight in {name} has a match in the lookup. Check the codes.")
     if not far.any():
         return
-    weights, name = clients.frame["weight"].to_numpy(), records.table.name
     where = _cite(reader, records, np.bincount(row, far) > 0)
     if not weights[clients.on_road].any():
         raise InputError(

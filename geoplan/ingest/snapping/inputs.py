@@ -20,16 +20,18 @@ from geoplan.ingest.snapping.junctions import junction_names, sample_junctions
 from geoplan.ingest.snapping.nearest import Snapper
 from geoplan.ingest.snapping.positions import Positions
 from geoplan.ingest.snapping.projected import ProjectedStreets
-from geoplan.ingest.snapping.rows import Snapped, Spots, find_spots, snapped_rows, whole_rows
+from geoplan.ingest.snapping.rows import Snapped, Spots, find_spots, shared_spots, snapped_rows, whole_rows
 from geoplan.ingest.tables.crs import LONLAT, degrees_as_metres, in_lonlat
-from geoplan.ingest.tables.headings import heading_for, matching
+from geoplan.ingest.tables.headings import matching
 from geoplan.ingest.tables.layers import table_from_frame
-from geoplan.ingest.tables.locations import Locations, find_layout, no_coordinates, read_locations
+from geoplan.ingest.tables.locations import Locations, find_layout, read_locations
+from geoplan.ingest.tables.lookup import looked_up
 from geoplan.ingest.tables.numbers import NumberReader
 from geoplan.ingest.tables.options import TableOptions
-from geoplan.ingest.tables.records import Records, check_site_ids, demand_records, site_records
+from geoplan.ingest.tables.records import Records, demand_records, site_records
 from geoplan.ingest.tables.sources import open_table
 from geoplan.ingest.tables.table import Faults, Table, listed, quoted
+from geoplan.ingest.tables.travel_headings import ROLES as TRAVEL_ROLES
 
 DEMAND_WORDS = ("buildings", "all")
 CANDIDATE_WORDS = ("auto", "all", "industrial")
@@ -49,7 +51,11 @@ class Reader:
     def __init__(
         self, roads: RoadNetwork | None, options: TableOptions, max_snap: float, memo: Memo, *, routed: bool
     ) -> None:
-        self.roads, self.options, self.max_snap = roads, options, max_snap
+        self.roads, self.max_snap = roads, max_snap
+        # A travel table's "name" may be the site, while that of the candidates is still their name.
+        roles = {heading: role for heading, role in options.columns.items() if role not in TRAVEL_ROLES}
+        self.options, self.travel_options = replace(options, columns=roles), options
+        self.other_headings: list[str] = []
         self.memo, self.routed = memo, routed
         self.notes: list[str] = []
         self._located: list[tuple[Table, Locations]] = []
@@ -57,7 +63,7 @@ class Reader:
     def afresh(self, *, routed: bool | None = None) -> "Reader":
         """For later tables, without this one's notes and spatial indices."""
         routed = self.routed if routed is None else routed
-        return Reader(self.roads, self.options, self.max_snap, Memo(self.memo), routed=routed)
+        return Reader(self.roads, self.travel_options, self.max_snap, Memo(self.memo), routed=routed)
 
     @cached_property
     def snapper(self) -> Snapper:
@@ -80,8 +86,7 @@ class Reader:
         inputs = (replace(self.options, weight=None).settings(),)
         return self.memo.read(what, source, inputs, lambda: open_table(source, what, self.options, words))
 
-    def snap(self, records: Records, what: str, to_spread: Mask | None = None) -> Spots:
-        places = records.locations
+    def snap(self, places: Locations, what: str, to_spread: Mask | None = None) -> Spots:
         if not self.routed:
             return whole_rows(places, Positions.unsnapped(len(places.x)), np.nan)
         projected = self.snapper.projected
@@ -92,12 +97,18 @@ class Reader:
             f"snapped {what}", (inputs, shapes), lambda: find_spots(self.snapper, places, to_spread)
         )
 
-    def demand(self, source: object) -> Records:
+    def demand(self, source: object, lookup: object = None) -> Records:
         word, weight = keyword(source, DEMAND_WORDS), self.options.weight
         if word is None:
-            return self._noted(
-                demand_records(self.table(source, "demand", DEMAND_WORDS), self.options, self.near)
-            )
+            table = self.table(source, "demand", DEMAND_WORDS)
+            records = demand_records(table, self.options, self.near, located=self.routed and lookup is None)
+            if lookup is not None:
+                places = self.table(lookup, "lookup")
+                self.other_headings += places.headings
+                records = looked_up(records, places, self.options, self.near)
+            return self._noted(records)
+        if lookup is not None:
+            raise InputError(f'demand="{word}" has its own places. Leave out lookup (--lookup).')
         roads = self._roads_for("demand", word)
         if word == "all":
             if weight is not None:
@@ -110,33 +121,38 @@ class Reader:
         table = self._osm_table(roads, buildings, "building")
         return self._noted(demand_records(table, TableOptions(weight=weight or "floor_m2"), _anywhere))
 
+    def snap_demand(self, records: Records) -> Spots:
+        """A polygon that many rows share, such as a postcode's, is spread over its streets only once."""
+        places, weights = records.locations, records.frame["weight"].to_numpy()
+        if places.polygons is None or not self.routed:
+            return self.snap(places, "demand")
+        shape = [id(each) if each is not None else -row for row, each in enumerate(places.polygons)]
+        zone = pd.factorize(np.array(shape))[0]
+        first = np.unique(zone, return_index=True)[1]
+        zones = replace(places, x=places.x[first], y=places.y[first], polygons=places.polygons[first])
+        spots = self.snap(zones, "demand", np.bincount(zone, weights) > 0)
+        return spots if len(first) == len(zone) else shared_spots(spots, zone, weights)
+
     def sites(self, table: Table, what: str, **how: bool) -> tuple[Records, Snapped]:
         """The sites as they were read, and snapped to the streets. ``how`` is for ``site_records``."""
-        how.pop("blank_costs", None)
-        if not how.pop("located", True) and find_layout(table, self.options) is None:
-            if (heading := heading_for(table, "id", self.options)) is None:
-                raise no_coordinates(table)
-            ids, faults, nowhere = table.cells[heading], Faults(table), np.full(len(table.rows), np.nan)
-            check_site_ids(ids, faults)
-            faults.raise_any()
-            frame = pd.DataFrame({"id": ids, "name": ids.astype("str"), **BARE_SITE})
-            records = Records(table=table, frame=frame, locations=Locations(x=nowhere, y=nowhere))
-        else:
-            records = self._noted(site_records(table, self.options, self.near, **how))
-        return records, snapped_rows(records.frame, self.snap(records, what))
+        how = {"located": self.routed} | how
+        records = self._noted(site_records(table, self.options, self.near, **how))
+        return records, snapped_rows(records.frame, self.snap(records.locations, what))
 
     def candidates(self, source: object, area: shapely.Geometry | None) -> tuple[Records, Snapped]:
         """The same for candidates. Those that are "auto" are spread within the ``area``."""
         word = keyword(source, CANDIDATE_WORDS)
         if word is None:
-            return self.sites(self.table(source, "candidates", CANDIDATE_WORDS), "candidates")
+            return self.sites(
+                self.table(source, "candidates", CANDIDATE_WORDS), "candidates", with_competitors=True
+            )
         roads, projected = self._roads_for("candidates", word), self.snapper.projected
         if word == "industrial":
             from geoplan.ingest.osm.land import industrial_land
 
             table = self._osm_table(roads, industrial_land, "area")
             records = self._noted(site_records(table, TableOptions(), _anywhere))
-            land = snapped_rows(records.frame, self.snap(records, "candidates"))
+            land = snapped_rows(records.frame, self.snap(records.locations, "candidates"))
             return records, _named_by_street(projected, land)
         junctions = np.flatnonzero(projected.component >= 0)
         if word == "auto":
@@ -169,13 +185,13 @@ class Reader:
 
     def check_options_used(self) -> None:
         """Note the options that fit only some tables. A ``crs`` that fits none is an error."""
-        options, read = self.options, self._located
+        options, read = self.travel_options, self._located
         ignored = [(table.name, places) for table, places in read if places.crs_ignored]
         if options.crs and ignored and not any(places.crs is options.crs for _, places in read):
             raise degrees_as_metres(*ignored[0], options.crs, "Leave out crs (--crs).")
         self.notes += [f"Read {name} as longitude and latitude, whatever crs says." for name, _ in ignored]
         # Not an error, since the name may be meant for a table of sites that comes later.
-        headings = [heading for table, _ in read for heading in table.headings]
+        headings = self.other_headings + [heading for table, _ in read for heading in table.headings]
         if unused := [quoted(name) for name in options.columns if not matching(headings, name)]:
             self.notes.append(
                 f"Neither the demand nor the candidates have {listed(unused)}, named in columns (--columns)."

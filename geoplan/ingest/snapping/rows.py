@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask
 from geoplan.ingest.snapping.nearest import Snapper
-from geoplan.ingest.snapping.positions import Positions
+from geoplan.ingest.snapping.positions import Positions, subdivided
 from geoplan.ingest.snapping.spreading import spread
 from geoplan.ingest.tables.crs import LONLAT
 from geoplan.ingest.tables.locations import Locations, shapes_where
+
+_MOST_SHARED_SPOTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,9 @@ def snapped_rows(frame: pd.DataFrame, spots: Spots, weights: Sequence[str] = ())
     points = gpd.points_from_xy(spots.lon, spots.lat, crs=LONLAT)
     points[np.isnan(spots.lon)] = None
     columns = frame.reset_index(drop=True).assign(snap_m=spots.metres)
-    return Snapped(gpd.GeoDataFrame(columns, geometry=points), spots.positions)
+    located = gpd.GeoDataFrame(columns, geometry=points)
+    located.attrs = frame.attrs
+    return Snapped(located, spots.positions)
 
 
 def whole_rows(places: Locations, positions: Positions, metres: Floats | float) -> Spots:
@@ -86,6 +90,40 @@ def find_spots(snapper: Snapper, places: Locations, to_spread: Mask | None = Non
         positions=Positions.concat([positions, pieces.positions]).take(order),
         metres=both(metres, np.zeros(len(lon))),
     )
+
+
+def shared_spots(spots: Spots, zone: NDArray[Any], weights: Floats) -> Spots:
+    """From the spots of zones to those of rows, each of which lies in a ``zone``.
+
+    Each row gets every spot of its zone. Where that would be too many, the rows fill the spots in turn (the
+    north-west corner rule), which gives each spot the same weight in all.
+    """
+    counts = np.bincount(spots.row)
+    start = np.cumsum(counts) - counts
+    if counts[zone].sum() <= _MOST_SHARED_SPOTS:
+        row, number = subdivided(counts[zone])
+        spot = start[zone[row]] + number
+        share = spots.share[spot]
+    else:
+        row, spot, share = _filled_in_turn(spots.share, start, zone, weights)
+    return Spots(row, share, spots.lon[spot], spots.lat[spot], spots.positions.take(spot), spots.metres[spot])
+
+
+def _filled_in_turn(shares: Floats, start: NDArray[Any], zone: NDArray[Any], weights: Floats) -> Any:
+    """The row, the spot and the share of the row, for each overlap of rows and spots laid end to end."""
+    found, stop = [], np.append(start[1:], len(shares))
+    for at, rows in pd.Series(zone).groupby(zone).indices.items():
+        ends = np.cumsum(weights[rows])
+        spot_ends = np.cumsum(shares[start[at] : stop[at]])[:-1] * ends[-1]
+        # Every row has an end of its own, so that one without weight keeps a spot.
+        order = np.argsort(np.append(ends, spot_ends[spot_ends < ends[-1]]), kind="stable")
+        cuts, ends_row = np.append(ends, spot_ends)[order], order < len(rows)
+        row, spot = rows[np.cumsum(ends_row) - ends_row], start[at] + np.cumsum(~ends_row) - ~ends_row
+        share = np.divide(np.diff(cuts, prepend=0), weights[row], np.ones(len(row)), where=weights[row] > 0)
+        found.append((row, spot, share))
+    row, spot, share = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(row, kind="stable")
+    return row[order], spot[order], share[order]
 
 
 def _snap(snapper: Snapper, places: Locations, rows: NDArray[Any]) -> tuple[Positions, Floats]:

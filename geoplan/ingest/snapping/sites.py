@@ -217,8 +217,6 @@ def _with_today(reader: Reader, lots: Snapped, table: Table, *, generated: bool)
     if records.numbered and not located.all():
         raise no_coordinates(table)
     faults, ids = Faults(records.table), depots.frame["id"]
-    cause = "a depot is marked as a competitor"
-    faults.add((depots.frame["status"] == "competitor").to_numpy(), cause, "Move it to competitors.")
     if reader.routed:
         remedy = "Correct it, or give its lat and lon."
         faults.add(~located & (match < 0), "the id is no candidate's", remedy, ids)
@@ -298,8 +296,17 @@ def _listed_by_id(reader: Reader, table: Table, lots: Snapped, left_out: tuple[A
 def _other_sites(reader: Reader, source: Any, what: str, noun: str) -> tuple[str, Snapped]:
     """The name of the table of supply or competitors, and its rows."""
     table = reader.table(source, what)
-    records, found = reader.sites(table, what, with_status=False, located=reader.routed, blank_costs=True)
+    records, found = reader.sites(
+        table, what, with_status=False, blank_costs=True, with_competitors=what == "competitors"
+    )
     refuse_far(reader, records, ~found.on_road, noun)
+    if (marked := (found.frame["status"] == "competitor").to_numpy()).any():
+        # An Esri table of facilities holds the candidates too.
+        found = found.take(marked)
+    if records.numbered and not reader.routed and found.frame.geometry.isna().any():
+        raise InputError(f"There are neither ids nor coordinates in {table.name}. Add an id column.")
+    if records.numbered:
+        found = _numbered(found, what.removesuffix("s"), np.ones(len(found.frame), bool), ())
     if what == "supply":
         own = [heading for heading in found.frame.columns if heading.casefold() == "share"]
         shares = _shares(reader, records.table)
