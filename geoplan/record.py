@@ -113,6 +113,10 @@ class PlanRecord:
         ``id``, ``name``. Streets that are at least as near to one have ``rival`` set, and no ``site``.
     search_areas, rounds
         As ``Plan.search_areas`` and ``Plan.routes`` last gave them, if they were asked for.
+    basemap
+        ``kind`` and ``name``, filled in with ``streets``. First the nameless "water" (polygons), "river" and
+        "shore" (lines). Then the names, the most important first: of places, as points of kinds such as
+        "town", and of each "lake", "stream" and "street", as a straight line along which it may be written.
     """
 
     objective: float
@@ -138,6 +142,7 @@ class PlanRecord:
     competitors: gpd.GeoDataFrame = None
     search_areas: gpd.GeoDataFrame = None
     rounds: gpd.GeoDataFrame = None
+    basemap: gpd.GeoDataFrame = None
 
     @property
     def goal(self) -> Goal:

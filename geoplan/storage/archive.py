@@ -29,7 +29,7 @@ _VALUES = (*_FIGURES, "settings", "warnings", "details")
 _TABLES = ("sites", "assignments", "unserved", "candidates", "streets", "alternatives")
 # Format 2 added these. A plan of format 1 has none of them, and gets the record's defaults.
 _LATER_VALUES = ("components", "within_weight", "ferry_weight", "won_today", "change")
-_OPTIONAL_TABLES = ("closed", "supply_legs", "competitors", "search_areas", "rounds")
+_OPTIONAL_TABLES = ("closed", "supply_legs", "competitors", "search_areas", "rounds", "basemap")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError),
     *(lzma.LZMAError, struct.error, zipfile.BadZipFile, zlib.error, pyarrow.ArrowException),
