@@ -16,6 +16,7 @@ from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals import GOALS
 from geoplan.engine.goals.replacements import Option, best_replacements
 from geoplan.engine.request import Request
+from geoplan.engine.service import Service
 from geoplan.engine.solve import evaluate
 
 _SHOWN = 3
@@ -44,6 +45,9 @@ class Alternatives(NamedTuple):
 def alternatives(
     costs: Costs, weights: Floats, request: Request, answer: Answer, control: Control
 ) -> Alternatives:
+    terms = (request.drive, request.promise, request.closing, request.client_limits, request.rival_travel)
+    if any(term is not None for term in terms) or request.unit_cost.any() or request.quota.applies:
+        return Alternatives(indices([]), indices([]), np.zeros(0), np.zeros(0))
     unserved = float(weights[answer.assignment < 0].sum())
     rows = []
     for site, options in zip(answer.sites, _options(costs, weights, request, answer, control), strict=True):
@@ -120,7 +124,13 @@ class _Reassigner:
         if moving.any():
             kept = np.bincount(answer.assignment[~moving], weights[~moving], len(request.capacity))
             room = np.maximum(request.capacity - kept, 0.0)
-            part = replace(request, opening=request.opening[sites], capacity=room[sites])
+            part = replace(
+                request,
+                opening=request.opening[sites],
+                capacity=room[sites],
+                unit_cost=request.unit_cost[sites],
+                is_new=request.is_new[sites],
+            )
             short = weights[moving].sum() - room[sites].sum()
             if self._rough and short > self._unserved * (1 + ROUNDING) and _breaks_promise(request, 1.0):
                 # The option has no price, so only the weight that it leaves out is of interest.
@@ -130,5 +140,10 @@ class _Reassigner:
             travel[moving] = evaluate(
                 costs, weights[moving], part, every_site, self._control, rough=self._rough
             ).travel
-        objective = GOALS[request.goal].objective(request, weights, sites, travel)
+        objective = GOALS[request.goal].objective(
+            request,
+            weights,
+            sites,
+            Service(np.where(travel < np.inf, 0, -1).astype(np.int32), travel, travel, request.rate * travel),
+        )
         return Option(option.replacement, objective, float(weights[np.isinf(travel)].sum()))

@@ -10,6 +10,8 @@ from geoplan._util.arrays import Floats, Indices
 
 UNREACHABLE = "no open site can reach it"
 TOO_FAR = "beyond max_travel from every open site"
+TOO_LONG = "too far from every open site for one shift"
+LOST = "a competitor is at least as near as every open site"
 TOO_DEAR = "serving it costs more than unserved_penalty"
 NO_ROOM = "no open site within reach has room for it"
 
@@ -25,6 +27,9 @@ class Answer:
     assignment, travel, reason
         Per client: its site (-1 if unserved), the trip (``inf`` if unserved), and a phrase that says why it
         is unserved (empty if it is served).
+    cost, promised
+        Per client, and ``inf`` if it is unserved: money per unit of weight, and the trip that ``max_travel``
+        limits.
     """
 
     sites: Indices
@@ -34,3 +39,5 @@ class Answer:
     objective: float
     lower_bound: float
     details: dict[str, Any]
+    cost: Floats
+    promised: Floats

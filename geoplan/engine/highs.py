@@ -2,7 +2,7 @@
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +62,10 @@ def solve_program(
     result = Result()
     if control.expired:
         return result
-    size = max(cutoff, 1e-3 * float(program.cost.max(initial=0.0)))
+    # No x of interest pays a cost far above the cutoff, and such a cost would swamp the others.
+    least = float(program.cost[program.cost > 0].min(initial=math.inf))
+    size = max(cutoff - float(program.cost[program.cost < 0].sum()), least if least < math.inf else 1.0)
+    program = replace(program, cost=np.minimum(program.cost, 2 * size))
     scale = 2.0 ** round(math.log2(_OBJECTIVE_SIZE / size)) if size > 1e-200 else 1.0
     options = {"objective_bound": cutoff * scale + _MARGIN, "time_limit": control.seconds_left}
     options["mip_rel_gap"] = control.gap if enough is None else 0.0
@@ -74,10 +77,8 @@ def solve_program(
     if enough is not None:
         options["objective_target"] = enough * scale
     _run(_loaded(program, scale, options), control, result)
-    # A bound within the tolerances of what is enough is no proof that it cannot be had.
-    if enough is not None and result.bound < enough * scale + _MARGIN / 2:
-        return Result(result.values, min(result.bound / scale, enough))
-    return Result(result.values, min(result.bound / scale, cutoff))
+    # HiGHS cannot tell apart costs within its tolerances, so its bound holds only without them.
+    return Result(result.values, min((result.bound - _MARGIN / 2) / scale, cutoff))
 
 
 def _loaded(program: Program, scale: float, options: dict[str, float]) -> Any:

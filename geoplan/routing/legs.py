@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Indices, indices
+from geoplan._util.arrays import Floats, Indices, indices
 from geoplan.routing.graph import Graph
 from geoplan.routing.paths import shortest_forest
 
@@ -77,6 +77,21 @@ class Legs:
         split, moved = self.arrival[nodes] != nodes, nodes.copy()
         moved[split] = self.graph.head[self.graph.start[nodes[split]]]
         return moved
+
+    def with_spurs(self, nodes: Indices, out: Floats, back: Floats, factor: float) -> tuple[Graph, Indices]:
+        """The graph at ``factor`` times the cost and its ``arrival``, with a new place by each of ``nodes``.
+
+        The new places follow the graph's last node, and are ``out`` before their node and ``back`` beyond it.
+        """
+        graph = self.graph
+        starts, ends = graph.node_count + np.arange(2 * len(nodes)).reshape(2, -1)
+        tail = np.concatenate([graph.tail, starts, self.arrival[nodes]])
+        head, cost = (
+            np.concatenate([graph.head, nodes, ends]),
+            np.concatenate([factor * graph.cost, out, back]),
+        )
+        arrival = indices(np.concatenate([self.arrival, ends, ends]))
+        return Graph.from_arcs(len(arrival), tail, head, cost), arrival
 
     def renumbered(self, number: Indices, count: int) -> Indices:
         """``arrival`` for a graph of ``count`` nodes, in which node v is ``number[v]``."""

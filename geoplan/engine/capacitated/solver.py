@@ -53,11 +53,12 @@ def solve_capacitated(
     assignment = np.full(len(problem.weights), -1, np.int32)
     if len(clients) == 0:
         outcome = solve_pmedian(problem, control)
-        return Choice(outcome.sites, outcome.lower_bound, assignment)
+        return Choice(outcome.sites, outcome.lower_bound, assignment, objective=outcome.objective)
     if len(clients) < len(assignment):
         weights, penalty = problem.weights[clients], problem.penalty[clients]
         problem = replace(problem, costs=problem.costs.of_clients(clients), weights=weights, penalty=penalty)
         decision = decision and replace(decision, guide=decision.guide.of_clients(clients))
+    constant, problem = problem.constant, replace(problem, constant=0.0)
     state = _first_state(problem, capacity, control, decision, start, clients)
     state.prove(bound)
     _first_plans(state, problem, start)
@@ -73,7 +74,7 @@ def solve_capacitated(
                 raise
             details = {"stopped": "memory budget"}
     assignment[clients] = np.append(state.best.sites, -1)[state.best.slot]
-    return Choice(state.best.sites, state.bound, assignment, details)
+    return Choice(state.best.sites, state.bound + constant, assignment, details, state.best.cost + constant)
 
 
 def _first_state(

@@ -30,6 +30,11 @@ class Costs(ABC):
         return False
 
     @property
+    def is_held(self) -> bool:
+        """Whether every cost is at hand, with no search."""
+        return False
+
+    @property
     def column_work(self) -> int:
         """The most entries or nodes that finding one column may visit."""
         return self.shape[0]
@@ -79,6 +84,18 @@ class Costs(ABC):
         nearest = self.two_nearest(sites)
         return nearest.site, nearest.first
 
+    def nearly_nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        """Like ``nearest``, but where that is quicker the site is only near, and the cost a lower bound."""
+        return self.nearest(sites)
+
+    def along(self, site_of_client: Indices) -> Floats:
+        """Each client's cost from its given site; ``inf`` for -1."""
+        sites, cost = indices(np.unique(site_of_client[site_of_client >= 0])), np.full(self.shape[0], np.inf)
+        for run, piece in self.in_pieces(sites, np.where(site_of_client >= 0, np.inf, 0.0)):
+            used = site_of_client[piece.client] == np.repeat(sites[run], np.diff(piece.start))
+            cost[piece.client[used]] = piece.cost[used]
+        return cost
+
     def dense(self, sites: Indices) -> Floats:
         """The matrix ``[client, position in sites]``."""
         matrix = np.empty((self.shape[0], len(sites)))
@@ -108,6 +125,10 @@ class Costs(ABC):
         """A number that no finite cost exceeds."""
         pieces = self.in_pieces(np.arange(self.shape[1], dtype=np.int32), np.full(self.shape[0], np.inf))
         return max((float(piece.cost.max(initial=0.0)) for _, piece in pieces), default=0.0)
+
+    def surely_within(self, limit: float) -> bool:
+        """True only if no finite cost is above ``limit``."""
+        return self.longest() <= limit
 
     def of_clients(self, clients: Indices) -> "Costs":
         """The same sites, and only these distinct clients."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, Offsets
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets
 from geoplan._util.kernels import kernel, summing_kernel
 
 BYTES_PER_PAIR = 12
@@ -29,6 +29,26 @@ class Columns(NamedTuple):
             np.concatenate([np.zeros(0, np.int32), *(part.client for part in parts)]),
             np.concatenate([np.zeros(0), *(part.cost for part in parts)]),
         )
+
+    @staticmethod
+    def merged(parts: Sequence["Columns"]) -> "Columns":
+        """The same columns as each part, with the pairs of them all."""
+        whole, width = Columns.joined(parts), parts[0].width
+        order = np.arange(whole.width, dtype=np.int32).reshape(len(parts), width).T.ravel()
+        regrouped = whole.below(np.full(whole.client.max(initial=0) + 1, np.inf), order)
+        return regrouped._replace(start=regrouped.start[:: len(parts)].copy())
+
+    def among(self, other: "Columns") -> Mask:
+        """For each pair, whether the same column of ``other`` holds its client."""
+        found, clients = (
+            np.empty(len(self.client), np.bool_),
+            max(self.client.max(initial=0), other.client.max(initial=0)),
+        )
+        _among(self, other, np.full(clients + 1, -1, np.int32), found)
+        return found
+
+    def where(self, kept: Mask) -> "Columns":
+        return Columns(offsets(kept.astype(np.int64))[self.start], self.client[kept], self.cost[kept])
 
     @property
     def width(self) -> int:
@@ -83,6 +103,15 @@ def offsets(lengths: Offsets) -> Offsets:
 def _weigh(columns: Columns, weights: Floats) -> None:
     for pair in range(len(columns.client)):
         columns.cost[pair] *= weights[columns.client[pair]]
+
+
+@kernel
+def _among(columns: Columns, other: Columns, last_seen: Indices, found: Mask) -> None:
+    for column in range(len(columns.start) - 1):
+        for pair in range(other.start[column], other.start[column + 1]):
+            last_seen[other.client[pair]] = column
+        for pair in range(columns.start[column], columns.start[column + 1]):
+            found[pair] = last_seen[columns.client[pair]] == column
 
 
 @kernel

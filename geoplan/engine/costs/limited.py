@@ -1,71 +1,106 @@
 """A travel limit as a change of costs, and lists of pairs gathered within the memory budget."""
 
-import math
+from copy import copy
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, indices
+from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.columns import BYTES_PER_PAIR, Columns
+from geoplan.engine.costs.matrix import kept_like
 from geoplan.errors import LimitError
 
 # The pieces, their joined copy, and one reordered form of it.
 _COPIES_HELD = 3
 _SITES_SAMPLED = 100
 
+Limit = float | Floats
+"""The longest trip: one for all clients, or one for each."""
+
 
 class LimitedCosts(Costs):
-    """Trips above ``limit`` cannot be made. With ``flat``, the others cost nothing."""
+    """Trips above ``limit`` cannot be made. With ``flat``, the others cost nothing.
 
-    def __init__(self, costs: Costs, limit: float, *, flat: bool = False) -> None:
-        self._costs, self._limit, self._flat = costs, limit, flat
+    With ``by``, the limit is on the same pair's trip there.
+    """
+
+    def __init__(self, costs: Costs, limit: Limit, *, flat: bool = False, by: Costs | None = None) -> None:
+        self._costs, self._limit, self._flat, self._by = costs, limit, flat, by
+        self._above = np.maximum(np.nextafter(limit, np.inf), 0.0)
         self.shape = costs.shape
+
+    def __copy__(self) -> "LimitedCosts":
+        return LimitedCosts(copy(self._costs), self._limit, flat=self._flat, by=self._by)
 
     @property
     def integral(self) -> bool:
         return self._flat or self._costs.integral
 
     @property
+    def is_held(self) -> bool:
+        return self._costs.is_held and (self._by is None or self._by.is_held)
+
+    @property
     def column_work(self) -> int:
         return self._costs.column_work
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
-        above = math.nextafter(self._limit, math.inf)
-        if not self._flat:
-            return self._costs.columns(sites, np.minimum(caps, above))
-        found = self._costs.columns(sites, np.where(caps > 0, above, 0.0))
-        found.cost[:] = 0.0
+        wanted = np.where(caps > 0, np.inf, 0.0)
+        if self._by is None:
+            found = self._costs.columns(sites, np.minimum(wanted if self._flat else caps, self._above))
+        else:
+            found = self._costs.columns(sites, wanted if self._flat else caps)
+            found = found.where(found.among(self._by.columns(sites, np.minimum(wanted, self._above))))
+        if self._flat:
+            found.cost[:] = 0.0
         return found
 
     def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
         site, travel = self._costs.nearest(sites)
-        within = (site >= 0) & (travel <= self._limit)
-        return np.where(within, site, np.int32(-1)), self._changed(travel)
+        kept = (travel if self._by is None else self._by.along(site)) < self._above
+        if self._by is not None and not kept[site >= 0].all():
+            return super().nearest(sites)
+        return np.where(kept, site, np.int32(-1)), self._changed(travel, kept)
+
+    def nearly_nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        site, travel = self._costs.nearly_nearest(sites)
+        kept = travel < (self._above if self._by is None else np.inf)
+        return np.where(kept, site, np.int32(-1)), self._changed(travel, kept)
 
     def dense(self, sites: Indices) -> Floats:
-        return self._changed(self._costs.dense(sites))
+        travel = self._costs.dense(sites)
+        limited = travel if self._by is None else self._by.dense(sites)
+        return self._changed(travel, (limited < np.reshape(self._above, (-1, 1))) & np.isfinite(travel))
 
     def longest(self) -> float:
         if self._flat:
             return 0.0
-        return self._limit if math.isfinite(self._limit) else self._costs.longest()
+        limit = float(np.max(self._limit, initial=0.0))
+        return limit if self._by is None and limit < np.inf else self._costs.longest()
+
+    def _on(self, costs: Costs, by: Costs | None, clients: Indices) -> Costs:
+        limit = self._limit[clients] if isinstance(self._limit, np.ndarray) else self._limit
+        return LimitedCosts(costs, limit, flat=self._flat, by=by)
 
     def of_clients(self, clients: Indices) -> Costs:
-        return LimitedCosts(self._costs.of_clients(clients), self._limit, flat=self._flat)
+        return self._on(self._costs.of_clients(clients), self._by and self._by.of_clients(clients), clients)
 
     def coarsened(self, clients: Indices) -> Costs:
-        return LimitedCosts(self._costs.coarsened(clients), self._limit, flat=self._flat)
+        return self._on(self._costs.coarsened(clients), self._by and self._by.coarsened(clients), clients)
 
     def nearest_clients(self, clients: Indices) -> Indices | None:
         return self._costs.nearest_clients(clients)
 
-    def _changed(self, travel: Floats) -> Floats:
-        return np.where(np.isfinite(travel) & (travel <= self._limit), 0.0 if self._flat else travel, np.inf)
+    def _changed(self, travel: Floats, kept: Mask) -> Floats:
+        return np.where(kept, 0.0 if self._flat else travel, np.inf)
 
 
-def within(costs: Costs, limit: float) -> Costs:
-    return costs if math.isinf(limit) else LimitedCosts(costs, limit)
+def within(costs: Costs, limit: Limit, by: Costs | None = None) -> Costs:
+    """``costs`` without the pairs whose trip, there or in ``by``, is above ``limit`` or impossible."""
+    if by is not None:
+        return kept_like(LimitedCosts(costs, limit, by=by), costs, by)
+    return costs if np.isinf(limit).all() else LimitedCosts(costs, limit)
 
 
 def gathered(costs: Costs, sites: Indices, caps: Floats, control: Control) -> Columns:

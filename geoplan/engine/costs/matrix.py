@@ -18,6 +18,7 @@ Matrix = NDArray[Any]
 
 _ENTRIES_WORTH_A_THREAD = 1_000_000
 _ENTRIES_WORTH_KEEPING = 32_000_000
+_ENTRIES_WORTH_COPYING = 8_000_000  # a request may hold several such copies
 _ENTRIES_BETWEEN_CHECKS = 100_000_000
 _FIRST_COLUMNS, _SECONDS_BETWEEN_CHECKS = 16, 0.25
 _ENTRIES_IN_CACHE = 50_000  # a block this small stays in the processor's cache
@@ -31,6 +32,10 @@ class MatrixCosts(Costs):
         self.matrix: Matrix = np.ascontiguousarray(matrix, dtype).view()
         self.matrix.flags.writeable = False
         self.shape = (matrix.shape[0], matrix.shape[1])
+
+    @property
+    def is_held(self) -> bool:
+        return True
 
     @cached_property
     def integral(self) -> bool:
@@ -83,6 +88,10 @@ class MatrixCosts(Costs):
         site[np.isinf(cost)] = -1
         return site, cost
 
+    def along(self, site_of_client: Indices) -> Floats:
+        cost = self.matrix[np.arange(self.shape[0]), site_of_client].astype(np.float64)
+        return np.where(site_of_client >= 0, cost, np.inf)
+
     def dense(self, sites: Indices) -> Floats:
         return self.matrix.take(sites, axis=1).astype(np.float64, copy=False)
 
@@ -111,6 +120,14 @@ class MatrixCosts(Costs):
         if np.isfinite(self.matrix.max(initial=0.0)):
             return np.zeros(self.shape[0], np.int32), np.zeros(self.shape[1], np.int32), np.ones((1, 1), bool)
         return group_by_reach(np.isfinite(self.matrix))
+
+
+def kept_like(derived: Costs, *sources: Costs) -> Costs:
+    """``derived`` as a matrix, if it comes from matrices and is small."""
+    clients, sites = derived.shape
+    if clients * sites <= _ENTRIES_WORTH_COPYING and all(each.is_held for each in sources):
+        return MatrixCosts(derived.dense(np.arange(sites, dtype=np.int32)))
+    return derived
 
 
 def as_matrix(costs: Costs, control: Control) -> Costs:

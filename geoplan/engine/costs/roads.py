@@ -54,6 +54,15 @@ class RoadCosts(Costs):
         other._place(client_nodes, site_nodes, direction)
         return other
 
+    def with_head_start(self, head_start: Floats, rate: float) -> "RoadCosts":
+        """``rate`` times each trip plus its site's ``head_start``, as the cost of a spur to the site."""
+        spur = head_start / 2 if self.direction == "round-trip" else head_start
+        graph, arrival = self._roads.with_spurs(self.site_nodes, spur, spur, rate)
+        sites = indices(self.graph.node_count + np.arange(len(spur)))
+        costs = RoadCosts(graph, self.client_nodes, sites, self.direction, arrival)
+        costs._bucket = rate * self._bucket
+        return costs
+
     @property
     def _legs(self) -> list[Leg]:
         if self.direction == "round-trip":
@@ -147,6 +156,17 @@ class RoadCosts(Costs):
         forest = shortest_forest(self._legs[0][0], self.site_nodes[sites])
         return indices(np.append(sites, -1)[forest.source[self._ends]]), forest.cost[self._ends]
 
+    def nearly_nearest(self, sites: Indices) -> tuple[Indices, Floats]:
+        """Each leg from its own nearest site."""
+        forests = [shortest_forest(leg.outward, self.site_nodes[sites]) for leg in self._legs]
+        site = indices(np.append(sites, -1)[forests[0].source[self._ends]])
+        return site, sum((forest.cost[self._ends] for forest in forests), np.zeros(len(site)))
+
+    def along(self, site_of_client: Indices) -> Floats:
+        if (site_of_client < 0).all():
+            return np.full(self.shape[0], np.inf)
+        return self.trips(site_of_client, np.zeros(self.graph.arc.max(initial=0) + 1))[0]
+
     def two_nearest(self, sites: Indices) -> TwoNearest:
         if len(self._legs) > 1:
             return super().two_nearest(sites)
@@ -208,6 +228,25 @@ class RoadCosts(Costs):
 
     def longest(self) -> float:
         return sum(float(leg.outward.cost.sum()) for leg in self._legs) * (1 + _ROUNDING)
+
+    def surely_within(self, limit: float) -> bool:
+        """No trip is longer than two round trips by way of a hub, one of the sites that reach the same."""
+        client_group, group, reaches = self.reach_groups()
+        places = np.append(self.client_nodes, self.site_nodes)
+        # No path leads through a split place, so such a site is no hub for the others.
+        order = np.argsort(self._roads.arrival[self.site_nodes] != self.site_nodes, kind="stable")
+        hubs = order[np.unique(group[order], return_index=True)[1]]
+        trips = self.between(places, self.site_nodes, "round-trip")
+        for hub in hubs:
+            to_clients, to_sites = np.split(trips.dense(indices([hub]))[:, 0], [self.shape[0]])
+            node, members = self.site_nodes[hub], group == group[hub]
+            if (reached := reaches[client_group, group[hub]]).any():
+                farthest = to_clients[reached].max() + to_sites[members].max()
+                if farthest * (1 + _ROUNDING) > limit or (
+                    self._roads.arrival[node] != node and members.sum() > 1
+                ):
+                    return False
+        return True
 
     def of_clients(self, clients: Indices) -> "RoadCosts":
         return self.between(self.client_nodes[clients], self.site_nodes, self.direction)

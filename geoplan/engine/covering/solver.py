@@ -13,6 +13,7 @@ from geoplan.engine.covering.search import QUICK_STEPS, search_cover
 from geoplan.engine.covering.table import HardClients, Table
 from geoplan.engine.highs import Program, Rows, solve_program
 from geoplan.engine.pmedian.search import improve, solve_pmedian
+from geoplan.engine.problem import LEAST_GAP, NO_QUOTA, Quota
 
 _LONG_STEPS = 50_000
 # Unless a proof is asked for, HiGHS gets only tables that it is quick on.
@@ -33,16 +34,27 @@ class Cover:
     bound: float
     assignment: Indices | None = None
 
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.missed * (1 - 2 * LEAST_GAP)
+
 
 class MaximalCovering:
     """Answers for one body of demand. It remembers which clients were hard to reach."""
 
     def __init__(
-        self, costs: Costs, weights: Floats, required: Mask, excluded: Mask, control: Control
+        self,
+        costs: Costs,
+        weights: Floats,
+        required: Mask,
+        excluded: Mask,
+        control: Control,
+        quota: Quota = NO_QUOTA,
     ) -> None:
         self._costs, self._weights, self._control = costs, weights, control
         self._required = indices(np.flatnonzero(required))
         self._free = indices(np.flatnonzero(~required & ~excluded))
+        self._quota = quota._replace(most=int(quota.left(required))) if quota.applies else quota
         self._hard = HardClients(costs, self._free, control)
         self._rng = np.random.default_rng(control.seed)
         self._last_table: tuple[float, Table] | None = None
@@ -65,7 +77,7 @@ class MaximalCovering:
                 chosen, bound = chosen[:0], float(weights.sum())
             elif spare == len(self._free):
                 bound = math.inf
-            elif enough == 0:
+            elif enough == 0 and not self._quota.applies:
                 chosen, bound = self._reach_all(weights, spare, limit, chosen, rough)
             else:
                 chosen, bound = self._reach_most(self._table(weights, limit), spare, chosen, enough, rough)
@@ -77,7 +89,8 @@ class MaximalCovering:
 
     def _table(self, weights: Floats, limit: float) -> Table:
         if self._last_table is None or self._last_table[0] != limit:
-            self._last_table = limit, Table.of(self._costs, weights, self._free, limit, self._control)
+            table = Table.of(self._costs, weights, self._free, limit, self._control, self._quota)
+            self._last_table = limit, table
         return self._last_table[1]
 
     @cached_property
@@ -98,7 +111,7 @@ class MaximalCovering:
         return chosen
 
     def _completed(self, chosen: Indices, spare: int) -> Indices:
-        padded = np.concatenate([chosen, self._free[~np.isin(self._free, chosen)]])
+        padded = self._quota.admitted(np.concatenate([chosen, self._free[~np.isin(self._free, chosen)]]))
         return indices(np.sort(np.concatenate([self._required, padded[:spare]])))
 
     def _reach_all(
@@ -165,10 +178,18 @@ class PartialCover:
     """
 
     def __init__(self, table: Table, k: int, start: Indices, enough: float | None, control: Control) -> None:
-        self._table, self._k, self._enough, self._control = table, k, enough, control.for_step()
-        self.columns = table.mask(table.sites if len(table.sites) <= k else start)
-        self.columns &= np.cumsum(self.columns) <= k
+        usable = table.quota.admitted(np.arange(len(table.sites)))
+        self._table, self._k, self._enough, self._control = (
+            table,
+            min(k, len(usable)),
+            enough,
+            control.for_step(),
+        )
+        first = usable if len(table.sites) <= k else table.quota.admitted(np.flatnonzero(table.mask(start)))
+        self.columns = np.isin(np.arange(len(table.sites)), first[:k])
         self.missed, self.bound = table.missed_by(self.columns), table.unreachable
+        if self._k == 0:
+            self.bound = self.missed
 
     @property
     def _cutoff(self) -> float:
@@ -178,18 +199,19 @@ class PartialCover:
     @property
     def settled(self) -> bool:
         if self._enough is None:
-            return self.bound >= self._cutoff * (1 - 1e-10) or self._control.expired
+            return self.bound >= self._cutoff or self._control.expired
         return not self.bound <= self._enough < self.missed or self._control.expired
 
     def _offer(self, columns: Mask | Indices) -> None:
         mask = np.zeros(len(self.columns), np.bool_)
         mask[columns] = True
-        if mask.sum() <= self._k and (missed := self._table.missed_by(mask)) < self.missed:
+        allowed = mask.sum() <= self._k and self._table.quota.allows(mask)
+        if allowed and (missed := self._table.missed_by(mask)) < self.missed:
             self.columns, self.missed = mask, missed
 
     def search(self, rng: np.random.Generator) -> None:
         table = self._table
-        if len(table.sites) > self._k and self.bound <= self._cutoff:
+        if len(table.sites) > self._k > 0 and self.bound <= self._cutoff:
             self._offer(improve(table.problem(self._k), self._start, self._control))
         if not self.settled and self.missed - table.unreachable < _NEARLY_ALL * table.weights.sum():
             self._offer(search_cover(table, self._k, self.columns, QUICK_STEPS, self._control, rng))

@@ -13,7 +13,7 @@ from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.columns import Columns
 from geoplan.engine.costs.limited import gathered
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.problem import Problem
+from geoplan.engine.problem import NO_QUOTA, Problem, Quota
 
 # Comparing every two sites takes rows × sites² steps of a dense product.
 _MOST_COMPARISONS = 3e10
@@ -28,16 +28,25 @@ _SURELY_NO_MORE = 1 - 1e-11
 class Table:
     """``matrix[row, column]``, a SciPy CSR array, is 1 where ``sites[column]`` reaches the row's clients.
 
-    ``unreachable`` is the weight that no site reaches, which has no row.
+    ``unreachable`` is the weight that no site reaches, which has no row. ``quota`` is by column.
     """
 
     matrix: Any
     weights: Floats
     sites: Indices
     unreachable: float
+    quota: Quota = NO_QUOTA
 
     @classmethod
-    def of(cls, costs: Costs, weights: Floats, sites: Indices, limit: float, control: Control) -> "Table":
+    def of(
+        cls,
+        costs: Costs,
+        weights: Floats,
+        sites: Indices,
+        limit: float,
+        control: Control,
+        quota: Quota = NO_QUOTA,
+    ) -> "Table":
         """For the clients of positive weight. Equal rows are merged, and dominated sites dropped."""
         from scipy.sparse import csc_array
 
@@ -45,14 +54,16 @@ class Table:
         found = gathered(costs, sites, caps, control)
         ones = np.ones(len(found.client), np.float32)
         matrix = csc_array((ones, found.client, found.start), (len(weights), len(sites))).tocsr()
-        table = cls(matrix, weights, sites, 0.0)._merged()
+        table = cls(matrix, weights, sites, 0.0, quota.of(sites))._merged()
         kept = ~table._dominated(control.memory)
-        return replace(table, matrix=table.matrix[:, kept], sites=sites[kept])._merged()
+        quota = table.quota.of(kept)
+        return replace(table, matrix=table.matrix[:, kept], sites=sites[kept], quota=quota)._merged()
 
     def problem(self, k: int) -> Problem:
         """Missing the least weight, as a p-median problem."""
         (height, width), nowhere = self.matrix.shape, np.zeros(len(self.sites), np.bool_)
-        return Problem(self._costs, self.weights, k, np.zeros(width), np.ones(height), nowhere, nowhere)
+        free, penalty = np.zeros(width), np.ones(height)
+        return Problem(self._costs, self.weights, k, free, penalty, nowhere, nowhere, self.quota)
 
     @cached_property
     def _costs(self) -> Costs:
@@ -77,7 +88,8 @@ class Table:
             sums = np.add.reduceat(keys[matrix.indices], matrix.indptr[:-1])
             _, example, group = np.unique(sums, return_index=True, return_inverse=True)
             matrix, weights = matrix[example], np.bincount(group, weights).astype(np.float64)
-        return Table(matrix, weights, self.sites, self.unreachable + float(self.weights[~reached].sum()))
+        unreachable = self.unreachable + float(self.weights[~reached].sum())
+        return replace(self, matrix=matrix, weights=weights, unreachable=unreachable)
 
     def _dominated(self, memory: float) -> Mask:
         """The sites whose clients another site reaches too; of equal sites the first stays."""
@@ -88,6 +100,8 @@ class Table:
             return np.asarray(sizes == 0)
         dense = self.matrix.toarray()
         inside = dense.T @ dense == sizes[:, None]
+        if self.quota.applies:  # a new site cannot stand in for an old one
+            inside &= self.quota.is_new[:, None] | ~self.quota.is_new
         return np.asarray((inside & (~inside.T | np.tri(width, k=-1, dtype=bool))).any(axis=1) | (sizes == 0))
 
 

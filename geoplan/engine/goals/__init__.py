@@ -1,15 +1,16 @@
 """The goals, each built from two problems: the p-median, and maximal covering."""
 
+from dataclasses import replace
 from typing import Any
 
 from geoplan._util.checks import one_of
 from geoplan.engine.goals.cost import Cost
 from geoplan.engine.goals.goal import Goal
-from geoplan.engine.goals.service import Coverage, Fewest, Minimax
+from geoplan.engine.goals.service import Capture, Coverage, Fewest, Minimax
 from geoplan.engine.request import Request
 from geoplan.errors import InputError
 
-GOALS: dict[str, Goal] = {goal.name: goal for goal in (Cost(), Coverage(), Fewest(), Minimax())}
+GOALS: dict[str, Goal] = {goal.name: goal for goal in (Cost(), Coverage(), Fewest(), Minimax(), Capture())}
 
 
 def goal_named(name: Any) -> Goal:
@@ -23,4 +24,8 @@ def checked_request(site_count: int, *, goal: Any = "cost", **arguments: Any) ->
     if faults := chosen.faults(request):
         raise InputError(" ".join(faults))
     request.check_counts()
-    return request
+    if chosen.unit == "cost" and request.share < 1:
+        raise InputError("share is not supported under goal='cost': leave it out, or use goal='fewest'.")
+    if request.capacity is not None and (request.quota.applies or request.closing is not None):
+        raise InputError("Capacities cannot be combined with max_new or closing_cost: leave one out.")
+    return replace(request, soft_limit=chosen.unit == "cost" and request.share < 1)

@@ -27,7 +27,7 @@ def least_limit(task: Task, k: int, start: Cover, allowance: float) -> Bracket:
     """The shortest worst trip with which k sites miss no more than ``allowance``, as ``start`` does."""
 
     def worst(cover: Cover, limit: float) -> float:
-        return worst_trip(trips(task.costs, cover.sites, cover.assignment, limit)[1], task.weights)
+        return worst_trip(trips(task.reach, cover.sites, cover.assignment, limit)[1], task.weights)
 
     low = limit_with_every_site(task, allowance)
     bracket = Bracket(low, worst(start, math.inf), start)
@@ -43,7 +43,7 @@ def least_limit(task: Task, k: int, start: Cover, allowance: float) -> Bracket:
 
 def least_count(task: Task, low: int, start: Cover, allowance: float) -> Bracket:
     """The fewest sites that miss no more than ``allowance`` within the request's limit, as ``start`` does."""
-    limit = task.request.limit
+    limit = task.request.widest_limit
     bracket = Bracket(low, len(start.sites), start)
     _narrow(
         bracket,

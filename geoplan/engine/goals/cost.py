@@ -1,31 +1,39 @@
 """The cheapest plan: the p-median problem or, with k left free, the facility location problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.answer import Answer
+from geoplan.engine.control import Control
 from geoplan.engine.covering.solver import Cover
-from geoplan.engine.goals.feasible import first_feasible
+from geoplan.engine.enumeration import try_every_plan
+from geoplan.engine.goals.feasible import broken_promise, first_feasible, first_within_share
 from geoplan.engine.goals.goal import Goal, Wording
 from geoplan.engine.goals.replacements import Exchanges
 from geoplan.engine.goals.task import Task, trips, worst_trip
 from geoplan.engine.pmedian.search import improve
-from geoplan.engine.problem import Choice
+from geoplan.engine.problem import LAST_DIGITS, Choice, sum_error
 from geoplan.engine.request import Request
+from geoplan.engine.service import Service, serve
 
 _PENALTY_RISE = 30.0
 _MOST_RISES = 9
 # Packing is inexact, so with capacities a higher penalty soon stops helping.
 _MOST_RISES_WITH_CAPACITIES = 3
+# Penalties swamp the other costs if those are less than this many gaps of the objective.
+_SWAMPED, _FINEST_GAP = 10, 1e-7
 
 
 class Cost(Goal):
     """Without a penalty for unserved demand, serving it comes before cost."""
 
-    name, unit, takes = "cost", "cost", ("unserved_penalty",)
+    name, unit, takes = "cost", "cost", ("unserved_penalty", "share")
     wording = Wording(
         aim="cost",
         achieved="the average {trip} is {mean}",
@@ -36,79 +44,155 @@ class Cost(Goal):
     )
 
     def faults(self, request: Request) -> list[str]:
-        no_count = (
-            "Say how many sites to open: give k, or an opening_cost so that the cheapest number is chosen."
-        )
-        return [no_count] * (request.k is None and not request.has_opening_cost) + super().faults(request)
+        rules = {
+            "Say how many sites to open: give k, or an opening_cost so that the cheapest number is chosen.": (
+                request.k is None and not request.may_leave_k_free
+            ),
+            "share is the part of the demand within max_travel: give max_travel too, or leave share out.": (
+                request.share < 1 and request.max_travel is None
+            ),
+        }
+        return [fault for fault, holds in rules.items() if holds] + super().faults(request)
 
     def solve(self, task: Task) -> Choice:
-        request = task.request
-        if request.unserved_penalty is not None:
-            return task.cheapest(task.problem(request.limit, request.unserved_penalty, task.demand), None)
-        if request.max_travel is None and request.capacity is None and task.connected:
-            return task.cheapest(task.problem(math.inf), None)
-        cover = first_feasible(task)
-        if cover.missed > 0:
-            return _cheapest_missing_no_more(task, cover)
-        return task.cheapest(task.problem(request.limit), cover)
+        request, cover, penalty = task.request, None, task.request.unserved_penalty
+        if penalty is None and (request.has_limit or request.capacity is not None or not task.connected):
+            cover = first_feasible(task)
+        if request.soft_limit and not task.lenient:
+            task = replace(task, start=first_within_share(task))
+        choice = _tiny(task, cover)
+        if choice is None and cover is not None and cover.missed > 0:
+            choice = _cheapest_missing_no_more(task, cover)
+        elif choice is None:
+            choice = _at_penalty(task, cover, math.inf if penalty is None else penalty, task.control)
+            choice = choice if penalty is None else _with_travel_minimised(task, choice)
+        if math.isinf(choice.objective):
+            raise broken_promise(task, choice)
+        return choice
 
-    def objective(self, request: Request, weights: Floats, sites: Indices, travel: Floats) -> float:
-        served = np.isfinite(travel)
-        transport = request.rate * float((weights[served] * travel[served]).sum())
+    def objective(self, request: Request, weights: Floats, sites: Indices, service: Service) -> float:
+        served = service.site >= 0
         penalty = (request.unserved_penalty or 0.0) * float(weights[~served].sum())
-        return float(request.opening[sites].sum()) + transport + penalty
+        return request.site_cost(sites) + float((weights[served] * service.cost[served]).sum()) + penalty
 
     def check(self, request: Request, weights: Floats, answer: Answer) -> float:
-        each = np.where(answer.assignment >= 0, request.rate * answer.travel, request.unserved_penalty or 0.0)
-        return float((weights * each).sum() + request.opening[answer.sites].sum())
+        each = np.where(answer.assignment >= 0, answer.cost, request.unserved_penalty or 0.0)
+        is_open = np.isin(np.arange(len(request.opening)), answer.sites)
+        of_sites = np.where(is_open, request.opening, 0.0 if request.closing is None else request.closing)
+        return float((weights * each).sum() + of_sites.sum() + request.constant)
 
     def after(self, exchanges: Exchanges) -> Floats:
         return exchanges.cost
 
 
-def _cheapest_missing_no_more(task: Task, cover: Cover) -> Choice:
-    """Raise a penalty on unserved demand until the cheapest plan under it serves as much as ``cover``.
+def _tiny(task: Task, cover: Cover | None) -> Choice | None:
+    """The optimum of a tiny problem whose bound would be a difference of large sums."""
+    request, missed = task.request, 0.0 if cover is None else task.allowance(cover.missed)
+    if not (missed or request.closing is not None or request.soft_limit) or task.rough:
+        return None
+    if missed:  # at a penalty of 0, no floor is charged for the demand that is left out
+        problem, promise = task.problem(request.limit, 0.0), task.promise(0.0)
+    else:
+        penalty = math.inf if request.unserved_penalty is None else request.unserved_penalty
+        problem, promise = task.posed(penalty)
+    choice = try_every_plan(problem, task.control, request.capacity, promise, missed or None)
+    return choice and task.in_money(choice)
 
-    This is Lagrangian relaxation: at any penalty, the bound less the penalty on what ``cover`` misses
+
+def _at_penalty(task: Task, cover: Cover | None, penalty: float, control: Control) -> Choice:
+    problem, promise = task.posed(penalty)
+    return task.cheapest(problem, cover, control, promise=promise)
+
+
+class Figures(NamedTuple):
+    """The weight that a plan misses, the cost of serving the rest, and the most that a unit of it costs."""
+
+    missed: float
+    cost: float
+    dearest: float
+    keeps_promise: bool = True
+
+
+def figures(task: Task, choice: Choice) -> Figures:
+    request = task.request
+    weights = task.weights if request.unserved_penalty is None else task.demand
+    site, _, promised, cost = serve(task.costs, request, choice.sites, choice.assignment, request.limit)
+    served = site >= 0
+    money = request.site_cost(choice.sites) + float((weights[served] * cost[served]).sum())
+    late = float(task.weights[~served | (promised > request.promised_limit)].sum())
+    kept = not request.soft_limit or task.lenient or late <= task.late_allowance
+    return Figures(float(weights[~served].sum()), money, worst_trip(cost, weights), kept)
+
+
+def _with_travel_minimised(task: Task, choice: Choice) -> Choice:
+    """Where penalties dwarf the rest, a plan within the gap may travel far more than it need.
+
+    So the rest is minimised by itself, at the lowest penalty that leaves out no more.
+    """
+    if choice.lower_bound >= choice.objective or task.control.expired or task.rough:
+        return choice
+    found = figures(task, choice)
+    if not found.cost < _SWAMPED * max(task.control.gap, _FINEST_GAP) * choice.objective or not found.missed:
+        return choice
+    other = _cheapest_missing_no_more(task, Cover(choice.sites, found.missed, 0.0, choice.assignment))
+    better = figures(task, other)
+    saved = found.cost - better.cost + (task.request.unserved_penalty or 0.0) * (found.missed - better.missed)
+    return replace(choice, sites=other.sites, assignment=other.assignment) if saved > 0 else choice
+
+
+def _cheapest_missing_no_more(task: Task, cover: Cover) -> Choice:
+    request, start = task.request, Choice(cover.sites, 0.0, cover.assignment)
+    most = math.inf if request.unserved_penalty is None else request.unserved_penalty
+    return missing_no_more(
+        start,
+        lambda penalty, step: _at_penalty(task, cover, min(penalty, most), step),
+        partial(figures, task),
+        task.control,
+        exact=request.capacity is None or task.control.gap == 0,
+        rounding=sum_error(len(task.demand)),
+    )
+
+
+def missing_no_more(
+    start: Choice,
+    solve_at: Callable[[float, Control], Choice],
+    figures_of: Callable[[Choice], Figures],
+    control: Control,
+    *,
+    exact: bool,
+    rounding: float,
+) -> Choice:
+    """Raise a penalty on unserved demand until the cheapest plan under it serves as much as ``start``.
+
+    This is Lagrangian relaxation: at any penalty, the bound less the penalty on what ``start`` misses
     bounds every plan that misses no more. The lowest penalty that works keeps that difference accurate.
     """
-    control, request = task.control, task.request
-    best, bound = Choice(cover.sites, 0.0, cover.assignment), 0.0
-    _, cost, worst = _figures(task, best)
-    allowance = task.allowance(cover.missed)
-    penalty = max(cost / cover.missed, 2 * request.rate * worst) or 1.0
-    exact = request.capacity is None or control.gap == 0
+    most_missed, cost, dearest, feasible = figures_of(start)
+    best, bound = start, 0.0
+    penalty = max(cost / most_missed, 2 * dearest) or 1.0
     for _ in range(_MOST_RISES if exact else _MOST_RISES_WITH_CAPACITIES):
-        step = control.for_step(gap=control.gap * cost / (cost + penalty * cover.missed))
-        choice = task.cheapest(task.problem(request.limit, penalty), cover, step)
-        bound = max(bound, choice.lower_bound - penalty * cover.missed * (1 + 1e-14))
-        missed, found_cost, found_worst = _figures(task, choice)
-        if missed <= allowance * (1 if exact else 1 + control.gap):
-            if found_cost <= cost or task.allowance(missed) < cover.missed:
-                best, cost = choice, found_cost
-            if request.rate * found_worst <= penalty and cost - bound <= max(2 * control.gap, 1e-7) * cost:
+        charged = penalty * most_missed
+        choice = solve_at(penalty, control.for_step(gap=control.gap * cost / (cost + charged)))
+        bound = max(bound, choice.lower_bound * (1 - LAST_DIGITS) - charged * (1 + rounding))
+        found = figures_of(choice)
+        if found.keeps_promise and found.missed <= most_missed * (1 + (rounding if exact else control.gap)):
+            if found.cost <= cost or found.missed * (1 + rounding) < most_missed or not feasible:
+                best, cost, feasible = choice, found.cost, True
+            if found.dearest <= penalty and cost - bound <= max(2 * control.gap, _FINEST_GAP) * cost:
                 break
-        if control.expired:
+        if control.expired or math.isinf(bound):
             break
         penalty *= _PENALTY_RISE
-    return replace(best, lower_bound=bound)
-
-
-def _figures(task: Task, choice: Choice) -> tuple[float, float, float]:
-    """The weight missed, the cost of serving the rest, and the worst trip."""
-    request = task.request
-    site, travel = trips(task.costs, choice.sites, choice.assignment, request.limit)
-    served = site >= 0
-    cost = request.opening[choice.sites].sum() + request.rate * (task.weights[served] * travel[served]).sum()
-    return float(task.weights[~served].sum()), float(cost), worst_trip(travel, task.weights)
+    return replace(best, lower_bound=bound, objective=cost if feasible else math.inf)
 
 
 def cheapest_of_equals(task: Task, cover: Cover, limit: float, bound: float) -> Choice:
     """Many plans meet a goal equally well. Move to a cheaper one that still serves the same clients."""
-    served = trips(task.costs, cover.sites, cover.assignment, limit)[0] >= 0
-    problem = replace(task.problem(limit, weights=task.weights * served), k=len(cover.sites))
-    if task.control.expired or task.rough or not problem.weights.any():
+    served = trips(task.reach, cover.sites, cover.assignment, limit)[0] >= 0
+    if task.control.expired or task.rough or not task.weights[served].any():
         return Choice(cover.sites, bound, cover.assignment)
+    problem = task.problem(np.minimum(task.request.limit, limit), weights=task.weights * served)
+    problem = replace(problem, k=len(cover.sites))
     if cover.assignment is None:
         return Choice(improve(problem, cover.sites, task.control.for_step()), bound)
     choice = task.cheapest(problem, cover, task.control.for_step(gap=max(task.control.gap, 0.01)), rough=True)

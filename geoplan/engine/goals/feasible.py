@@ -7,13 +7,14 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
-from geoplan._util.arrays import indices
+from geoplan._util.arrays import Indices, indices
 from geoplan._util.checks import ROUNDING
 from geoplan._util.text import counted, figure
 from geoplan.engine.covering.solver import Cover
 from geoplan.engine.goals.bisection import least_limit, limit_with_every_site
 from geoplan.engine.goals.task import Task, trips
 from geoplan.engine.pmedian.search import improve
+from geoplan.engine.problem import Choice, room_of
 from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
 
 _SECONDS_FOR_ADVICE = 15.0
@@ -22,39 +23,90 @@ _ROOMY = 1.05
 
 
 def first_feasible(task: Task) -> Cover:
-    """It misses demand only on islands for which k is too small, or if the task is lenient."""
+    """It misses demand only on islands or beyond a shift, if the sites are too few or the task is lenient."""
     request = task.request
-    k, limit = request.k or len(request.allowed), request.limit
+    k, limit = request.k or request.most_sites, request.widest_limit
     if task.lenient:
         return task.covering.cover(k, limit, task.first_sites)
-    start, missed = task.first_sites, 0.0
-    if request.max_travel is None and request.k is not None and not task.connected:
+    start, missed, bounded = task.first_sites, 0.0, request.k is not None or request.quota.applies
+    if (request.drive is not None or not request.has_limit) and bounded and not task.connected:
         reach = task.most_reach(k)
-        if request.capacity is None:
+        if reach.missed > 0 and (reach.bound == 0 or (task.control.expired and not reach.proven)):
+            raise _unsettled_reach(task, reach)
+        if request.capacity is None and not request.has_limit:
             return reach
         start, missed = reach.sites, reach.missed
     allowance = task.allowance(missed)
     check_limit(task, allowance)
     check_capacities(task, allowance)
-    cover = _of_any_size(task) if request.k is None else task.covering.cover(k, limit, start, allowance)
+    cover = task.covering.cover(k, limit, start, allowance) if bounded else _of_any_size(task)
     if cover.missed > allowance:
         raise no_plan(task, cover, allowance)
     return cover
+
+
+def _unsettled_reach(task: Task, reach: Cover) -> NoPlanFoundError:
+    longer = "a higher time_limit" if task.control.expired else "gap=0"
+    return NoPlanFoundError(
+        f"No plan was found {_when(task)} that surely serves as much as {counted(len(reach.sites), 'site')} "
+        f"can. The best leaves out a weight of {figure(reach.missed)}, where {figure(reach.bound)} may be "
+        f"possible. Search longer with {longer}, or raise k."
+    )
+
+
+def first_within_share(task: Task) -> Indices | None:
+    """Sites that have ``share`` of the demand within a soft limit, whatever the loads and the costs."""
+    request = replace(task.request, soft_limit=False, capacity=None)
+    task = replace(task, request=request, takes=("share",))
+    allowance = task.late_allowance
+    check_limit(task, allowance)
+    if request.k is None and not request.quota.applies:
+        return task.start
+    cover = task.covering.cover(
+        request.k or request.most_sites, request.widest_limit, task.first_sites, allowance
+    )
+    if cover.missed > allowance:
+        raise no_plan(task, cover, allowance)
+    return cover.sites
+
+
+def broken_promise(task: Task, choice: Choice) -> GeoplanError:
+    """The error where sites could be near enough to ``share`` of the demand, but would not serve it."""
+    request = task.request
+    how = "each point goes to its cheapest site" if request.capacity is None else "the capacities hold"
+    wish = f"{request.share:g} of the demand is served within {_limit_text(task)} while {how}"
+    if math.isinf(choice.lower_bound):
+        return InfeasibleError(
+            f"No plan exists in which a share of {wish}. You could raise max_travel, or lower share, or "
+            "leave share out to send every point to a site within max_travel, or add sites."
+        )
+    longer = "a higher time_limit" if task.control.expired else "gap=0"
+    return NoPlanFoundError(
+        f"No plan was found {_when(task)}, though one may exist, in which a share of {wish}. "
+        f"Search longer with {longer}, or ask for less."
+    )
+
+
+def _limit_text(task: Task) -> str:
+    request = task.request
+    if request.client_limits is not None or request.max_travel is None:
+        return "the max_travel of each"
+    return f"max_travel={request.names.travel(request.max_travel)}"
 
 
 def _of_any_size(task: Task) -> Cover:
     """Begin with a number of sites that suits the opening costs, and add more until they are enough."""
     request, most = task.request, len(task.request.allowed)
     sites = improve(task.problem(request.limit), task.first_sites, task.control.for_step())
-    stranded = (task.weights > 0) & ~(task.costs.nearest(sites)[1] <= min(request.limit, np.finfo(float).max))
+    stranded = (task.weights > 0) & (trips(task.reach, sites, None, request.widest_limit)[0] < 0)
     if stranded.any():
-        sites = indices(np.union1d(sites, task.costs.nearest(request.allowed)[0][stranded]))
+        sites = indices(np.union1d(sites, task.reach.nearest(request.allowed)[0][stranded]))
     count = len(sites)
     if request.capacity is not None:
         room = np.cumsum(np.sort(request.capacity[request.allowed])[::-1])
         count = max(count, min(most, 1 + int(np.searchsorted(room, _ROOMY * task.weights.sum()))))
     while True:
-        cover = task.covering.cover(count, request.limit, sites, 0.0, rough=count < most)
+        cover = task.covering.cover(count, request.widest_limit, sites, 0.0, rough=count < most)
         if cover.missed == 0 or count == most:
             return cover
         sites, count = cover.sites, min(most, math.ceil(1.2 * count))
@@ -63,19 +115,20 @@ def _of_any_size(task: Task) -> Cover:
 def check_limit(task: Task, allowance: float) -> None:
     """Refuse if too much demand is beyond ``max_travel`` even with every site open."""
     request, names = task.request, task.request.names
-    if request.max_travel is None:
+    if not request.has_limit:
         return
-    far = np.flatnonzero((task.closest > request.limit) & (task.weights > 0))
+    far = np.flatnonzero(
+        ((task.closest > request.widest_limit) | np.isinf(task.closest)) & (task.weights > 0)
+    )
     weight, total = float(task.weights[far].sum()), float(task.demand.sum()) + names.unseen_weight
     if weight <= allowance:
         return
     far = far[np.argsort(-task.closest[far], kind="stable")]
-    remedy = f"Or add candidates near them{', or set unserved_penalty' * ('unserved_penalty' in task.takes)}."
-    if "share" in task.takes:
-        share = _rounded(1 - (weight + task.cut_off + names.unseen_weight) / total, ROUND_FLOOR)
-        remedy = f"Or add candidates near them{f', or lower share to {share:g}' if share > 0 else ''}."
+    share = _rounded(1 - (weight + task.cut_off + names.unseen_weight) / total, ROUND_FLOOR)
+    remedy = "Or add candidates near them" + ", or set unserved_penalty" * ("unserved_penalty" in task.takes)
+    remedy += f", or lower share to {share:g}." if "share" in task.takes and share > 0 else "."
     raise InfeasibleError(
-        f"No plan exists: no candidate is within max_travel={names.travel(request.max_travel)} of "
+        f"No plan exists: no candidate is within {_limit_text(task)} of "
         f"{names.points(far)}, with a weight of {figure(weight)} out of {figure(total)}. "
         f"{_limit_that_works(task, allowance)} {remedy}"
     )
@@ -86,18 +139,18 @@ def check_capacities(task: Task, allowance: float) -> None:
     request, weights, names = task.request, task.weights, task.request.names
     if request.capacity is None:
         return
-    optional = np.sort(request.capacity[~request.required & ~request.excluded])[::-1]
-    sizes = np.concatenate([request.capacity[request.required], optional])
+    sizes = request.capacity[task.problem(math.inf).largest_first(request.capacity)]
     count, needed = request.k or len(sizes), float(weights.sum()) - allowance
     room, largest, faults = np.cumsum(sizes) * (1 + ROUNDING), float(sizes[:count].max()), []
     if room[count - 1] < needed:
         enough = np.flatnonzero(room >= needed)
         more = f"Raise k to {enough[0] + 1:,} or more" if enough.size else "Add candidates"
+        more = "Raise max_new" if request.quota.applies and not enough.size else more
         faults.append(
             f"{counted(count, 'site')} can hold at most {figure(sizes[:count].sum())}, but the demand to be "
             f"served is {figure(needed)}. {more}, or raise the capacities."
         )
-    heavy = np.flatnonzero(weights > largest * (1 + ROUNDING))
+    heavy = np.flatnonzero(weights > room_of(np.array([largest]), weights))
     if weights[heavy].sum() > allowance:
         heavy = heavy[np.argsort(-weights[heavy], kind="stable")]
         faults.append(
@@ -115,13 +168,13 @@ def check_capacities(task: Task, allowance: float) -> None:
 def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
     """The error for a search whose best attempt, ``cover``, misses too much."""
     request, names = task.request, task.request.names
-    site = trips(task.costs, cover.sites, cover.assignment, request.limit)[0]
+    site = trips(task.reach, cover.sites, cover.assignment, request.widest_limit)[0]
     left = np.flatnonzero((site < 0) & (task.weights > 0))
-    terms = [f"max_travel={names.travel(request.max_travel)}"] if request.max_travel is not None else []
+    terms = [_limit_text(task)] * request.has_limit
     terms += ["the capacities, with one site for each point"] * (request.capacity is not None)
     demand = "all the demand" if allowance == 0 else f"a weight of {figure(task.weights.sum() - allowance)}"
     wish = f"{demand} within {' and '.join(terms)}"
-    sites = counted(len(cover.sites), "site")
+    sites = _sites_text(task, len(cover.sites))
     attempt = f"The nearest attempt leaves out {names.points(left)}, with a weight of {figure(cover.missed)}."
     attempt += _islands(task)
     if cover.bound <= allowance:
@@ -130,10 +183,14 @@ def no_plan(task: Task, cover: Cover, allowance: float) -> GeoplanError:
             f"No plan was found {_when(task)}, though one may exist, in which {sites} serve {wish}. "
             f"{attempt} Search longer with {longer}, or ask for less."
         )
-    advice = "" if request.max_travel is None else f"{_limit_that_works(task, allowance)} "
+    advice = f"{_limit_that_works(task, allowance)} " if request.has_limit else ""
     return InfeasibleError(
         f"No plan exists: {sites} cannot serve {wish}. {attempt} {advice}{_other_remedies(task)}"
     )
+
+
+def _sites_text(task: Task, count: int) -> str:
+    return counted(count, "site") + f" (with max_new={task.request.max_new})" * task.request.quota.applies
 
 
 def _islands(task: Task) -> str:
@@ -155,22 +212,25 @@ def _when(task: Task) -> str:
 
 def _other_remedies(task: Task) -> str:
     request = task.request
-    ways = ["raise k"] * (request.k is not None and request.k < len(request.allowed)) + ["add candidates"]
+    ways = ["raise k"] * (request.k is not None and request.k < request.most_sites)
+    ways += ["raise max_new"] * request.quota.applies + ["add candidates"]
     ways += ["raise the capacities"] * (request.capacity is not None)
     ways += ["set unserved_penalty"] * ("unserved_penalty" in task.takes)
-    ways += ["lower share"] * ("share" in task.takes)
-    return f"You could {'also ' * (request.max_travel is not None)}{', or '.join(ways)}."
+    ways += ["lower share"] * ("share" in task.takes and request.has_limit)
+    return f"You could {'also ' * request.has_limit}{', or '.join(ways)}."
 
 
 def _limit_that_works(task: Task, allowance: float) -> str:
     request, travel = task.request, task.request.names.travel
-    if request.k is None and request.capacity is None:
+    if request.client_limits is not None:
+        return "Raise the max_travel of these points."
+    if request.k is None and request.capacity is None and not request.quota.applies:
         least = limit_with_every_site(task, allowance)
         return f"The smallest max_travel that would work is {travel(_rounded(least, ROUND_CEILING))}."
     deadline = min(task.control.deadline, time.monotonic() + _SECONDS_FOR_ADVICE)
     task = replace(task, control=replace(task.control, gap=1e-6, deadline=deadline, report=None))
-    k = request.k or len(request.allowed)
-    sites, start = counted(k, "site"), task.covering.cover(k, math.inf, task.first_sites, allowance)
+    k = request.k or request.most_sites
+    sites, start = _sites_text(task, k), task.covering.cover(k, math.inf, task.first_sites, allowance)
     if start.bound > allowance:
         return f"No max_travel would work with {sites}."
     if start.missed > allowance:
@@ -179,7 +239,7 @@ def _limit_that_works(task: Task, allowance: float) -> str:
     works = travel(_rounded(bracket.high, ROUND_CEILING))
     if bracket.low >= bracket.high * (1 - 1e-5):
         return f"The smallest max_travel that would work with {sites} is {works}."
-    fails = travel(_rounded(max(bracket.low, request.limit), ROUND_FLOOR))
+    fails = travel(_rounded(max(bracket.low, request.widest_limit), ROUND_FLOOR))
     return f"With {sites}, a max_travel of {works} would work, and none below {fails}."
 
 

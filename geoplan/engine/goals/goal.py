@@ -5,10 +5,12 @@ from typing import Literal, NamedTuple
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.answer import Answer
+from geoplan.engine.costs.limited import Limit
 from geoplan.engine.goals.replacements import Exchanges
 from geoplan.engine.goals.task import Task
 from geoplan.engine.problem import Choice
 from geoplan.engine.request import Request
+from geoplan.engine.service import Service
 
 
 class Wording(NamedTuple):
@@ -34,6 +36,8 @@ class Goal(ABC):
         a meaning ("unserved_penalty", "share").
     counts_unserved
         Unserved weight is the objective, and no breach of a constraint.
+    needs_rivals
+        Demand is won from competitors, whose trips the request must give.
     """
 
     name: str
@@ -41,15 +45,15 @@ class Goal(ABC):
     wording: Wording
     needs: tuple[str, ...] = ()
     takes: tuple[str, ...] = ()
-    counts_unserved = False
+    counts_unserved = needs_rivals = False
 
     @abstractmethod
     def solve(self, task: Task) -> Choice:
         """The best sites found, and a lower bound on the objective."""
 
     @abstractmethod
-    def objective(self, request: Request, weights: Floats, sites: Indices, travel: Floats) -> float:
-        """``travel`` is each client's trip, ``inf`` if it is unserved."""
+    def objective(self, request: Request, weights: Floats, sites: Indices, service: Service) -> float:
+        """Of these sites, serving the demand in this way."""
 
     @abstractmethod
     def check(self, request: Request, weights: Floats, answer: Answer) -> float:
@@ -62,6 +66,10 @@ class Goal(ABC):
     def assign(self, task: Task) -> Choice:
         """Share out the demand among sites that are all required, within their capacities."""
         return self.solve(task)
+
+    def limit_for(self, task: Task, sites: Indices) -> Limit:
+        """The limit within which each client takes the cheapest of these sites."""
+        return task.request.limit
 
     @property
     def chooses_k(self) -> bool:
@@ -87,8 +95,14 @@ class Goal(ABC):
             f"unserved_penalty is money, which {goal} does not count: leave it out, or use goal='cost'.": (
                 "unserved_penalty" not in self.takes and request.unserved_penalty is not None
             ),
-            f"share has no meaning under {goal}: leave it out, or use goal='fewest'.": (
+            f"share has no meaning under {goal}: leave it out, or use goal='cost' or 'fewest'.": (
                 "share" not in self.takes and request.share != 1
+            ),
+            f"{goal} needs competitors, a table of their sites: give it to Study, or use goal='coverage'.": (
+                self.needs_rivals and request.rival_travel is None
+            ),
+            f"competitors have no meaning under {goal}: leave them out, or use goal='capture'.": (
+                not self.needs_rivals and request.rival_travel is not None
             ),
         }
         return [fault for fault, holds in rules.items() if holds]

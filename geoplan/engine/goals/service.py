@@ -1,4 +1,4 @@
-"""The goals that count service and not money: coverage, fewest sites and the shortest worst trip."""
+"""The goals that count service and not money: coverage, capture, fewest sites and the shortest worst trip."""
 
 import math
 from dataclasses import replace
@@ -7,20 +7,23 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.answer import Answer
+from geoplan.engine.costs.limited import Limit
 from geoplan.engine.goals.bisection import least_count, least_limit
 from geoplan.engine.goals.cost import cheapest_of_equals
 from geoplan.engine.goals.feasible import check_capacities, check_limit, first_feasible, no_plan
 from geoplan.engine.goals.goal import Goal, Wording
 from geoplan.engine.goals.replacements import Exchanges
-from geoplan.engine.goals.task import Task, worst_trip
+from geoplan.engine.goals.task import Task, trips, worst_trip
 from geoplan.engine.problem import Choice
 from geoplan.engine.request import Request
+from geoplan.engine.service import Service
 
 
 class Coverage(Goal):
     """The maximal covering location problem (Church and ReVelle 1974)."""
 
-    name, unit, needs, counts_unserved = "coverage", "weight", ("k", "max_travel"), True
+    name, unit, counts_unserved = "coverage", "weight", True
+    needs: tuple[str, ...] = ("k", "max_travel")
     wording = Wording(
         aim="the demand within reach",
         achieved="{share} is within {promise}",
@@ -33,17 +36,31 @@ class Coverage(Goal):
     def solve(self, task: Task) -> Choice:
         request = task.request
         assert request.k is not None
-        cover = task.covering.cover(request.k, request.limit, task.first_sites)
-        return cheapest_of_equals(task, cover, request.limit, cover.bound + task.cut_off)
+        cover = task.covering.cover(request.k, request.widest_limit, task.first_sites)
+        return cheapest_of_equals(task, cover, request.widest_limit, cover.bound + task.cut_off)
 
-    def objective(self, request: Request, weights: Floats, sites: Indices, travel: Floats) -> float:
-        return float(weights[np.isinf(travel)].sum())
+    def objective(self, request: Request, weights: Floats, sites: Indices, service: Service) -> float:
+        return float(weights[service.site < 0].sum())
 
     def check(self, request: Request, weights: Floats, answer: Answer) -> float:
         return float(weights @ (answer.assignment < 0))
 
     def after(self, exchanges: Exchanges) -> Floats:
         return exchanges.unserved
+
+
+class Capture(Coverage):
+    """The maximum capture problem (ReVelle 1986): coverage, with the nearest competitor as each limit."""
+
+    name, needs, needs_rivals = "capture", ("k",), True
+    wording = Wording(
+        aim="the demand won from competitors",
+        achieved="{share} is won from competitors",
+        optimal="wins more demand from competitors",
+        bounded="can win more than a further {gap_share} of demand from competitors",
+        subject="the share won from competitors",
+        sweep_bounded="win more than a further {gap_share} of demand from competitors",
+    )
 
 
 class Minimax(Goal):
@@ -65,11 +82,19 @@ class Minimax(Goal):
         bracket = least_limit(task, task.request.k, start, task.allowance(start.missed))
         return cheapest_of_equals(task, bracket.best, bracket.high, bracket.low)
 
-    def objective(self, request: Request, weights: Floats, sites: Indices, travel: Floats) -> float:
-        return worst_trip(travel, weights)
+    def limit_for(self, task: Task, sites: Indices) -> Limit:
+        """A cheaper site may take a client only if that leaves the worst trip as it is."""
+        limit = task.request.limit
+        if task.request.nearest_is_cheapest:
+            return limit
+        worst = worst_trip(trips(task.reach, sites, None, task.request.widest_limit)[1], task.demand)
+        return np.where(task.demand > 0, np.minimum(limit, worst), limit)
+
+    def objective(self, request: Request, weights: Floats, sites: Indices, service: Service) -> float:
+        return worst_trip(service.promised, weights)
 
     def check(self, request: Request, weights: Floats, answer: Answer) -> float:
-        return float(answer.travel[(answer.assignment >= 0) & (weights > 0)].max(initial=0.0))
+        return float(answer.promised[(answer.assignment >= 0) & (weights > 0)].max(initial=0.0))
 
     def after(self, exchanges: Exchanges) -> Floats:
         return exchanges.worst_trip()
@@ -87,28 +112,27 @@ class Fewest(Goal):
     )
 
     def solve(self, task: Task) -> Choice:
-        request, most = task.request, len(task.request.allowed)
-        allowance = task.allowance(max(0.0, (1 - request.share) * float(task.demand.sum()) - task.cut_off))
+        request, most, allowance = task.request, task.request.most_sites, task.late_allowance
         check_limit(task, allowance)
         check_capacities(task, allowance)
         low = count = max(1, int(request.required.sum()))
         sites = task.first_sites
         # A rough answer is enough to tell that a count is far too low.
         while (
-            cover := task.covering.cover(count, request.limit, sites, allowance, rough=count < most)
+            cover := task.covering.cover(count, request.widest_limit, sites, allowance, rough=count < most)
         ).missed > allowance:
             if count == most:
                 raise no_plan(task, cover, allowance)
             low = count + 1 if cover.bound > allowance else low
             sites, count = cover.sites, min(most, math.ceil((2 if task.control.expired else 1.5) * count))
         bracket = least_count(task, low, cover, allowance)
-        return cheapest_of_equals(task, bracket.best, request.limit, bracket.low)
+        return cheapest_of_equals(task, bracket.best, request.widest_limit, bracket.low)
 
     def assign(self, task: Task) -> Choice:
         choice = Coverage().solve(task)
         return replace(choice, lower_bound=len(choice.sites))
 
-    def objective(self, request: Request, weights: Floats, sites: Indices, travel: Floats) -> float:
+    def objective(self, request: Request, weights: Floats, sites: Indices, service: Service) -> float:
         return float(len(sites))
 
     def check(self, request: Request, weights: Floats, answer: Answer) -> float:

@@ -7,20 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
-from geoplan._util.checks import ROUNDING
 from geoplan.engine.capacitated.covering import CapacitatedCovering
 from geoplan.engine.capacitated.solver import solve_capacitated
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
-from geoplan.engine.costs.limited import within
+from geoplan.engine.costs.limited import Limit, within
 from geoplan.engine.costs.matrix import MatrixCosts
+from geoplan.engine.costs.priced import priced
 from geoplan.engine.covering.solver import Cover, MaximalCovering
 from geoplan.engine.pmedian.search import first_plan, solve_pmedian
-from geoplan.engine.problem import Choice, Problem
+from geoplan.engine.problem import LEAST_GAP, Choice, Problem, Promise, sum_error
 from geoplan.engine.request import Request
+from geoplan.engine.service import limited
 
 NO_SITES: Indices = np.zeros(0, np.int32)
 _SHARE_FOR_FIRST_SITES = 0.5
+_ISLAND_PAIRS_ALWAYS_SETTLED = 2_500
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,30 +44,49 @@ class Task:
     takes: tuple[str, ...] = ()
 
     @cached_property
-    def closest(self) -> Floats:
-        """Each client's trip if every site were open."""
-        return self.costs.nearest(self.request.allowed)[1]
+    def drivable(self) -> Costs:
+        """The trips that fit into a shift."""
+        drive = self.request.drive
+        if drive is None or self.costs.surely_within(drive.longest_trip):
+            return self.costs
+        return within(self.costs, drive.longest_trip)
 
     @cached_property
-    def _reach(self) -> tuple[Indices, Indices, Mask]:
+    def reach(self) -> Costs:
+        """The promised trips that can serve a client. A limit that is the same for all is not yet applied."""
+        request, reach = self.request, self.drivable
+        if (promise := request.promise) is not None:
+            same = reach is self.costs and not promise.is_held and _reach_alike(self._groups, promise)
+            reach = promise if same else within(promise, math.inf, by=reach)
+        return within(reach, request.limit) if isinstance(request.limit, np.ndarray) else reach
+
+    @cached_property
+    def closest(self) -> Floats:
+        """Each client's promised trip if every site were open."""
+        return self.reach.nearest(self.request.allowed)[1]
+
+    @cached_property
+    def _groups(self) -> tuple[Indices, Indices, Mask]:
         return self.costs.reach_groups()
 
     @property
     def connected(self) -> bool:
-        """Whether any one site reaches all the demand that can be reached."""
-        client_group, site_group, table = self._reach
-        if table.all():
-            return True
+        """True only if any one site reaches all the demand that can be reached."""
+        client_group, site_group, table = self._groups
+        if self.drivable is not self.costs or table.all():
+            return self.drivable is self.costs
         rows, columns = np.unique(client_group[self.weights > 0]), np.unique(site_group[self.request.allowed])
         return bool(table[np.ix_(rows, columns)].all())
 
     @cached_property
     def weights(self) -> Floats:
         """The demand, but none where no candidate can get to, since no choice of sites bears on that."""
-        client_group, site_group, table = self._reach
+        (client_group, site_group, table), allowed = self._groups, self.request.allowed
+        if self.drivable is not self.costs:
+            return np.where(self.drivable.nearest(allowed)[0] >= 0, self.demand, 0.0)
         if table.all():
             return self.demand
-        reachable = np.asarray(table[:, np.unique(site_group[self.request.allowed])].any(axis=1))
+        reachable = np.asarray(table[:, np.unique(site_group[allowed])].any(axis=1))
         return np.where(reachable[client_group], self.demand, 0.0)
 
     @property
@@ -76,28 +97,45 @@ class Task:
     @property
     def outlying(self) -> Indices:
         """The clients beyond the reach of the site that reaches the most demand, such as those on islands."""
-        client_group, site_group, table = self._reach
+        client_group, site_group, table = self._groups
         reaches = table[:, np.unique(site_group[self.request.allowed])]
         main = reaches[:, (np.bincount(client_group, self.weights, len(table)) @ reaches).argmax()]
         return indices(np.flatnonzero(~main[client_group] & (self.weights > 0)))
 
     def most_reach(self, k: int) -> Cover:
-        """The k sites that leave the least demand on islands without a site, whatever the trips and loads."""
-        client_group, site_group, table = self._reach
-        costs = MatrixCosts(np.where(table, 0.0, np.inf)[:, site_group])
-        weights = np.bincount(client_group, self.weights, len(table)).astype(np.float64)
-        covering = MaximalCovering(costs, weights, self.request.required, self.request.excluded, self.control)
+        """The k sites that leave the least demand on islands or beyond a shift, whatever limits and loads."""
+        request, costs, weights = self.request, self.drivable, self.weights
+        control = replace(self.control, gap=min(self.control.gap, LEAST_GAP))
+        if costs is self.costs:
+            client_group, site_group, table = self._groups
+            costs = MatrixCosts(np.where(table, 0.0, np.inf)[:, site_group])
+            weights = np.bincount(client_group, weights, len(table)).astype(np.float64)
+            if table.size <= _ISLAND_PAIRS_ALWAYS_SETTLED or table.sum(axis=1).max() <= 1:
+                # This takes a moment, and no time limit is a reason to leave out demand.
+                control = Control(gap=control.gap, seed=control.seed, memory=control.memory)
+        covering = MaximalCovering(costs, weights, request.required, request.excluded, control, request.quota)
         cover = covering.cover(k, math.inf, self.first_sites, 0.0)
-        return covering.cover(k, math.inf, cover.sites) if cover.missed > 0 else cover
+        if cover.missed == 0:
+            return cover
+        best = covering.cover(k, math.inf, cover.sites)
+        return replace(best, bound=min(max(best.bound, cover.bound), best.missed))
 
     def allowance(self, missed: float) -> float:
         """``missed`` with room for the rounding of a sum of weights."""
-        return missed + 1e-3 * ROUNDING * float(self.weights.sum()) if missed > 0 else 0.0
+        return missed * (1 + sum_error(len(self.demand)))
+
+    @property
+    def late_allowance(self) -> float:
+        """How much of the demand that can be reached ``share`` leaves beyond the limit."""
+        share, total = self.request.share, float(self.demand.sum())
+        rounding = sum_error(len(self.demand)) * total * (share < 1)
+        return max(0.0, (1 - share) * total - self.cut_off + rounding)
 
     @cached_property
     def first_sites(self) -> Indices:
         """Sites that keep trips short: a fair answer to any goal, should the time end before a better one."""
-        if self.start is not None or self.request.k is None or not self.weights.any():
+        counted = self.request.k is not None or self.request.quota.applies
+        if self.start is not None or not counted or not self.weights.any():
             return NO_SITES if self.start is None else self.start
         return first_plan(self.problem(math.inf), self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES))
 
@@ -105,52 +143,103 @@ class Task:
     def covering(self) -> MaximalCovering | CapacitatedCovering:
         """Answers how little demand k sites can leave unserved."""
         request = self.request
-        covering = MaximalCovering(self.costs, self.weights, request.required, request.excluded, self.control)
+        required, excluded, quota = request.required, request.excluded, request.quota
+        covering = MaximalCovering(self.reach, self.weights, required, excluded, self.control, quota)
         if request.capacity is None:
             return covering
-        return CapacitatedCovering(
-            covering, self.problem(math.inf), request.capacity, self.control, rough=self.rough
-        )
+        free, penalty = np.zeros(len(required)), np.ones(len(self.weights))
+        problem = Problem(self.reach, self.weights, None, free, penalty, required, excluded, quota)
+        return CapacitatedCovering(covering, problem, request.capacity, self.control, rough=self.rough)
 
-    def problem(self, limit: float, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
+    @cached_property
+    def _floor(self) -> tuple[float, Floats | None]:
+        """What any site charges at least, and what each client pays beyond that at least, in units of travel.
+
+        The search keeps the pairs within some share of a client's cost, which would be all of them if that
+        cost were mostly the same everywhere, as the minutes of a stop are.
+        """
+        request = self.request
+        unit = request.unit_cost / request.rate
+        least = float(unit[request.allowed].min())
+        if request.drive is None and not (self.costs.is_held and unit.any()):
+            return least, None
+        cost = priced(self.costs, np.maximum(unit - least, 0.0), request.drive).nearly_nearest(
+            request.allowed
+        )[1]
+        return least, np.where(np.isfinite(cost), cost, 0.0)
+
+    def problem(self, limit: Limit, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
         """The request's costs in units of travel, so that weight stays in the unit of the capacities."""
         request, weights = self.request, self.weights if weights is None else weights
+        rate, (least, floor) = request.rate, self._floor
+        least = min(least, penalty / rate)
+        unit, most = np.maximum(request.unit_cost / rate - least, 0.0), penalty / rate - least
+        floor = None if floor is None else np.minimum(floor, most)
+        below = np.zeros(len(weights)) if floor is None else floor
         return Problem(
-            within(self.costs, limit),
+            priced(limited(self.costs, request, limit), unit, request.drive, floor=floor),
             weights,
             request.k,
-            request.opening / request.rate,
-            np.full(len(weights), penalty / request.rate),
+            request.opening / rate,
+            most - below,
             request.required,
             request.excluded,
+            request.quota,
+            None if request.closing is None else request.closing / rate,
+            request.constant / rate + float((weights * (least + below)).sum()),
         )
 
+    def promise(self, penalty: float = math.inf) -> Promise | None:
+        """A soft limit, for the problem with this penalty. An evaluation does not enforce it."""
+        if not self.request.soft_limit or self.lenient:
+            return None
+        return Promise(self.problem(self.request.promised_limit, penalty).costs, self.late_allowance)
+
+    def posed(self, penalty: float) -> tuple[Problem, Promise | None]:
+        """The request at this penalty. Its own penalty is also paid for the demand that is cut off."""
+        problem = self.problem(self.request.limit, penalty)
+        if self.request.unserved_penalty is not None:
+            problem = replace(problem, constant=problem.constant + penalty * self.cut_off / self.request.rate)
+        return problem, self.promise(penalty)
+
     def cheapest(
-        self, problem: Problem, start: Cover | None, control: Control | None = None, *, rough: bool = False
+        self,
+        problem: Problem,
+        start: Cover | None,
+        control: Control | None = None,
+        *,
+        promise: Promise | None = None,
+        rough: bool = False,
     ) -> Choice:
         """The cheapest plan, with a bound in money. With capacities, ``start`` must be a feasible plan."""
-        control, rate = control or self.control, self.request.rate
+        control, rate, capacity = control or self.control, self.request.rate, self.request.capacity
         if (report := control.report) is not None and rate != 1:
             control = replace(control, report=lambda cost, bound: report(rate * cost, rate * bound))
-        if self.request.capacity is None:
+        if capacity is None and promise is None:
             choice = solve_pmedian(problem, control, start=self.start if start is None else start.sites)
         else:
-            rough = rough or self.rough
-            choice = solve_capacitated(problem, self.request.capacity, control, start, rough=rough)
-        return replace(choice, lower_bound=rate * choice.lower_bound)
+            assert capacity is not None
+            choice = solve_capacitated(problem, capacity, control, start, rough=rough or self.rough)
+        return self.in_money(choice)
+
+    def in_money(self, choice: Choice) -> Choice:
+        rate = self.request.rate
+        return replace(choice, lower_bound=rate * choice.lower_bound, objective=rate * choice.objective)
+
+
+def _reach_alike(groups: tuple[Indices, Indices, Mask], other: Costs) -> bool:
+    """Whether the same pairs are possible in ``other`` as in the costs that ``groups`` are of."""
+    (*ours, our_table), (*theirs, their_table) = groups, other.reach_groups()
+    rows, columns = (np.unique(a + 1j * b, return_index=True)[1] for a, b in zip(ours, theirs, strict=True))
+    one = our_table[np.ix_(ours[0][rows], ours[1][columns])]
+    return np.array_equal(one, their_table[np.ix_(theirs[0][rows], theirs[1][columns])])
 
 
 def trips(costs: Costs, sites: Indices, assignment: Indices | None, limit: float) -> tuple[Indices, Floats]:
     """Each client's site and trip, or -1 and ``inf``. Without an assignment, the nearest within ``limit``."""
-    if assignment is None:
-        site, travel = costs.nearest(sites)
-        served = (site >= 0) & (travel <= limit)
-        return np.where(served, site, np.int32(-1)), np.where(served, travel, np.inf)
-    travel = np.full(len(assignment), np.inf)
-    for run, piece in costs.in_pieces(sites, np.where(assignment >= 0, np.inf, 0.0)):
-        used = assignment[piece.client] == np.repeat(sites[run], np.diff(piece.start))
-        travel[piece.client[used]] = piece.cost[used]
-    return assignment, travel
+    return (
+        within(costs, limit).nearest(sites) if assignment is None else (assignment, costs.along(assignment))
+    )
 
 
 def worst_trip(travel: Floats, weights: Floats) -> float:

@@ -18,6 +18,7 @@ from geoplan._util.kernels import in_threads, kernel, summing_kernel
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import PAIRS_WORTH_A_THREAD, Columns
 from geoplan.engine.pmedian.restricted import ANY_NUMBER, Restricted
+from geoplan.engine.problem import Quota
 
 # Rounding in the sums, as a share of their terms, is far below this; the bound gives it up to stay valid.
 _ROUNDING = 1e-13
@@ -48,9 +49,12 @@ class Fixing(NamedTuple):
     if_flipped: Floats
 
 
-def _chosen(net_saving: Floats, required: Mask, k: int) -> Offsets:
-    """The sites that the Lagrangian subproblem opens: those of least reduced cost."""
+def _chosen(net_saving: Floats, required: Mask, k: int, quota: Quota) -> Offsets:
+    """The sites that the Lagrangian subproblem opens: those of least reduced cost that the quota admits."""
     rank = np.where(required, np.inf, net_saving)
+    if quota.applies and (surplus := int(quota.is_new.sum()) - quota.most) > 0:
+        new = np.flatnonzero(quota.is_new)
+        rank[new[rank[new].argpartition(surplus - 1)[:surplus]]] = -np.inf
     count = max(1, int(np.count_nonzero(rank > 0))) if k == ANY_NUMBER else k
     return rank.argpartition(-count)[-count:]
 
@@ -60,21 +64,29 @@ def _bound(multipliers: Floats, taken: Floats) -> float:
     return total - float(taken.sum()) - _ROUNDING * (total + float(np.abs(taken).sum()))
 
 
-def lower_bound(multipliers: Floats, net_saving: Floats, required: Mask, k: int) -> float:
-    return _bound(multipliers, net_saving[_chosen(net_saving, required, k)])
-
-
-def reduced_cost_fixing(multipliers: Floats, net_saving: Floats, required: Mask, k: int) -> Fixing:
+def reduced_cost_fixing(
+    multipliers: Floats, net_saving: Floats, required: Mask, k: int, quota: Quota
+) -> Fixing:
+    """The plans are the bases of a matroid, so the best that reverses a site differs by one exchange."""
     chosen = np.zeros(len(net_saving), bool)
-    chosen[_chosen(net_saving, required, k)] = True
+    chosen[_chosen(net_saving, required, k, quota)] = True
     bound = _bound(multipliers, net_saving[chosen])
-    last_in = net_saving[chosen & ~required].min(initial=np.inf)
-    first_out = net_saving[~chosen].max(initial=-np.inf)
-    if k == ANY_NUMBER:
-        # Nothing need make way for a site or take its place, unless it is the only one.
-        last_in, first_out = min(last_in, 0.0), (first_out if chosen.sum() == 1 else 0.0)
-    regret = np.where(chosen, net_saving - first_out, last_in - net_saving)
-    return Fixing(bound, chosen, np.where(required, np.inf, bound + regret))
+
+    def regret(may_leave: Mask, may_enter: Mask, *, must_displace: bool) -> Floats:
+        last_in = float(net_saving[may_leave & ~required].min(initial=np.inf))
+        first_out = float(net_saving[may_enter].max(initial=-np.inf))
+        if k == ANY_NUMBER:
+            # Nothing need make way for a site or take its place, unless it is the only one.
+            last_in = last_in if must_displace else min(last_in, 0.0)
+            first_out = first_out if chosen.sum() == 1 else max(first_out, 0.0)
+        return np.where(chosen, net_saving - first_out, last_in - net_saving)
+
+    if quota.left(chosen) > 0:
+        loss = regret(chosen, ~chosen, must_displace=False)
+    else:
+        of_new = regret(chosen & quota.is_new, ~chosen, must_displace=True)
+        loss = np.where(quota.is_new, of_new, regret(chosen, ~chosen & ~quota.is_new, must_displace=False))
+    return Fixing(bound, chosen, np.where(required, np.inf, bound + loss * (1 - _ROUNDING)))
 
 
 class Ascent:
@@ -110,7 +122,9 @@ class Ascent:
             usage * (usage > math.exp(_LOG_NEGLIGIBLE)),
             *(np.zeros(len(usage)) for _ in range(4)),
         )
-        self._count_dual = math.nan
+        # The multiplier on the number of sites, and the same for old and new ones while the quota binds.
+        self._count_duals = np.full(3, math.nan)
+        self._threshold: Floats | float = math.nan
         self._full_pass()
 
     @property
@@ -154,7 +168,8 @@ class Ascent:
         np.maximum(sites.mass, _LEAST_MASS * sites.mass.mean() + 1e-100, out=sites.mass)
         for multipliers, saving in ((clients.trial, sites.saving), (clients.mean, at_mean)):
             net_saving = saving - restricted.opening
-            bound = lower_bound(multipliers, net_saving, restricted.required, restricted.k)
+            chosen = _chosen(net_saving, restricted.required, restricted.k, restricted.quota)
+            bound = _bound(multipliers, net_saving[chosen])
             if bound > self.bound:
                 self.multipliers, self.net_saving, self.bound = multipliers.copy(), net_saving, bound
         self.work += 2 * restricted.pairs + 4 * len(clients.caps) + 4 * _STEP_OVERHEAD
@@ -163,7 +178,7 @@ class Ascent:
         restricted, clients, sites = self.restricted, self._clients, self._sites
         columns = restricted.columns
         # Closed sites with a large reduced cost are skipped until the next full pass.
-        inactive = sites.saving - opening + _MARGIN * self.step_size * sites.mass < self._count_dual
+        inactive = sites.saving - opening + _MARGIN * self.step_size * sites.mass < self._threshold
         active = np.flatnonzero(~inactive | (sites.log_usage > _LOG_LOWER_BOUND)).astype(np.int32)
         if len(active) == 0:
             active = self._all_sites[0][:1]
@@ -176,8 +191,7 @@ class Ascent:
         for step in range(_STEPS_PER_FULL_PASS):
             if step > 0:
                 in_threads(lambda share: columns.save_into(sites.saving, share, clients.trial), shares)
-            step_size = self.step_size / _STEP_RATIO
-            self._count_dual = _primal_step(sites, movable, opening, count, step_size, self._count_dual)
+            self._primal_step(movable, opening, count)
             in_threads(
                 lambda s: _cover(columns, shares[s], sites, clients.trial, cover[s]), range(len(shares))
             )
@@ -187,6 +201,19 @@ class Ascent:
         pairs = int(self._lengths[active].sum())
         work_per_step = 2 * pairs + 2 * len(clients.caps) + 30 * len(active) + _STEP_OVERHEAD
         self.work += _STEPS_PER_FULL_PASS * work_per_step
+
+    def _primal_step(self, movable: Indices, opening: Floats, count: float) -> None:
+        """If the new sites' variables pass the quota, they get just that, and the old ones the rest."""
+        sites, duals, quota = self._sites, self._count_duals, self.restricted.quota
+        step_size = self.step_size / _STEP_RATIO
+        self._threshold = duals[0] = _primal_step(sites, movable, opening, count, step_size, duals[0], True)
+        if quota.applies:
+            is_new, left = quota.is_new[movable], float(quota.left(self.restricted.required))
+            old, new = movable[~is_new], movable[is_new]
+            if sites.usage[new].sum() > left:
+                duals[1] = _primal_step(sites, old, opening, count - left, step_size, duals[1], False)
+                duals[2] = _primal_step(sites, new, opening, left, step_size, duals[2], False)
+                self._threshold = np.where(quota.is_new, duals[2], -np.inf)
 
 
 class _Clients(NamedTuple):
@@ -244,16 +271,20 @@ def _full_pass(columns: Columns, share: Indices, clients: _Clients, sites: _Site
 
 @kernel
 def _primal_step(
-    sites: _Sites, movable: Indices, opening: Floats, count: float, step_size: float, rate: float
+    sites: _Sites, movable: Indices, opening: Floats, count: float, step_size: float, rate: float, fresh: bool
 ) -> float:
-    """Return the multiplier of the cardinality constraint, at which the variables sum to ``count``."""
+    """Return the multiplier of the cardinality constraint, at which the variables sum to ``count``.
+
+    Unless ``fresh``, the step that was just taken is taken again in its place, with another count.
+    """
     log_usage, usage, saving, earlier, mass, aim = sites
     low, high = np.inf, -np.inf
     for site in movable:
-        # Without this extrapolation the primal and dual iterates would circle the saddle point.
         stiffness = step_size * mass[site]
-        aim[site] = 2.0 * saving[site] - earlier[site] - opening[site] + stiffness * log_usage[site]
-        earlier[site] = saving[site]
+        if fresh:
+            # Without this extrapolation the primal and dual iterates would circle the saddle point.
+            aim[site] = 2.0 * saving[site] - earlier[site] - opening[site] + stiffness * log_usage[site]
+            earlier[site] = saving[site]
         low, high = min(low, aim[site]), max(high, aim[site] - _LOG_LOWER_BOUND * stiffness)
     if np.isnan(count):
         rate = 0.0

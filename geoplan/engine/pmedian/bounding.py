@@ -104,7 +104,8 @@ class ColumnGeneration:
             saving = problem.costs.savings(others, radii, problem.weights, incumbent.control)
             self._net_saving[others] = saving - problem.opening[others]
         net_saving, required = self._net_saving[live], problem.required[live]
-        fixing = reduced_cost_fixing(self.multipliers, net_saving, required, self.restricted.k)
+        quota = problem.quota.of(live)
+        fixing = reduced_cost_fixing(self.multipliers, net_saving, required, self.restricted.k, quota)
         self.bound = fixing.bound
         incumbent.prove(fixing.bound)
         self.live[live[(fixing.if_flipped > incumbent.cutoff) & ~fixing.chosen]] = False
@@ -125,7 +126,7 @@ class ColumnGeneration:
 
     def _next_sites(self, count: int) -> Indices:
         incumbent = self.incumbent
-        kept = (self.usage > _IN_USE) & self.live | incumbent.problem.required
+        kept = incumbent.problem.quota.with_old(self.usage > _IN_USE) & self.live | incumbent.problem.required
         kept[incumbent.sites] = True
         return self._most_promising(kept, max(count, int(kept.sum()) + len(incumbent.sites)))
 

@@ -91,10 +91,17 @@ class Tree:
         """Whether at most one plan is left, which is then tried."""
         if not all(branch.allowed[group].any() for group in branch.groups):
             return True
-        whole, fewest, most = self.restricted, int(branch.required.sum()), int(branch.allowed.sum())
+        whole, allowed = self.restricted, branch.allowed
+        if (left := whole.quota.left(branch.required)) < 0:
+            return True
+        if left == 0:
+            allowed = branch.required | (allowed & ~whole.quota.is_new)
+        fewest, most = int(branch.required.sum()), int(allowed.sum())
+        if most + min(0, whole.quota.left(allowed)) < whole.k:
+            return True
         if fewest < most if whole.k == ANY_NUMBER else fewest < whole.k < most:
             return False
-        plan = whole.sites[branch.required if fewest == whole.k else branch.allowed]
+        plan = whole.sites[branch.required if fewest == whole.k else allowed]
         if len(plan) > 0 and whole.k in (ANY_NUMBER, len(plan)):
             self.incumbent.offer(plan, whole)
         return True
@@ -103,7 +110,7 @@ class Tree:
         incumbent, whole = self.incumbent, self.restricted
         self.visited += 1
         part = self._relaxed(branch, bound)
-        step_size = min(_LONGEST_STEP, 2 * math.sqrt(1 - bound / incumbent.cost))
+        step_size = min(_LONGEST_STEP, 2 * math.sqrt(1 - max(bound, 0.0) / incumbent.cost))
         ascent = Ascent(part, branch.multipliers, np.maximum(branch.usage[branch.allowed], 0.001), step_size)
         ascent.maximise(_STEPS, incumbent.enough(gap), patience=_PATIENCE, control=incumbent.control)
         bound = max(bound, ascent.bound)
@@ -141,7 +148,7 @@ class Tree:
     def _split(self, bound: float, branch: _Branch, ascent: Ascent, gap: float) -> None:
         """Fix sites by reduced cost, and branch on the most fractional of the others."""
         part, places = ascent.restricted, np.flatnonzero(branch.allowed)
-        fixing = reduced_cost_fixing(ascent.multipliers, ascent.net_saving, part.required, part.k)
+        fixing = reduced_cost_fixing(ascent.multipliers, ascent.net_saving, part.required, part.k, part.quota)
         decided = fixing.if_flipped >= self.incumbent.enough(gap)
         self._settles(fixing.if_flipped[decided].min(initial=math.inf), gap)
         allowed, required, usage = branch.allowed.copy(), branch.required.copy(), np.zeros(len(branch.usage))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, Mask
+from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan._util.kernels import kernel
 from geoplan.engine.highs import Program, Rows, solve_program
 from geoplan.engine.pmedian.incumbent import Incumbent
@@ -28,15 +28,16 @@ _WIDE_GAP = 0.01
 
 
 class _Trial(NamedTuple):
-    """Sites are decided in ``order``, to which ``net_saving`` and ``opened`` refer.
+    """Sites are decided in ``order``, to which ``net_saving``, ``is_new`` and ``opened`` refer.
 
-    ``best_saving[depth, n]`` is the largest net saving of n sites from ``depth`` on. For each pair,
-    ``fallback`` is the least that its client would pay at a later site, and ``before`` what it paid at the
-    earlier ones that are open.
+    ``best_saving[depth, n, m]`` is the largest net saving of n sites from ``depth`` on, at most m of them
+    new. For each pair, ``fallback`` is the least that its client would pay at a later site, and ``before``
+    what it paid at the earlier ones that are open.
     """
 
     order: Indices
     net_saving: Floats
+    is_new: Indices
     best_saving: Floats
     paid: Floats
     fallback: Floats
@@ -53,37 +54,56 @@ def enumerate_plans(incumbent: Incumbent, restricted: Restricted, multipliers: F
     width, multipliers = len(restricted.sites), np.minimum(multipliers, restricted.caps)
     net_saving = restricted.columns.savings(multipliers) - restricted.opening
     order = np.lexsort((-net_saving, ~restricted.required)).astype(np.int32)
+    is_new = indices(restricted.quota.is_new[order] if restricted.quota.applies else np.zeros(width))
     trial = _Trial(
         order,
         net_saving[order],
-        _best_savings(net_saving[order], restricted),
+        is_new,
+        _best_savings(net_saving[order], is_new, restricted),
         restricted.caps.copy(),
         *np.empty((2, restricted.pairs)),
         *np.zeros((2, width), bool),
     )
-    bound, done = _try_all(restricted, trial, multipliers, incumbent.cutoff, work)
+    slack = _ROUNDING * float(multipliers.sum() + np.abs(net_saving).sum())
+    done, bound = _try_all(restricted, trial, multipliers, incumbent.cutoff, slack, work), np.inf
     if trial.best.any():
-        incumbent.offer(np.sort(restricted.sites[order[trial.best]]), restricted)
+        plan = np.sort(restricted.sites[order[trial.best]])
+        incumbent.offer(plan, restricted)
+        bound = restricted.cost(plan)
     if done <= work:
-        incumbent.prove(bound - _ROUNDING * float(multipliers.sum() + np.abs(net_saving).sum()))
+        incumbent.prove(bound)
     return done
 
 
-def _best_savings(net_saving: Floats, restricted: Restricted) -> Floats:
-    width = len(net_saving)
-    later = np.where(np.arange(width) >= np.arange(width + 1)[:, None], net_saving, -np.inf)
-    if restricted.k == ANY_NUMBER:
-        gains: Floats = np.maximum(later, 0.0).sum(axis=1, keepdims=True)
-        return gains
-    return np.cumsum(np.c_[np.zeros(width + 1), -np.sort(-later)[:, : restricted.k]], axis=1)
+def _best_savings(net_saving: Floats, is_new: Indices, restricted: Restricted) -> Floats:
+    counted, most_new = restricted.k != ANY_NUMBER, min(max(restricted.quota.most, 0), int(is_new.sum()))
+    best = np.full((len(net_saving) + 1, max(restricted.k, 0) + 1, most_new + 1), -np.inf)
+    best[-1, 0] = 0.0
+    _fill_best_savings(net_saving, is_new, int(counted), best)
+    return best
+
+
+@kernel
+def _fill_best_savings(net_saving: Floats, is_new: Indices, counted: int, best: Floats) -> None:
+    for depth in range(len(net_saving) - 1, -1, -1):
+        for count in range(best.shape[1]):
+            for new in range(best.shape[2]):
+                saving = best[depth + 1, count, new]
+                if count >= counted and new >= is_new[depth]:
+                    rest = best[depth + 1, count - counted, new - is_new[depth]]
+                    saving = max(saving, net_saving[depth] + rest)
+                best[depth, count, new] = saving
 
 
 @kernel
 def _try_all(
-    restricted: Restricted, trial: _Trial, multipliers: Floats, cutoff: float, work: float
-) -> tuple[float, int]:
-    """Depth first, opening before closing. Return the least cost or bound met, and the pairs read."""
-    order, net_saving, best_saving, paid, fallback, before, opened, best = trial
+    restricted: Restricted, trial: _Trial, multipliers: Floats, cutoff: float, slack: float, work: float
+) -> int:
+    """Depth first, opening before closing, for plans that cost at most ``cutoff``. Return the pairs read.
+
+    Bounds are differences of large sums, and may be too high by ``slack``. A whole plan is costed afresh.
+    """
+    order, net_saving, is_new, best_saving, paid, fallback, before, opened, best = trial
     start, clients, costs = restricted.columns
     width, counted = len(order), int(restricted.k != ANY_NUMBER)
     for depth in range(width - 1, -1, -1):
@@ -95,9 +115,9 @@ def _try_all(
     for each in range(len(paid)):
         so_far[0] += max(multipliers[each], paid[each])
         paid[each] = restricted.caps[each]
-    depth, missing, least, done = 0, restricted.k * counted, np.inf, 0
+    depth, missing, new_left, done = 0, restricted.k * counted, best_saving.shape[2] - 1, 0
     while done <= work:
-        bound = so_far[depth] - best_saving[depth, missing]
+        bound = so_far[depth] - best_saving[depth, missing, new_left] - slack if new_left >= 0 else np.inf
         if bound <= cutoff and depth < width and missing >= counted:
             site, twice, above = order[depth], 0.0, 0.0
             for pair in range(np.uint64(start[site]), np.uint64(start[site + 1])):
@@ -109,7 +129,7 @@ def _try_all(
             so_far[depth + 1] = so_far[depth] + twice - net_saving[depth]
             if_closed[depth] = np.inf if restricted.required[site] else so_far[depth] + above
             opened[depth] = True
-            depth, missing = depth + 1, missing - counted
+            depth, missing, new_left = depth + 1, missing - counted, new_left - is_new[depth]
             done += 2 * (start[site + 1] - start[site]) + _STEP_OVERHEAD
             continue
         if bound <= cutoff:  # a whole plan
@@ -121,10 +141,9 @@ def _try_all(
                 size += opened[decided]
             bound, done = bound if size else np.inf, done + len(paid)
             if bound <= cutoff:
-                cutoff = bound * (1 - _ROUNDING)
+                cutoff = np.nextafter(bound, -np.inf)
                 for decided in range(width):
                     best[decided] = opened[decided]
-        least = min(least, bound)
         while depth > 0 and not opened[depth - 1]:
             depth -= 1
         if depth == 0:
@@ -133,7 +152,8 @@ def _try_all(
         for pair in range(np.uint64(start[site]), np.uint64(start[site + 1])):
             paid[np.uint32(clients[pair])] = before[pair]
         opened[depth - 1], so_far[depth], missing = False, if_closed[depth - 1], missing + counted
-    return least, done
+        new_left += is_new[depth - 1]
+    return done
 
 
 def worth_trying(incumbent: Incumbent, restricted: Restricted, failed_work: float) -> bool:
@@ -167,6 +187,9 @@ def solve_reduced(incumbent: Incumbent, restricted: Restricted, nodes: int) -> N
         Rows(sparse.csr_array(opens.sum(axis=0)[None]), *count),
         Rows(opens[np.flatnonzero(restricted.required)], 1.0, 1.0),
     ]
+    if restricted.quota.applies:
+        new = opens[np.flatnonzero(restricted.quota.is_new)].sum(axis=0)
+        rows.append(Rows(sparse.csr_array(new[None]), 0.0, restricted.quota.most))
     objective = np.concatenate([restricted.opening, cost - least[client], restricted.caps - least])
     # Any gap above 0 makes the limit on nodes hold.
     control = replace(incumbent.control, gap=max(incumbent.control.gap, 1e-12))

@@ -9,16 +9,15 @@ from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import TwoNearest
 from geoplan.engine.pmedian.restricted import Restricted, in_total
-from geoplan.engine.problem import Problem
+from geoplan.engine.problem import LAST_DIGITS, LEAST_GAP, Problem
 
-# A gap this small is rounding, and counts as proof of optimality.
-_NO_GAP = 1e-10
+_WHOLE_NUMBERS_END = 2.0**52
 _PAST_SECOND = 1.05  # pairs are kept a little beyond the second-nearest site, which swaps move
 _PAST_CAP = 1.2  # a cap that hid a cost is raised this far beyond it
 
 
 class Incumbent:
-    """Costs per client are multiplied by its weight.
+    """Costs per client are multiplied by its weight. The problem is normalised, and its constant left out.
 
     Attributes
     ----------
@@ -66,11 +65,13 @@ class Incumbent:
 
     def offer(self, sites: Indices, found_in: Restricted | None = None) -> bool:
         """Keep ``sites`` if they are the best yet. False if the caps of ``found_in`` hid some cost."""
+        if not self.problem.quota.allows(sites):
+            return True
         capped_cost, nearest = -math.inf, None
         if found_in is not None:
             nearest = found_in.nearest(sites)
             capped_cost = float(nearest.first.sum() + self.problem.opening[sites].sum())
-            if capped_cost >= self.cost * (1 - 1e-14) or np.array_equal(sites, self.sites):
+            if capped_cost >= self.cost or np.array_equal(sites, self.sites):
                 return True
         if nearest is None or (self.problem.weights[nearest.site < 0] > 0).any():
             site, first, second = self.problem.costs.two_nearest(sites)
@@ -92,7 +93,7 @@ class Incumbent:
     def prove(self, bound: float) -> None:
         """Take in a bound on the plans that are cheaper than the best."""
         if bound > self.cutoff:
-            bound = self.cost if self._whole or not self.feasible else bound
+            bound = self.cost
         elif self._whole and bound > 0:
             bound = math.ceil(bound)
         self.bound = max(self.bound, min(bound, self.cost))
@@ -100,18 +101,27 @@ class Incumbent:
 
     def announce(self) -> None:
         if self.control.report is not None and self.feasible:
-            self.control.report(self.cost, min(self.bound, self.cost))
+            constant = self.problem.constant
+            self.control.report(self.cost + constant, min(self.bound, self.cost) + constant)
 
     @property
     def cutoff(self) -> float:
         """Plans with a bound above this are no better than the best."""
         if not self.feasible:
             return self._dearest_plan
-        return min(self.cost - 1 + 1e-6 if self._whole else math.inf, self.cost * (1 - _NO_GAP))
+        if self._whole and self.cost < _WHOLE_NUMBERS_END:
+            return self.cost - 1 + 1e-6 * (self.cost < 1e6)
+        return self.cost * (1 - LAST_DIGITS / 10)
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.cost or self.bound > self.cutoff
 
     def enough(self, gap: float) -> float:
         """The bound that would prove the best plan to be within ``gap``."""
-        return min(self.cutoff, self.cost * (1 - gap * (1 - 1e-9))) if self.feasible else self.cutoff
+        slack = max(gap * (1 - 1e-9) * (self.cost + self.problem.constant), LEAST_GAP * self.cost)
+        above_cutoff = math.nextafter(self.cutoff, math.inf)
+        return min(above_cutoff, self.cost - slack) if self.feasible else above_cutoff
 
     def within(self, gap: float) -> bool:
         return self.bound >= self.enough(gap)

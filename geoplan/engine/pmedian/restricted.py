@@ -7,7 +7,7 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import BYTES_PER_PAIR, Columns, TwoNearest
-from geoplan.engine.problem import Problem
+from geoplan.engine.problem import Problem, Quota
 
 ANY_NUMBER = -1
 _COPIES_HELD = 4
@@ -17,7 +17,7 @@ class Restricted(NamedTuple):
     """Costs are multiplied by their client's weight, and no client pays more than its cap.
 
     A plan of these sites therefore costs at most what it really does, and exactly that if it brings every
-    client below its cap. ``sites`` ascend; ``opening`` and ``required`` follow them.
+    client below its cap. ``sites`` ascend; ``opening``, ``required`` and ``quota`` follow them.
     """
 
     sites: Indices
@@ -26,6 +26,7 @@ class Restricted(NamedTuple):
     opening: Floats
     required: Mask
     k: int
+    quota: Quota
 
     @staticmethod
     def of(problem: Problem, sites: Indices, caps: Floats, control: Control) -> "Restricted":
@@ -35,7 +36,8 @@ class Restricted(NamedTuple):
             pieces.append(piece)
         columns = Columns.joined(pieces)
         k = ANY_NUMBER if problem.k is None else problem.k
-        return Restricted(sites, columns, caps, problem.opening[sites], problem.required[sites], k)
+        opening, required, quota = problem.opening[sites], problem.required[sites], problem.quota.of(sites)
+        return Restricted(sites, columns, caps, opening, required, k, quota)
 
     @property
     def pairs(self) -> int:
@@ -47,7 +49,8 @@ class Restricted(NamedTuple):
     def narrowed(self, kept: Mask, caps: Floats) -> "Restricted":
         caps = np.minimum(caps, self.caps)
         columns = self.columns.below(caps, indices(np.flatnonzero(kept)))
-        return Restricted(self.sites[kept], columns, caps, self.opening[kept], self.required[kept], self.k)
+        opening, required, quota = self.opening[kept], self.required[kept], self.quota.of(kept)
+        return Restricted(self.sites[kept], columns, caps, opening, required, self.k, quota)
 
     def nearest(self, sites: Indices) -> TwoNearest:
         return TwoNearest.within(self.caps).add(self.columns, self.positions(sites), sites)

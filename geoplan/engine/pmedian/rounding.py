@@ -27,7 +27,8 @@ def rounded(restricted: Restricted, usage: Floats) -> Indices:
     count = restricted.k
     if count == ANY_NUMBER:
         count = max(1, round(usage.sum()), int(restricted.required.sum()))
-    return np.sort(restricted.sites[np.argsort(-(usage + 2 * restricted.required), kind="stable")[:count]])
+    ranked = np.argsort(-(usage + 2 * restricted.required), kind="stable")
+    return np.sort(restricted.sites[restricted.quota.admitted(ranked)[:count]])
 
 
 def round_and_dive(
@@ -41,9 +42,11 @@ def round_and_dive(
     if stages == 0 or _is_decided(usage):
         plans, work = [swap_search(restricted, rounded(restricted, usage), control)], 0.0
     else:
-        kept = (usage > _IN_USE) | restricted.required
+        kept = restricted.quota.with_old(usage > _IN_USE) | restricted.required
         ranked = np.argsort(-ascent.net_saving, kind="stable")
         kept[ranked[: _SITES_PER_OPEN_SITE * len(incumbent.sites)]] = True
+        if restricted.quota.applies:
+            kept[restricted.quota.admitted(ranked)[: len(incumbent.sites)]] = True
         core = restricted.narrowed(kept, np.where(ascent.multipliers > 0, _BOX * ascent.multipliers, np.inf))
         start = np.maximum(usage[kept], _IN_USE)
 
@@ -104,7 +107,7 @@ def crossover(restricted: Restricted, ours: Indices, theirs: Indices) -> Indices
     uneven = np.flatnonzero(added)
     taken[uneven[_balanced(added[uneven], change[uneven])]] = True
     merged = np.setxor1d(ours, differing[taken[component]], assume_unique=True)
-    return merged if len(merged) else ours
+    return merged if len(merged) and restricted.quota.allows(restricted.positions(merged)) else ours
 
 
 def _balanced(added: Offsets, change: Floats) -> Offsets:

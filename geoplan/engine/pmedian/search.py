@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from geoplan.engine.pmedian.exact import enumerate_plans, solve_reduced, worth_t
 from geoplan.engine.pmedian.restricted import Restricted, pair_budget
 from geoplan.engine.pmedian.rounding import round_and_dive
 from geoplan.engine.pmedian.seeding import Seeder, first_multipliers
-from geoplan.engine.problem import Choice, Problem
+from geoplan.engine.problem import LAST_DIGITS, Choice, Problem
 
 # Work is counted in pairs read, about a billion a second. Unlike a clock, that repeats from run to run.
 _FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
@@ -41,20 +42,33 @@ _DIVE_GAP = 0.3  # of the gap asked for: within this of the restricted bound, no
 _STAGES_PER_ROUND = 12  # dives lengthen as the multipliers get better
 _MOST_FAILED_DIVES = 3  # in a row, before plain rounding takes over
 _GAP_PROGRESS = 0.8  # a gap that shrinks to this share renews the patience
+_CANCELLING = 100  # a negative constant this many times the objective costs the proof too many digits
 _NODES_GROWTH = 8  # HiGHS restarts each time, so its limit grows fast
 
 
 def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None = None) -> Choice:
     """The best sites found and a lower bound. ``start`` comes from a similar problem."""
-    search = _Search(problem, control, start)
+    search = _Search(problem.normalised(), control, start)
     with suppress(OutOfTimeError):
         search.run()
-    return search.outcome()
+    choice = search.outcome()
+    if (
+        problem.closing is None
+        or control.expired
+        or -search.problem.constant < _CANCELLING * choice.objective
+    ):
+        return choice
+    # No better plan closes a site whose closing alone costs more than this one.
+    kept = np.zeros(len(problem.closing), bool)
+    kept[choice.sites] = problem.closing[choice.sites] > choice.objective
+    if not (kept & ~problem.required).any():
+        return choice
+    return solve_pmedian(replace(problem, required=problem.required | kept), control, start=choice.sites)
 
 
 def first_plan(problem: Problem, control: Control) -> Indices:
     """Good sites, found quickly and with no bound."""
-    seeder = Seeder(problem, np.random.default_rng(control.seed))
+    seeder = Seeder(problem.normalised(), np.random.default_rng(control.seed))
     incumbent = first_incumbent(seeder, control, None)
     with suppress(OutOfTimeError):
         if not descend_on_coreset(incumbent, seeder):
@@ -64,7 +78,8 @@ def first_plan(problem: Problem, control: Control) -> Indices:
 
 def improve(problem: Problem, sites: Indices, control: Control) -> Indices:
     """``sites`` after swaps alone."""
-    incumbent = first_incumbent(Seeder(problem, np.random.default_rng(control.seed)), control, sites)
+    seeder = Seeder(problem.normalised(), np.random.default_rng(control.seed))
+    incumbent = first_incumbent(seeder, control, sites)
     with suppress(OutOfTimeError):
         exhaust_swaps(incumbent)
     return incumbent.sites
@@ -96,7 +111,7 @@ class _Search:
 
     def run(self) -> None:
         incumbent = self.incumbent
-        if incumbent.within(0.0) or math.isinf(incumbent.bound):
+        if incumbent.proven:
             return
         self.control.check()
         with self.timing("first_plan"):
@@ -107,6 +122,8 @@ class _Search:
             self.close_gap(master)
         else:
             self.finish(master)
+        if self.gap == 0 and incumbent.within(0.0) and not incumbent.proven:
+            self.settle(master)
 
     def begin(self) -> ColumnGeneration:
         incumbent, seeder = self.incumbent, self.seeder
@@ -137,6 +154,21 @@ class _Search:
                 return
             self.control.check()
             self.round_and_dive(master, 2 * _USUAL_STAGES)
+
+    def settle(self, master: ColumnGeneration) -> None:
+        """Tell apart the plans that the bound cannot, as when a huge penalty dwarfs the travel."""
+        if master.live.sum() <= _SITES_WORTH_ENUMERATING:
+            self.control.check()
+            sites, caps = indices(np.flatnonzero(master.live)), self.widest_caps(master)
+            with self.timing("branching"):
+                few = Restricted.of(self.problem, sites, caps, self.control)
+                work = _SLIGHT_WORK if self.control.gap == 0 else _FREE_WORK
+                enumerate_plans(self.incumbent, few, master.multipliers, work)
+
+    def widest_caps(self, master: ColumnGeneration) -> Floats:
+        """No better plan makes a client pay more than its multiplier and the whole gap."""
+        incumbent = self.incumbent
+        return np.minimum(master.multipliers + 1.001 * (incumbent.cost - master.bound), incumbent.ceiling)
 
     def round_and_dive(self, master: ColumnGeneration, stages: int) -> None:
         cost = self.incumbent.cost
@@ -234,18 +266,18 @@ class _Search:
                 return None
             self.iterate(master, every_site=True)
         sites = indices(np.flatnonzero(master.live))
-        # No better plan makes a client pay more than its multiplier and the whole gap. Lower caps only weaken
-        # the bound, and are needed where that would take in nearly every pair.
-        caps = np.minimum(master.multipliers + 1.001 * (incumbent.cost - master.bound), incumbent.ceiling)
+        # Lower caps only weaken the bound, and are needed where these would take in nearly every pair.
+        caps = self.widest_caps(master)
         if len(sites) * len(caps) > pairs / 4:
             caps = np.minimum(caps, 1.2 * master.restricted.caps)
         restricted = Restricted.of(self.problem, sites, caps, control)
         return Tree(incumbent, restricted, master.multipliers, master.usage[sites])
 
     def outcome(self) -> Choice:
-        incumbent = self.incumbent
-        if incumbent.feasible:
-            objective, bound = incumbent.cost, min(incumbent.bound, incumbent.cost)
-        else:
-            objective, bound = np.inf, np.inf if incumbent.within(0.0) else incumbent.bound
+        incumbent, constant = self.incumbent, self.problem.constant
+        objective, bound = incumbent.cost + constant, min(incumbent.bound, incumbent.cost) + constant
+        if not incumbent.feasible:
+            objective, bound = np.inf, np.inf if incumbent.proven else bound
+        elif -constant > objective:
+            bound += LAST_DIGITS * constant
         return Choice(incumbent.sites, bound, details={**self.sizes, **self.seconds}, objective=objective)

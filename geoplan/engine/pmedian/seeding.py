@@ -5,7 +5,7 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan.engine.pmedian.incumbent import Incumbent
 from geoplan.engine.pmedian.restricted import Restricted, in_total
-from geoplan.engine.problem import Problem
+from geoplan.engine.problem import NO_QUOTA, Problem, Quota
 
 
 class Seeder:
@@ -14,12 +14,12 @@ class Seeder:
     Attributes
     ----------
     least
-        What each client would cost with every site open.
+        At most what each client would cost with every site open.
     """
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
-        self.closest, travel = problem.costs.nearest(indices(np.flatnonzero(~problem.excluded)))
+        self.closest, travel = problem.costs.nearly_nearest(indices(np.flatnonzero(~problem.excluded)))
         self.least = self._paid(travel)
 
     def _paid(self, travel: Floats) -> Floats:
@@ -34,27 +34,31 @@ class Seeder:
         optional = np.sort(problem.opening[~problem.required & ~problem.excluded])
         more = max(0, (problem.k or 1) - int(problem.required.sum()))
         total = self.least.sum() + problem.opening[problem.required].sum() + optional[:more].sum()
-        return float(total) * (1 - 1e-14)
+        return float(total)
 
-    def draw(self, chosen: Mask, odds: Floats, count: int) -> Mask:
+    def draw(self, chosen: Mask, odds: Floats, count: int, quota: Quota = NO_QUOTA) -> Mask:
         """Add ``count`` sites: those closest to clients drawn by their ``odds``, then any."""
         site_odds = np.bincount(self.closest + 1, odds, minlength=len(chosen) + 1)[1:]
         free = np.flatnonzero(~chosen & ~self.problem.excluded)
         arrival = np.log(self.rng.exponential(size=len(free))) - np.log(np.maximum(site_odds[free], 1e-300))
         more = chosen.copy()
-        more[free if count >= len(free) else free[np.argpartition(arrival, count)[:count]]] = True
+        if quota.applies:
+            ranked = quota.admitted(np.append(np.flatnonzero(chosen), free[np.argsort(arrival)]))
+            more[ranked[: chosen.sum() + count]] = True
+        else:
+            more[free if count >= len(free) else free[np.argpartition(arrival, count)[:count]]] = True
         return more
 
     def first_plan(self, start: Indices | None) -> Indices:
         """Grow ``start`` as k-means++ would, but in batches, to k sites or until growing stops paying."""
-        problem = self.problem
+        problem, quota = self.problem, self.problem.quota
         chosen = problem.required.copy()
         if start is not None:
-            chosen[start] = True
-            chosen &= ~problem.excluded
+            others = start[~(problem.required | problem.excluded)[start]]
+            chosen[quota.admitted(indices([*np.flatnonzero(chosen), *others]))] = True
         if not chosen.any():
-            chosen = self.draw(chosen, problem.weights, 1)
-        most = int((~problem.excluded).sum()) if problem.k is None else problem.k
+            chosen = self.draw(chosen, problem.weights, 1, quota)
+        most = problem.k or len(quota.admitted(np.flatnonzero(~problem.excluded)))
         earlier, earlier_cost = chosen, np.inf
         while (count := int(chosen.sum())) < most:
             paid = self._paid_with(chosen)
@@ -64,10 +68,12 @@ class Seeder:
             earlier, earlier_cost = chosen, cost
             stranded = np.isinf(paid) & np.isfinite(self.least)
             if stranded.any():  # few at a time, or two might land on the same island
-                chosen = self.draw(chosen, problem.weights * stranded, min(most - count, 1 + count // 16))
+                chosen = self.draw(
+                    chosen, problem.weights * stranded, min(most - count, 1 + count // 16), quota
+                )
             else:
                 regret = np.subtract(paid, self.least, out=np.zeros(len(paid)), where=np.isfinite(paid))
-                chosen = self.draw(chosen, regret, min(most - count, count))
+                chosen = self.draw(chosen, regret, min(most - count, count), quota)
         return indices(np.flatnonzero(chosen))
 
     def spread(self, incumbent: Incumbent, count: int) -> Indices:
@@ -78,7 +84,8 @@ class Seeder:
         odds = paid / max(float(paid.sum()), 1e-300) + weights / (load * len(incumbent.sites))
         chosen = np.zeros(len(self.problem.opening), bool)
         chosen[incumbent.sites] = True
-        return indices(np.flatnonzero(self.draw(chosen, odds, count)))
+        drawn = self.problem.quota.with_old(self.draw(chosen, odds, count))
+        return indices(np.flatnonzero(drawn & ~self.problem.excluded))
 
 
 def first_multipliers(incumbent: Incumbent, restricted: Restricted) -> Floats:

@@ -21,7 +21,8 @@ class _Search(NamedTuple):
 
     ``order`` lists the open sites first and ``rank`` is its inverse. Each client has a linked list of the
     open sites in its reach, which begins at ``chain``; ``counters`` holds the number of open sites, the first
-    free link, the first link never used, the next site to try and how many have failed in a row.
+    free link, the first link never used, the next site to try, how many have failed in a row and how many
+    more new sites the quota admits.
     """
 
     order: Indices
@@ -37,11 +38,11 @@ class _Search(NamedTuple):
     counters: Indices
 
 
-_OPEN, _FREE_LINK, _NEW_LINK, _NEXT_TRY, _FAILURES = range(5)
+_OPEN, _FREE_LINK, _NEW_LINK, _NEXT_TRY, _FAILURES, _NEW_LEFT = range(6)
 
 
 def swap_search(restricted: Restricted, start: Indices, control: Control) -> Indices:
-    """Improve ``start``, which holds the required sites and at least k, until no move helps."""
+    """Improve ``start``, with the required sites, at least k and within the quota, until no move helps."""
     width, clients = len(restricted.sites), len(restricted.caps)
     lengths = np.diff(restricted.columns.start)
     most_open = width if restricted.k == ANY_NUMBER else len(start) + 1
@@ -57,7 +58,7 @@ def swap_search(restricted: Restricted, start: Indices, control: Control) -> Ind
         link_next=np.empty(links, np.int32),
         link_site=np.empty(links, np.int32),
         link_cost=np.empty(links),
-        counters=indices([0, -1, 0, 0, 0]),
+        counters=indices([0, -1, 0, 0, 0, restricted.quota.most]),
     )
     _begin(restricted, search, restricted.positions(start))
     # Above the rounding that gathers in ``loss``, so that equal plans cannot take turns for ever.
@@ -74,6 +75,8 @@ def _toggle(restricted: Restricted, search: _Search, site: int | np.int64) -> No
     opening = rank[site] >= counters[_OPEN]
     border = counters[_OPEN] if opening else counters[_OPEN] - 1
     counters[_OPEN] += 1 if opening else -1
+    if restricted.quota.most >= 0 and restricted.quota.is_new[site]:
+        counters[_NEW_LEFT] -= 1 if opening else -1
     order[rank[site]], rank[order[border]] = order[border], rank[site]
     order[border], rank[site] = site, border
     for pair in range(restricted.columns.start[site], restricted.columns.start[site + 1]):
@@ -153,11 +156,17 @@ def _try_moves(restricted: Restricted, search: _Search, least_gain: float) -> No
                         count += 1
                     relief[owner] += spared
             leaving, least_loss = weakest, loss[weakest]
+            only_for_new = counters[_NEW_LEFT] == 0 and restricted.quota.is_new[site]
+            if only_for_new:
+                leaving, least_loss = width, np.inf
+                for owner in search.order[: counters[_OPEN]]:
+                    if restricted.quota.is_new[owner] and loss[owner] - relief[owner] < least_loss:
+                        leaving, least_loss = owner, loss[owner] - relief[owner]
             for owner in touched[:count]:
-                if loss[owner] - relief[owner] < least_loss:
+                if not only_for_new and loss[owner] - relief[owner] < least_loss:
                     leaving, least_loss = owner, loss[owner] - relief[owner]
                 relief[owner] = 0.0
-            if any_number and least_loss > 0.0:
+            if any_number and least_loss > 0.0 and not only_for_new:
                 leaving, least_loss = width, 0.0
             if not gain - least_loss > least_gain:
                 continue

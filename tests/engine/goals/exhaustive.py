@@ -40,6 +40,8 @@ def random_request(rng, goal, *, capacities):
         request["max_travel"] = rng.integers(top // 4, top) * unit
     if goal == "cost" and rng.random() < 0.35:
         request["unserved_penalty"] = rng.integers(0, top) * 0.77
+    if goal == "capture":
+        request["rival_travel"] = rng.integers(0, top, rows) * unit
     if goal == "fewest":
         request["share"] = rng.choice([1.0, 0.9, 0.5])
     if capacities:
@@ -61,6 +63,8 @@ def outcomes(request, sites):
     """The unserved weight and the objective of every assignment to ``sites`` that could be the best."""
     weights, goal = request["weights"], request["goal"]
     cost, penalty = request["cost"][weights > 0][:, sites], request.get("unserved_penalty")
+    if goal == "capture":
+        cost = np.where(cost < request["rival_travel"][weights > 0, None], cost, np.inf)
     weights = weights[weights > 0]
     cost = np.where(cost <= request.get("max_travel", math.inf), cost, np.inf)
     if "capacity" in request:
@@ -78,6 +82,7 @@ def outcomes(request, sites):
     objective = {
         "cost": rent + request["rate"] * made @ weights + (penalty or 0.0) * unserved,
         "coverage": unserved,
+        "capture": unserved,
         "fewest": np.full(len(trips), len(sites)),
         "minimax": made.max(axis=1, initial=0.0),
     }[goal]
@@ -95,7 +100,7 @@ def best_of(request, sites):
 def optimum(request):
     """``None`` if no plan meets the request."""
     sets, weights, reaches = site_sets(request), request["weights"], np.isfinite(request["cost"])
-    if request["goal"] == "coverage" or "unserved_penalty" in request:
+    if request["goal"] in ("coverage", "capture") or "unserved_penalty" in request:
         allowance = math.inf
     elif "max_travel" in request:
         cut_off = weights @ ~np.delete(reaches, request["excluded"], axis=1).any(axis=1)

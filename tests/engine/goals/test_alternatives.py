@@ -8,10 +8,10 @@ from scipy.sparse import eye, kron
 from geoplan import InfeasibleError
 from geoplan.engine.alternatives import alternatives
 from geoplan.engine.control import Control
-from geoplan.engine.goals import GOALS, replacements
+from geoplan.engine.goals import replacements
 from geoplan.engine.solve import solve
 from tests.engine.goals import exhaustive, plain_model
-from tests.engine.goals.test_goals import posed
+from tests.engine.goals.test_goals import MATRIX_GOALS, posed
 
 
 def outcome(arguments, sites):
@@ -22,7 +22,7 @@ def outcome(arguments, sites):
     return exhaustive.Best(price * total, total)
 
 
-@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("goal", MATRIX_GOALS)
 @pytest.mark.parametrize("capacities", [False, True])
 def test_alternatives_are_the_best_replacements_by_brute_force(goal, capacities):
     for seed in range(20 if capacities else 60):

@@ -13,6 +13,7 @@ from geoplan.engine.solve import evaluate, solve
 from tests.engine.costs.test_costs import DIRECTIONS, random_roads
 from tests.engine.goals import exhaustive, plain_model
 
+MATRIX_GOALS = [name for name, goal in GOALS.items() if not goal.needs_rivals]
 every_goal = pytest.mark.parametrize("goal", GOALS)
 with_and_without_capacities = pytest.mark.parametrize("capacities", [False, True])
 
@@ -83,12 +84,14 @@ def test_random_directed_roads_against_brute_force(goal, direction):
         arguments |= {"share": 0.7} if goal == "fewest" else {"k": min(2, matrix.shape[1])}
         if goal in ("coverage", "fewest"):
             arguments["max_travel"] = float(np.median(np.append(matrix[np.isfinite(matrix)], 1.0))) + 1e-4
+        if goal == "capture":
+            arguments["rival_travel"] = rng.choice(matrix.ravel(), len(matrix)) + 1e-4
         if seed % 2 and goal != "fewest":
             arguments["capacity"] = math.ceil(0.6 * weights.sum())
         assert_answered(arguments, costs, Control(gap=0))
 
 
-@every_goal
+@pytest.mark.parametrize("goal", MATRIX_GOALS)
 @with_and_without_capacities
 def test_towns_against_a_plain_integer_program(goal, capacities):
     for seed in range(3):

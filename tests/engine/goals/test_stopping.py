@@ -3,10 +3,9 @@ import pytest
 
 from geoplan import NoPlanFoundError, solve_matrix
 from geoplan.engine.control import Control
-from geoplan.engine.goals import GOALS
 from geoplan.engine.solve import solve
 from tests.engine.goals import plain_model
-from tests.engine.goals.test_goals import posed
+from tests.engine.goals.test_goals import MATRIX_GOALS, posed
 
 
 class Fuse:
@@ -32,7 +31,7 @@ def question(goal, capacities):
     return terms | ({"capacity": 0.29 * weights.sum()} if capacities else {})
 
 
-@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("goal", MATRIX_GOALS)
 @pytest.mark.parametrize("capacities", [False, True])
 def test_an_interruption_at_any_point_leaves_a_plan_with_a_valid_bound(goal, capacities):
     problem = posed(question(goal, capacities))
@@ -48,7 +47,7 @@ def test_an_interruption_at_any_point_leaves_a_plan_with_a_valid_bound(goal, cap
     assert cut_short
 
 
-@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("goal", MATRIX_GOALS)
 @pytest.mark.parametrize("capacities", [False, True])
 def test_the_same_seed_gives_the_same_plan(goal, capacities):
     one, other = (solve_matrix(**question(goal, capacities), seed=7, gap=0.01) for _ in range(2))
