@@ -69,8 +69,8 @@ def lots():
 
 
 def write_town(folder):
-    """The files that the manual's examples name."""
-    geoplan.load_network(write_roads(folder / "city.osm")).save(folder / "city.osm.pbf")
+    """The files that the manual's examples name. Its times are free-flow, to be worked out by hand."""
+    geoplan.load_network(write_roads(folder / "city.osm"), delays=False).save(folder / "city.osm.pbf")
     orders().to_csv(folder / "orders.csv", index=False)
     lots().to_csv(folder / "lots.csv", index=False)
     depots = [{"id": "Old yard", **place(0, 4)}, {"id": "Shed", **place(1, 1)}]

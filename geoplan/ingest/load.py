@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import shapely
 
+from geoplan._util.display import say
 from geoplan._util.files import user_path
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
@@ -16,13 +17,16 @@ from geoplan.ingest.layers import columns, graphs
 from geoplan.ingest.layers.files import FORMATS, is_graphml, read_layer
 from geoplan.ingest.layers.lines import JOINS, streets_of_lines
 from geoplan.ingest.network import RoadNetwork
+from geoplan.ingest.osm.first_release import upgraded_options
 from geoplan.ingest.osm.reading import OsmFile, osm_format
 from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.osm.writing import format_by_ending
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area
+from geoplan.ingest.roads.checksums import verify_checksum
 from geoplan.ingest.roads.polylines import no_roads
 from geoplan.ingest.roads.profiles import Profile
+from geoplan.ingest.roads.zones import Zones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +34,7 @@ class _Request:
     """The arguments of one call. ``options`` are for the profile, and ``extent`` is the buffered area."""
 
     options: dict[str, Any]
+    zones: Zones | None
     area: shapely.Geometry | None
     extent: shapely.Geometry | None
     layer: str | None
@@ -44,8 +49,13 @@ def load_network(
     profile: str | None = None,
     vehicle_weight: float | None = None,
     vehicle_height: float | None = None,
+    vehicle_length: float | None = None,
+    vehicle_width: float | None = None,
     speeds: Mapping[str, float] | None = None,
     speed_factor: float | None = None,
+    delays: bool | None = None,
+    ferries: bool | None = None,
+    zones: Any = None,
     within: Any = None,
     buffer: float = 0,
     layer: str | None = None,
@@ -57,17 +67,25 @@ def load_network(
     Parameters
     ----------
     source
-        The path of an OSM file (PBF, or XML plain, gz or bz2), a GraphML file or a layer of lines
-        (GeoPackage, Shapefile, GeoJSON, GeoParquet); an OSMnx graph; or a GeoDataFrame of lines.
+        The path of an OSM file (PBF, XML plain, gz or bz2, or Overpass JSON), a GraphML file or a layer of
+        lines in any common format; an OSMnx graph; or a GeoDataFrame of lines.
     profile
         "drive", "truck", "bike" or "walk". The default is "drive", but a network that geoplan saved
-        reopens with the profile, vehicle and speeds that it had.
-    vehicle_weight, vehicle_height
-        The truck, in tonnes and metres: 18 and 4 by default.
+        reopens with the profile and the other options that it had.
+    vehicle_weight, vehicle_height, vehicle_length, vehicle_width
+        The truck, in tonnes and metres: 18, 4, 10 and 2.5 by default. A van of up to 3.5 t is 6 by 2.
     speeds
         Km/h by road class, such as ``{"residential": 20}``. A lower posted limit still holds.
     speed_factor
         Multiplies every speed: 0.7 is traffic 30% slower.
+    delays
+        By default, minutes on OpenStreetMap data include signals, junctions and turns. False gives free-flow
+        times. Times that the source supplies are used as they are.
+    ferries
+        By default, ferries that carry the profile are roads, with a wait for boarding.
+    zones
+        A file or frame of polygons or lines. Roads inside a polygon, or along a line, go at its
+        ``speed_factor``; 0, or no such column, closes them.
     within, buffer
         Keep only the roads that enter this area, or come within ``buffer`` metres of it. The area is
         (west, south, east, north), a polygon, or a frame or file of polygons.
@@ -92,9 +110,14 @@ def load_network(
             "profile": profile,
             "vehicle_weight": vehicle_weight,
             "vehicle_height": vehicle_height,
+            "vehicle_length": vehicle_length,
+            "vehicle_width": vehicle_width,
             "speeds": speeds,
             "speed_factor": speed_factor,
+            "delays": delays,
+            "ferries": ferries,
         },
+        zones=None if zones is None else Zones.read(zones),
         area=area,
         extent=None if area is None else buffered(area, buffer),
         layer=layer,
@@ -114,6 +137,8 @@ def _from_file(path: Path, request: _Request) -> RoadNetwork:
                 f"There is no file {path}. Check the path; to fetch a place by name, use download_network "
                 "(--place)."
             )
+        if path.is_file():
+            verify_checksum(path)
         if path.is_file() and (osm_format(path) or format_by_ending(path)) and not is_graphml(path):
             return _from_osm(OsmFile(path.resolve()), path.name, request)
         with stage(f"Reading {path.name}"):
@@ -145,12 +170,34 @@ def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
         )
     limits.check_osm_size(file.pbf_bytes, file.path.name, cut=request.area is not None)
     file.check_finished()
-    profile = Profile.checked(file.saved_options(), **request.options)
-    osm = OsmSource(highways=file.highways(request.extent), area=request.area, features=file)
+    saved = upgraded_options(file.saved_options())
+    profile, first_rules = Profile.checked(saved, **request.options), saved.get("first_rules", False)
     notes: list[str] = []
+    if first_rules:
+        _say_what_is_lacking(name, request)
+    highways, controls = file.roads(request.extent)
+    osm = OsmSource(
+        highways=highways,
+        controls=controls,
+        area=request.area,
+        features=file,
+        file=file,
+        first_rules=first_rules,
+    )
     streets = osm.streets(profile, name, notes, cut=request.area is not None)
     settings = profile.settings() | request.settings | {"credit": columns.OSM_CREDIT}
-    return RoadNetwork(streets, source=name, settings=settings, notes=notes, osm=osm)
+    zones = request.zones or (Zones.from_json(saved["zones"]) if saved.get("zones") else None)
+    return RoadNetwork(streets, source=name, settings=settings, notes=notes, osm=osm)._changed(zones=zones)
+
+
+def _say_what_is_lacking(name: str, request: _Request) -> None:
+    lacking = (
+        f"{name} was saved by an earlier geoplan, without turn restrictions, barriers, signals or ferries, "
+        "and limits on length and width do not apply to it. Load the original data, or download it again"
+    )
+    if asked := [key for key in ("vehicle_length", "vehicle_width") if request.options[key] is not None]:
+        raise InputError(f"{lacking}, to use {asked[0]}.")
+    say(f"{lacking}, to have them.")
 
 
 def _from_layer(
@@ -160,17 +207,26 @@ def _from_layer(
         roads = graphs.edges_of_frame(roads, name)
     saved = roads.saved_options() if isinstance(roads, graphs.Edges) else {}
     profile = Profile.checked(saved, **request.options)
-    if any(getattr(profile, option) != value for option, value in saved.items()):
+    sizes = {key for key, value in request.options.items() if key.startswith("vehicle") and value is not None}
+    if saved and any(getattr(profile, option) != saved.get(option) for option in {*saved, *sizes}):
         raise InputError(
             f"The streets and times in {name} were fixed for the {saved['profile']} profile and its vehicle. "
             "For another, load the original data, or a network saved as .osm.pbf."
         )
+    has_delays = isinstance(roads, graphs.Edges) and "geoplan_delays" in roads.table
+    if has_delays and not profile.delays:
+        raise InputError(
+            f"The times in {name} include delays, which cannot be taken out. For delays=False (--no-delays), "
+            "load the original data, or a network saved as .osm.pbf."
+        )
+    settings = profile.settings() | request.settings | {"delays": has_delays}
+    # The network applies the factor, so that a study can replace it.
+    profile = replace(profile, speed_factor=1.0)
     if isinstance(roads, graphs.Edges):
         streets = graphs.streets_of_edges(roads, request.crs, request.extent, profile, name, notes)
     else:
         streets = streets_of_lines(roads, request.crs, request.join, request.extent, profile, name, notes)
     if streets is None:
         raise no_roads(name, profile, cut=request.area is not None)
-    credit = columns.credit(roads.table if isinstance(roads, graphs.Edges) else roads)
-    settings = profile.settings() | request.settings | {"credit": credit}
-    return RoadNetwork(streets, source=name, settings=settings, notes=notes)
+    settings["credit"] = columns.credit(roads.table if isinstance(roads, graphs.Edges) else roads)
+    return RoadNetwork(streets, source=name, settings=settings, notes=notes)._changed(zones=request.zones)

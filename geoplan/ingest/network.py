@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import html
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geoplan._util.files import user_path
+from geoplan.ingest.roads.profiles import checked_speed_factor
 from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.zones import Zones, in_zones
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -37,6 +41,26 @@ class RoadNetwork:
         self._settings = {"profile": "drive", **(settings or {})}
         self._notes = tuple(notes)
         self._osm = osm
+        self._zones: Zones | None = None
+        self._inputs: tuple[Path, ...] = ()
+        # What the source gave, before zones and speed_factor, either of which a study may replace.
+        self._unchanged = streets, self._notes
+
+    def _changed(self, *, zones: Any = None, speed_factor: float | None = None) -> RoadNetwork:
+        """The network as it would have been loaded with these arguments. None keeps what it has."""
+        changed, (streets, notes), more_notes = copy.copy(self), self._unchanged, list[str]()
+        changed._settings = settings = dict(self._settings)
+        if speed_factor is not None:
+            settings["speed_factor"] = checked_speed_factor(speed_factor)
+        if zones is not None:
+            changed._zones = zones if isinstance(zones, Zones) else Zones.read(zones)
+        if changed._zones:
+            streets = in_zones(streets, changed._zones, more_notes)
+            settings["zones"], changed._inputs = changed._zones.name, changed._zones.files
+        factor = settings.get("speed_factor", 1)
+        changed._streets = streets if factor == 1 else streets.at_speed(factor)
+        changed._notes = (*notes, *more_notes)
+        return changed
 
     def to_geodataframes(self) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
         """The junctions and the directed edges, laid out as by ``osmnx.graph_to_gdfs``.
@@ -48,7 +72,11 @@ class RoadNetwork:
         return node_frame(self._streets), edge_frame(self._streets, self._settings)
 
     def to_osmnx(self) -> nx.MultiDiGraph:
-        """The network as an OSMnx graph, with ``length`` in metres and ``travel_time`` in seconds."""
+        """The network as an OSMnx graph, with ``length`` in metres and ``travel_time`` in seconds.
+
+        A graph cannot hold turn restrictions or barriers, so NetworkX's routes ignore them. They are kept in
+        the edges' ``geoplan_turns``, from which `load_network` restores them.
+        """
         from geoplan.ingest.saving import osmnx_graph
 
         return osmnx_graph(*self.to_geodataframes())
@@ -68,7 +96,8 @@ class RoadNetwork:
         """
         from geoplan.ingest.saving import save_network
 
-        save_network(user_path(path), self._streets, self._osm, self._source, self._settings, features)
+        settings = self._settings | {"zones": self._zones and self._zones.as_json()}
+        save_network(user_path(path), self._streets, self._osm, self._source, settings, features)
 
     def __repr__(self) -> str:
         streets = self._streets

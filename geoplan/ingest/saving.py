@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from io import BytesIO
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,10 @@ from geoplan.ingest.osm.land import land_elements
 from geoplan.ingest.osm.reading import OsmFile
 from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.osm.writing import format_by_ending, write_osm
+from geoplan.ingest.roads.checksums import add_checksum
 from geoplan.ingest.roads.profiles import OPTIONS, label_of_options
 from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.turns import ban_column
 
 _EDGE_ENDINGS = (".gpkg", ".parquet", ".graphml")
 
@@ -73,8 +76,9 @@ def save_network(
 def _save_osm(path: Path, osm: OsmSource, settings: Mapping[str, Any], *, features: bool) -> None:
     if isinstance(osm.features, OsmFile) and osm.features.path == path.resolve():
         raise InputError(f"{path} is the network's own source, and holds more than it. Choose another name.")
-    elements = chain(osm.highways.elements(), land_elements(osm) if features else ())
-    write_osm(elements, path, {name: value for name, value in settings.items() if name in OPTIONS})
+    elements = chain(osm.controls.elements(osm.highways), land_elements(osm) if features else ())
+    options = {name: value for name, value in settings.items() if name in (*OPTIONS, "zones")}
+    write_osm(elements, path, options | {"first_rules": osm.first_rules})
 
 
 def _save_edges(path: Path, streets: Streets, settings: Mapping[str, Any]) -> None:
@@ -85,9 +89,13 @@ def _save_edges(path: Path, streets: Streets, settings: Mapping[str, Any]) -> No
 
             osmnx.save_graphml(osmnx_graph(node_frame(streets), edges), draft)
         elif path.suffix.lower() == ".gpkg":
-            _with_plain_columns(edges).to_file(draft, layer="edges", driver="GPKG")
+            # In memory first, since GDAL misreads some paths, and may not report a full disk.
+            _with_plain_columns(edges).to_file(buffer := BytesIO(), layer="edges", driver="GPKG")
+            draft.write_bytes(buffer.getbuffer())
         else:
-            _with_plain_columns(edges).to_parquet(draft)
+            with draft.open("wb") as file:
+                _with_plain_columns(edges).to_parquet(file)
+        add_checksum(draft)
 
 
 def _with_plain_columns(edges: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -135,7 +143,12 @@ def edge_frame(streets: Streets, settings: Mapping[str, Any]) -> gpd.GeoDataFram
         "speed_kph": np.divide(3600 * km, seconds, out=np.full(len(km), np.nan), where=seconds > 0),
         "travel_time": seconds,
         "geoplan_profile": label_of_options(settings),
+        "geoplan_credit": settings.get("credit", ""),
     }
+    if settings.get("delays"):
+        columns["geoplan_delays"] = "yes"
+    if streets.bans:
+        columns["geoplan_turns"] = ban_column(streets)[2 * street + side]
     return gpd.GeoDataFrame(columns, geometry=lines, crs=4326).set_index(["u", "v", "key"])
 
 

@@ -8,11 +8,13 @@ from geoplan.errors import DownloadError, InputError
 from geoplan.ingest.download.geocoding import Place, find_place
 from geoplan.ingest.download.overpass import Downloader
 from geoplan.ingest.download.services import USE_A_FILE, Service
+from geoplan.ingest.layers.columns import OSM_CREDIT
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.osm.source import OsmSource
 from geoplan.ingest.roads import limits
 from geoplan.ingest.roads.area import buffered, checked_area, square_km
 from geoplan.ingest.roads.profiles import Profile
+from geoplan.ingest.roads.zones import Zones
 
 
 def download_network(
@@ -21,8 +23,13 @@ def download_network(
     profile: str = "drive",
     vehicle_weight: float | None = None,
     vehicle_height: float | None = None,
+    vehicle_length: float | None = None,
+    vehicle_width: float | None = None,
     speeds: Mapping[str, float] | None = None,
     speed_factor: float | None = None,
+    delays: bool | None = None,
+    ferries: bool | None = None,
+    zones: Any = None,
     buffer: float = 3000,
     refresh: bool = False,
     overpass_url: str | None = None,
@@ -34,7 +41,9 @@ def download_network(
     ----------
     place
         A name such as "Porto, Portugal"; (west, south, east, north); a polygon; or a frame of polygons.
-    profile, vehicle_weight, vehicle_height, speeds, speed_factor
+    profile, vehicle_weight, vehicle_height, vehicle_length, vehicle_width
+        As for `load_network`.
+    speeds, speed_factor, delays, ferries, zones
         As for `load_network`.
     buffer
         Also take the roads within this many metres of the area, so that its edge cuts no ring road.
@@ -47,9 +56,14 @@ def download_network(
         profile=profile,
         vehicle_weight=vehicle_weight,
         vehicle_height=vehicle_height,
+        vehicle_length=vehicle_length,
+        vehicle_width=vehicle_width,
         speeds=speeds,
         speed_factor=speed_factor,
+        delays=delays,
+        ferries=ferries,
     )
+    zones = None if zones is None else Zones.read(zones)
     limits.check_buffer(buffer)
     overpass = Service.checked("Overpass", overpass_url)
     match = _geocode(place, Service.checked("Nominatim", nominatim_url), refresh=refresh)
@@ -66,14 +80,15 @@ def download_network(
         )
     if match:
         match.save_to_cache()
-    osm = OsmSource(
-        highways=file.highways(None), area=area, features=Downloader(overpass, area, refresh=refresh)
-    )
+    highways, controls = file.roads(None)
+    features = Downloader(overpass, area, refresh=refresh)
+    osm = OsmSource(highways=highways, controls=controls, area=area, features=features, file=file)
     settings: dict[str, Any] = {"place": place} if match else {"bbox": list(area.bounds)}
-    settings |= {"buffer": float(buffer), "downloaded": file.day_written()}
+    settings |= {"buffer": float(buffer), "downloaded": file.day_written(), "credit": OSM_CREDIT}
     notes = list(match.notes) if match else []
     streets = osm.streets(vehicle, name, notes, cut=False)
-    return RoadNetwork(streets, source=name, settings=vehicle.settings() | settings, notes=notes, osm=osm)
+    roads = RoadNetwork(streets, source=name, settings=vehicle.settings() | settings, notes=notes, osm=osm)
+    return roads._changed(zones=zones)
 
 
 def _geocode(place: Any, nominatim: Service, *, refresh: bool) -> Place | None:

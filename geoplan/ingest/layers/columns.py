@@ -97,8 +97,9 @@ def with_other_tags(table: pd.DataFrame) -> pd.DataFrame:
         return table
     code, packed = pd.factorize(table["other_tags"].astype("string").fillna(""))
     quoted = r'"((?:[^"\\]|\\.)*)"'
-    tags = pd.DataFrame([dict(re.findall(f"{quoted}=>{quoted}", text)) for text in packed], columns=RULE_KEYS)
-    tags = tags.dropna(axis="columns", how="all")
+    known = set(RULE_KEYS)
+    pairs = (re.findall(f"{quoted}=>{quoted}", text) for text in packed)
+    tags = pd.DataFrame([{key: value for key, value in row if key in known} for row in pairs])
     return table.assign(**{key: tags[key].to_numpy()[code] for key in tags if key not in table})
 
 

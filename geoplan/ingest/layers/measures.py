@@ -70,7 +70,7 @@ def edge_minutes(
     if "geoplan_profile" not in table:
         notes += _doubts(seconds[timed], km[timed], stated[timed], source)
     kmh = attributes.at_speeds(stated, profile).forward_kmh
-    return np.where(timed & ~attributes.overridden, seconds / 60 / profile.speed_factor, minutes_at(km, kmh))
+    return np.where(timed & ~attributes.overridden, seconds / 60, minutes_at(km, kmh))
 
 
 def _doubts(seconds: Floats, km: Floats, kmh: Floats, source: str) -> list[str]:

@@ -16,8 +16,9 @@ from geoplan.ingest.roads.polylines import Polylines
 # An end touches a line within the first distance, is joined to it within the second, and is reported within
 # the third. Two streets that a kerb or a wall parts can be a metre apart.
 TOUCH_METRES, GAP_METRES, _REPORT_METRES = 0.01, 0.5, 3.0
-# In a large layer that has vertices at all its junctions, a few dead ends touch a passing road by chance.
-_CHANCE_SHARE = 0.001
+# In a large layer that has vertices at all its junctions, a few dead ends touch a passing road by chance,
+# and some more nearly do.
+_TOUCH_SHARE, _GAP_SHARE = 0.001, 0.003
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,11 +70,11 @@ def in_metres(xy: Floats, lonlat: Floats) -> Floats:
 
 def with_ends_joined(points: Vertices, join: str, most: float, source: str, notes: list[str]) -> Vertices:
     """Join each dangle to a line at its level that is within ``most`` metres, and report wider gaps."""
-    by_chance = _CHANCE_SHARE * len(points.dangles())
+    dangles = len(points.dangles())
     reach = _REPORT_METRES if most > TOUCH_METRES else most
     end, _, gap = _nearest_lines(points, reach, join)
     close = gap <= most
-    if np.count_nonzero(close) > by_chance:
+    if np.count_nonzero(gap <= TOUCH_METRES) > _TOUCH_SHARE * dangles or close.sum() > _GAP_SHARE * dangles:
         points = _with_gaps_closed(points, most, join)
         if join == "vertices":
             points = _with_t_junctions(points, most)

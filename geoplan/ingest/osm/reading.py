@@ -2,10 +2,9 @@
 
 import json
 import re
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import islice
@@ -18,70 +17,111 @@ import shapely
 
 from geoplan._util.progress import stage
 from geoplan.errors import GeoplanError, InputError
+from geoplan.ingest.osm import libosmium
+from geoplan.ingest.osm.controls import Controls, control_filters
+from geoplan.ingest.osm.overpass_json import as_pbf, partial_export
+from geoplan.ingest.osm.survey import Survey, survey_pbf, survey_xml
 from geoplan.ingest.osm.ways import Ways
-from geoplan.ingest.roads import limits
-
-# A saved network keeps its options as JSON after this mark, in the header's name of the writing program.
-GENERATOR_MARK = "geoplan "
+from geoplan.ingest.osm.writing import GENERATOR_MARK
+from geoplan.ingest.roads import checksums, limits
+from geoplan.ingest.roads.rules import FERRY_ROUTES
 
 ObjectTest = Callable[[Any], bool]
 
 _WAYS_PER_BATCH = 50_000
-_BYTES_PER_PBF_BYTE = {"pbf": 1, "osm": 20, "osm.gz": 2, "osm.bz2": 1.5}
+_BYTES_PER_PBF_BYTE = {"pbf": 1, "osm": 20, "osm.gz": 2, "osm.bz2": 1.5, "json": 20}
 _INDEX_BYTES_PER_PBF_BYTE = 4
 
 
 def osm_format(path: Path) -> str | None:
-    """libosmium's name for the file's format, judged by its first bytes; None if it is not OSM."""
+    """Either "json" or libosmium's name for the format, judged by the first bytes; None if it is not OSM."""
     with path.open("rb") as file:
-        head = file.read(1024)
+        head = file.read(4096)
     if b"OSMHeader" in head[:32]:
         return "pbf"
     if head.startswith(b"\x1f\x8b"):
         return "osm.gz"
     if head.startswith(b"BZh"):
         return "osm.bz2"
-    return "osm" if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and b"<osm" in head else None
+    head = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if head.startswith(b"{"):
+        return "json" if re.search(rb'"elements"\s*:\s*\[', head.partition(b'"features"')[0]) else None
+    return "osm" if head.startswith(b"<") and b"<osm" in head[:1024] else None
 
 
 @dataclass(frozen=True)
 class OsmFile:
-    """A PBF or XML file, in any order of objects."""
+    """A PBF, XML or JSON file, in any order of objects."""
 
     path: Path
 
     def saved_options(self) -> dict[str, Any]:
-        """The profile and speeds that `RoadNetwork.save` wrote; empty for any other file."""
+        """The options that `RoadNetwork.save` wrote, if the file is intact; empty for any other file."""
         with self._reading(osmium.osm.NOTHING) as reader:
             generator = reader.header().get("generator", "")
             marked = generator.startswith(GENERATOR_MARK + "{")
-            return dict(json.loads(generator.removeprefix(GENERATOR_MARK))) if marked else {}
+            options = dict(json.loads(generator.removeprefix(GENERATOR_MARK))) if marked else {}
+        if (checksum := options.pop("checksum", None)) and self._format == "pbf":
+            size = self.path.stat().st_size
+            with self.path.open("rb") as file:
+                if checksums.crc32(file, max(size - checksum[0], 0), size) != checksum[1]:
+                    raise checksums.damaged(self.path)
+        return options
 
-    def highways(self, area: shapely.Geometry | None) -> Ways:
-        """Every way tagged ``highway`` that has a node in the area."""
-        return self.ways(None, area, [], osmium.filter.KeyFilter("highway"))
+    def roads(self, area: shapely.Geometry | None) -> tuple[Ways, Controls]:
+        """The highways and ferries that have a node in the area, and what controls the traffic on them."""
+        with libosmium.scratch_folder() as folder:
+            with libosmium.writer(folder / "controls", "opl") as writer:
+                keys = osmium.filter.KeyFilter("highway", "route")
+                ways = self._ways(None, area, [], [keys], [*control_filters(), writer])
+            ways = ways.take(np.flatnonzero(ways.matching(f"highway=[^,]*|route=({'|'.join(FERRY_ROUTES)})")))
+            return ways, Controls.read(folder / "controls", ways, self._survey.deleted, cut=area is not None)
 
     def ways(
         self, wanted: ObjectTest | None, area: shapely.Geometry | None, always: Sequence[int], *filters: Any
     ) -> Ways:
         """The ways that pass the test and filters, and enter the area or have an id in ``always``."""
+        return self._ways(wanted, area, always, filters, [])
+
+    def _ways(
+        self,
+        wanted: ObjectTest | None,
+        area: shapely.Geometry | None,
+        always: Sequence[int],
+        filters: Sequence[Any],
+        handlers: Sequence[Any],
+    ) -> Ways:
+        """``handlers`` get the nodes and relations, which saves them a pass of their own."""
         parts, points = [], 0
-        with stage(f"Reading {self.path.name}") as update, tempfile.TemporaryDirectory() as scratch:
-            locations = self._node_locations(Path(scratch))
+        with (
+            stage(f"Reading {self.path.name}") as update,
+            libosmium.scratch_folder() as folder,
+            self._node_index(folder) as locating,
+        ):
+            # Nodes have a pass of their own, because Overpass exports put the ways before them.
+            with self._reading(osmium.osm.NODE | osmium.osm.RELATION) as reader:
+                osmium.apply(reader, *locating, *handlers)
             with self._reading(osmium.osm.WAY) as reader:
-                stream: Iterator[Any] = osmium.OsmFileIterator(reader, *filters, locations)
-                stream = filter(wanted, stream) if wanted else stream
-                for batch in _batches(stream, Path(scratch) / "ways.opl"):
-                    ways = self._with_new_nodes(batch)
+                for batch in _batches(reader, [*filters, *locating], wanted, folder / "ways"):
+                    ways = self._as_edited(batch)
                     if area is not None:
                         ways = ways.take(np.flatnonzero(ways.lines.touching(area) | np.isin(ways.id, always)))
                     parts.append(ways)
                     points += len(ways.lines.node)
                     limits.check_points(points, self.path.name)
                     update(f"{points:,} points")
-            # An index on disk must be closed before its folder can go.
-            del stream, locations
         return Ways.joined(parts)
+
+    def nodes(self, *filters: Any) -> list[dict[str, Any]]:
+        """The nodes that pass the filters, laid out as in an Overpass reply."""
+        deleted = self._survey.deleted["n"]
+        with self._reading(osmium.osm.NODE) as reader:
+            found: Iterator[Any] = osmium.OsmFileIterator(reader, *filters)
+            return [
+                {"type": "node", "id": node.id, "lon": node.lon, "lat": node.lat, "tags": dict(node.tags)}
+                for node in found
+                if node.location.valid() and node.id not in deleted
+            ]
 
     def multipolygons(self, wanted: ObjectTest) -> list[dict[str, Any]]:
         """The multipolygon relations that pass a test, each once, laid out as in an Overpass reply."""
@@ -101,7 +141,7 @@ class OsmFile:
                     ],
                 }
                 for relation in found
-                if wanted(relation)
+                if wanted(relation) and relation.id not in self._survey.deleted["r"]
             ]
         return list({relation["id"]: relation for relation in relations}.values())
 
@@ -119,11 +159,7 @@ class OsmFile:
                 file.seek(max(self.path.stat().st_size - 2048, 0))
                 remark = re.search(rb"<remark>\s*(runtime error[^<]*)", file.read())
             if remark:
-                reason = remark[1].decode(errors="replace").strip()
-                raise InputError(
-                    f'{self.path} is a partial export: Overpass gave up ("{reason}"). '
-                    "Export a smaller area, or use an .osm.pbf extract."
-                )
+                raise partial_export(self.path, remark[1].decode(errors="replace"))
 
     @cached_property
     def _format(self) -> str:
@@ -133,14 +169,33 @@ class OsmFile:
     def pbf_bytes(self) -> float:
         return self.path.stat().st_size / _BYTES_PER_PBF_BYTE[self._format]
 
+    @cached_property
+    def _converted(self) -> bytes:
+        return as_pbf(self.path)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        if self._format.startswith("osm"):
+            with self._naming_damage():
+                return survey_xml(self.path, self._format)
+        with self._reading(osmium.osm.ALL) as reader:
+            return survey_pbf(reader, self.path)
+
     @contextmanager
     def _reading(self, entities: Any) -> Iterator[Any]:
+        with self._naming_damage():
+            source: Any = libosmium.readable(self.path, self._format)
+            if self._format == "json":
+                source = nullcontext(osmium.io.FileBuffer(self._converted, "pbf"))
+            with source as file, osmium.io.Reader(file, entities) as reader:
+                yield reader
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
         if not self.path.is_file():
             raise InputError(f"{self.path} is no longer there. Put it back, or load the network again.")
         try:
-            # libosmium would take a relative name such as "http:…" or "-" for an address or a pipe.
-            with osmium.io.Reader(osmium.io.File(str(self.path.resolve()), self._format), entities) as reader:
-                yield reader
+            yield
         except GeoplanError:
             raise
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
@@ -149,38 +204,46 @@ class OsmFile:
                 "Download or export it again."
             ) from error
 
-    def _node_locations(self, scratch: Path) -> Any:
-        """A pass of its own, because Overpass exports put the ways before their nodes."""
-        fits = self.pbf_bytes * _INDEX_BYTES_PER_PBF_BYTE < limits.free_bytes() / 2
-        index = osmium.index.create_map("flex_mem" if fits else f"sparse_file_array,{scratch / 'nodes'}")
-        locations = osmium.NodeLocationsForWays(index)
-        locations.ignore_errors()
-        with self._reading(osmium.osm.NODE) as reader:
-            osmium.apply(reader, locations)
-        return locations
+    @contextmanager
+    def _node_index(self, folder: Path) -> Iterator[list[Any]]:
+        """The handler that gives ways their locations, unless they have them."""
+        handlers = []
+        if not self._survey.located_ways:
+            fits = self.pbf_bytes * _INDEX_BYTES_PER_PBF_BYTE < limits.free_bytes() / 2
+            # A comma would end the path.
+            kind = "flex_mem" if fits or "," in str(folder) else f"sparse_file_array,{folder / 'nodes'}"
+            handlers.append(osmium.NodeLocationsForWays(osmium.index.create_map(kind)))
+            handlers[0].ignore_errors()
+        try:
+            yield handlers
+        finally:
+            # This is the last reference to an index on disk, which must be closed before its folder can go.
+            handlers.clear()
 
-    def _with_new_nodes(self, ways: Ways) -> Ways:
-        """Locate the nodes with negative ids, which editors give to new roads and libosmium's index skips."""
-        new = np.flatnonzero(ways.lines.node < 0)
-        if not len(new):
-            return ways
-        lonlat = ways.lines.lonlat.copy()
-        lonlat[new] = [self._new_nodes.get(id_, (np.nan, np.nan)) for id_ in ways.lines.node[new]]
-        return replace(ways, lines=replace(ways.lines, lonlat=lonlat))
+    def _as_edited(self, ways: Ways) -> Ways:
+        """Without what was deleted, and with the nodes of negative id, which libosmium's index skips."""
+        deleted = self._survey.deleted
+        if deleted["w"]:
+            ways = ways.take(np.flatnonzero(~np.isin(ways.id, list(deleted["w"]))))
+        node, lonlat = ways.lines.node, ways.lines.lonlat
+        for point in np.flatnonzero((node < 0) & np.isnan(lonlat[:, 0])):
+            lonlat[point] = self._new_nodes.get(node[point], np.nan)
+        lonlat[np.isin(node, list(deleted["n"]))] = np.nan
+        return ways
 
     @cached_property
     def _new_nodes(self) -> dict[int, tuple[float, float]]:
         with self._reading(osmium.osm.NODE) as reader:
             nodes: Iterator[Any] = osmium.OsmFileIterator(reader)
-            return {node.id: (node.lon, node.lat) for node in nodes if node.id < 0}
+            return {node.id: (node.lon, node.lat) for node in nodes if node.id < 0 and node.location.valid()}
 
 
-def _batches(stream: Iterator[Any], scratch: Path) -> Iterator[Ways]:
-    text = osmium.io.File(str(scratch), "opl,locations_on_ways=true,add_metadata=false")
+def _batches(reader: Any, handlers: list[Any], wanted: ObjectTest | None, scratch: Path) -> Iterator[Ways]:
+    stream = filter(wanted, osmium.OsmFileIterator(reader, *handlers))
     count = _WAYS_PER_BATCH
     while count == _WAYS_PER_BATCH:
         count = 0
-        with osmium.SimpleWriter(text, overwrite=True) as writer:
+        with libosmium.writer(scratch, "opl,locations_on_ways=true") as writer:
             for way in islice(stream, _WAYS_PER_BATCH):
                 writer.add_way(way)
                 count += 1

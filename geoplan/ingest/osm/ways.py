@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Mask, Offsets
-from geoplan.ingest.roads.polylines import Polylines, offsets
+from geoplan.ingest.roads.polylines import Polylines
+from geoplan.ingest.roads.streets import offsets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +69,7 @@ class Ways:
         start = offsets(wanted.to_numpy(zero_copy_only=False))[pairs.offsets.to_numpy()]
         chosen = pa.LargeListArray.from_arrays(start, flat.filter(wanted))
         coded = pc.binary_join(chosen, pa.scalar(",", flat.type)).dictionary_encode()
-        return [_tags_of(text) for text in coded.dictionary.to_pylist()], coded.indices.to_numpy()
+        return [tags_of(text) for text in coded.dictionary.to_pylist()], coded.indices.to_numpy()
 
     def tag(self, key: str) -> NDArray[Any]:
         """Each way's value for one tag, or None."""
@@ -76,10 +77,15 @@ class Ways:
         values: NDArray[Any] = np.array([tags.get(key) for tags in tag_sets], dtype=object)[which]
         return values
 
+    def matching(self, pattern: str) -> Mask:
+        """Which ways have a tag whose ``key=value`` matches a regular expression."""
+        found: Mask = pc.match_substring_regex(self.tags, f"(^|,)({pattern})(,|$)").to_numpy(False)
+        return found
+
     def passing(self, test: Callable[[dict[str, str]], bool]) -> Mask:
         """Which ways have tags that pass the test."""
         coded = self.tags.dictionary_encode()
-        passes = np.array([test(_tags_of(text)) for text in coded.dictionary.to_pylist()], dtype=bool)
+        passes = np.array([test(tags_of(text)) for text in coded.dictionary.to_pylist()], dtype=bool)
         of_each_way: Mask = passes[coded.indices.to_numpy()]
         return of_each_way
 
@@ -92,10 +98,10 @@ class Ways:
                 yield {"type": "node", "id": node, "lon": lon, "lat": lat}
         for row, text in enumerate(self.tags.to_pylist()):
             refs = lines.node[lines.start[row] : lines.start[row + 1]].tolist()
-            yield {"type": "way", "id": int(self.id[row]), "nodes": refs, "tags": _tags_of(text)}
+            yield {"type": "way", "id": int(self.id[row]), "nodes": refs, "tags": tags_of(text)}
 
 
-def _tags_of(text: str) -> dict[str, str]:
+def tags_of(text: str) -> dict[str, str]:
     pairs = (pair.partition("=") for pair in text.split(",") if pair)
     return {_unescaped(key): _unescaped(value) for key, _, value in pairs}
 

@@ -1,6 +1,7 @@
 """Writing OpenStreetMap objects to a file."""
 
 import json
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +11,11 @@ import osmium
 from osmium.osm import mutable
 
 from geoplan._util.files import written_whole
-from geoplan.ingest.osm.reading import GENERATOR_MARK
+from geoplan.ingest.osm import libosmium
+from geoplan.ingest.roads.checksums import add_checksum, crc32
 
+# A saved network keeps its options as JSON after this mark, in the header's name of the writing program.
+GENERATOR_MARK = "geoplan "
 OSM_ENDINGS = {".pbf": "pbf", ".osm": "osm", ".xml": "osm", ".osm.gz": "osm.gz", ".osm.bz2": "osm.bz2"}
 _ORDER = {"node": 0, "way": 1, "relation": 2}
 
@@ -42,17 +46,38 @@ def merge_osm(parts: Iterable[Path], path: Path) -> None:
     """Join files into one, a file at a time. An object that several hold is repeated, as readers allow."""
     with _writing(path, None) as writer:
         for part in parts:
-            osmium.apply(str(part), writer)
+            with libosmium.readable(part, "pbf") as file, osmium.io.Reader(file) as reader:
+                osmium.apply(reader, writer)
 
 
 @contextmanager
 def _writing(path: Path, options: Mapping[str, Any] | None) -> Iterator[Any]:
-    header = osmium.io.Header()
-    header.set("generator", GENERATOR_MARK + json.dumps(options or {}))
-    with written_whole(path) as draft:
-        file = osmium.io.File(str(draft.resolve()), f"{format_by_ending(path)},add_metadata=false")
-        with osmium.SimpleWriter(file, header=header) as writer:
+    form, options = str(format_by_ending(path)), options or {}
+    with written_whole(path) as draft, libosmium.scratch_folder(draft.parent) as folder:
+        with libosmium.writer(folder / "data", form, GENERATOR_MARK + json.dumps(options)) as writer:
             yield writer
+        if form == "pbf" and options:
+            _copy_with_checksum(folder / "data", draft, options)
+        else:
+            shutil.copyfile(folder / "data", draft)
+        # The compressed formats have a checksum of their own.
+        if form == "osm":
+            add_checksum(draft)
+
+
+def _copy_with_checksum(source: Path, path: Path, options: Mapping[str, Any]) -> None:
+    """A PBF file that is cut off between two blocks is valid, so the header has a checksum of the rest."""
+
+    def header(options: Mapping[str, Any]) -> bytes:
+        with libosmium.writer(source.with_name("header"), "pbf", GENERATOR_MARK + json.dumps(options)):
+            pass
+        return source.with_name("header").read_bytes()
+
+    start, size = len(header(options)), source.stat().st_size
+    with source.open("rb") as data, path.open("wb") as file:
+        file.write(header({**options, "checksum": [size - start, crc32(data, start, size)]}))
+        data.seek(start)
+        shutil.copyfileobj(data, file)
 
 
 def _add(writer: Any, element: Mapping[str, Any]) -> None:

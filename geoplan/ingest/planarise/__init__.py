@@ -15,6 +15,7 @@ from geoplan.errors import InputError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.planarise.crossings import PlaneStreets, plane_streets
 from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.snapping.positions import Positions, split_at
 from geoplan.routing.graph import Graph
 from geoplan.routing.paths import shortest_forest
 from geoplan.routing.plane import Plane
@@ -139,15 +140,15 @@ def planarize(roads: RoadNetwork, *, metric: str = "time", seed: int = 0) -> Pla
 
 def _shortening(streets: Streets, plane: Plane, metric: str, rng: np.random.Generator) -> Floats:
     """For random pairs of junctions that the real roads join; a single 0 if they join none."""
-    minutes = np.append(streets.forward_minutes, streets.backward_minutes)
-    cost = minutes if metric == "time" else np.where(np.isfinite(minutes), np.tile(streets.km, 2), np.inf)
-    count = len(streets.junction_id)
+    split, count = split_at(streets, Positions.unsnapped(0)), len(streets.junction_id)
     real = Graph.from_arcs(
-        count, np.append(streets.tail, streets.head), np.append(streets.head, streets.tail), cost
+        split.node_count, split.tail, split.head, split.minutes if metric == "time" else split.km
     )
+    arrival = np.arange(count) if split.arrival is None else split.arrival[:count]
     shares = []
     for origin in rng.permutation(count)[:_SAMPLE_ORIGINS]:
-        trips = shortest_forest(real, [origin]).cost
+        trips = shortest_forest(real, [origin]).cost[arrival]
+        trips[origin] = 0
         ends = rng.permutation(np.flatnonzero(np.isfinite(trips) & (trips > 0)))[:_TRIPS_FROM_EACH]
         shares.extend(1 - shortest_forest(plane.graph, [origin]).cost[ends] / trips[ends])
     return np.maximum(shares or [0.0], 0.0)

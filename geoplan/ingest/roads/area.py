@@ -58,7 +58,7 @@ def buffered(area: shapely.Geometry, metres: float) -> shapely.Geometry:
 def checked_area(area: Any) -> shapely.Geometry:
     """A box, a polygon, or a frame or file of polygons, as one shape in longitude and latitude."""
     if isinstance(area, str | os.PathLike):
-        area = _read_polygons(user_path(area))
+        area = read_shapes(user_path(area), "Give a file of polygons, or (west, south, east, north).")
     if hasattr(area, "union_all"):
         area = (area.to_crs(4326) if area.crs else area).make_valid().union_all()
     if not isinstance(area, shapely.Geometry):
@@ -93,9 +93,9 @@ def _box(sides: Any) -> shapely.Geometry:
     return shapely.box(west, south, east, north)
 
 
-def _read_polygons(path: Path) -> Any:
+def read_shapes(path: Path, remedy: str) -> gpd.GeoDataFrame:
     if not path.exists():
-        raise InputError(f"There is no file {path}. Give a file of polygons, or (west, south, east, north).")
+        raise InputError(f"There is no file {path}. {remedy}")
     try:
         if path.suffix.lower() == ".parquet":
             frame = gdal_files.read_parquet_frame(path)
@@ -106,7 +106,7 @@ def _read_polygons(path: Path) -> Any:
     except GeoplanError:
         raise
     except (RuntimeError, ValueError, OSError, BadZipFile) as error:
-        raise InputError(f"{path} cannot be read as polygons ({error}). Export it again.") from error
+        raise InputError(f"{path} cannot be read as shapes ({error}). Export it again.") from error
     if not isinstance(frame, gpd.GeoDataFrame):
-        raise InputError(f"{path} has no geometry. Give a file of polygons, or (west, south, east, north).")
+        raise InputError(f"{path} has no geometry. {remedy}")
     return frame

@@ -1,6 +1,6 @@
 """Polylines as ragged arrays of points, and splitting them into streets at their shared nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,7 @@ from geoplan.errors import InputError
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import Attributes
-from geoplan.ingest.roads.streets import Streets, ranges
-from geoplan.ingest.roads.streets import offsets as offsets
+from geoplan.ingest.roads.streets import Streets, offsets, ranges
 
 Labels = Mapping[str, NDArray[Any]]
 
@@ -78,27 +77,35 @@ def no_roads(source: str, profile: Profile, *, cut: bool) -> InputError:
 
 def split_into_streets(lines: Polylines, attributes: Attributes, labels: Labels) -> Streets | None:
     """Split the usable lines at every shared node and at every gap; None if nothing is left."""
+    pieces, line = split_lines(lines, attributes.usable(), [])
+    labels = {name: values[line] for name, values in labels.items()}
+    return streets_at_speed(pieces, attributes.take(line), labels) if len(line) else None
+
+
+def split_lines(lines: Polylines, usable: Mask, stops: Sequence[int]) -> tuple[Polylines, Offsets]:
+    """The usable lines cut at shared nodes, gaps and the nodes in ``stops``, and each piece's line."""
     line = lines.line_of_point()
     repeats = np.zeros(len(line), dtype=bool)
     repeats[1:] = (line[1:] == line[:-1]) & (lines.node[1:] == lines.node[:-1])
-    kept = (attributes.usable() & (np.diff(lines.start) > 1))[line] & ~repeats
+    kept = (usable & (np.diff(lines.start) > 1))[line] & ~repeats
     line, node, lonlat = line[kept], lines.node[kept], lines.lonlat[kept]
     _join_at_antimeridian(node, lonlat)
 
     located = ~np.isnan(lonlat[:, 0])
     linked = (line[1:] == line[:-1]) & located[1:] & located[:-1]
-    if not linked.any():
-        return None
-    leaves, arrives = np.append(linked, False), np.append(False, linked)
+    leaves, arrives = np.append(linked, False)[: len(node)], np.append(False, linked)[: len(node)]
     _, which, uses = np.unique(node, return_inverse=True, return_counts=True)
-    is_junction = (leaves != arrives) | (uses[which] > 1)
+    is_junction = (leaves != arrives) | (uses[which] > 1) | np.isin(node, stops)
     first, last = np.flatnonzero(is_junction & leaves), np.flatnonzero(is_junction & arrives)
 
     points, start = ranges(first, last + 1)
-    pieces = Polylines(node=node[points], lonlat=lonlat[points], start=start)
-    km, attributes = lengths_km(pieces.lonlat, start), attributes.take(line[first])
+    return Polylines(node=node[points], lonlat=lonlat[points], start=start), line[first]
+
+
+def streets_at_speed(pieces: Polylines, attributes: Attributes, labels: Labels) -> Streets:
+    """One street for each piece, with the time that its length takes at its speeds."""
+    km = lengths_km(pieces.lonlat, pieces.start)
     minutes = minutes_at(km, attributes.forward_kmh), minutes_at(km, attributes.backward_kmh)
-    labels = {name: values[line[first]] for name, values in labels.items()}
     return as_streets(pieces, attributes, labels, km, minutes)
 
 

@@ -7,8 +7,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from geoplan.errors import InputError
+import numpy as np
 
+from geoplan.errors import InputError
+from geoplan.ingest.roads.streets import FERRY
+
+FERRY_KMH = 20.0
 MOTOR_KMH: dict[str, float] = {
     "motorway": 100,
     "motorway_link": 60,
@@ -25,13 +29,21 @@ MOTOR_KMH: dict[str, float] = {
     "road": 30,
     "service": 15,
     "living_street": 10,
+    FERRY: FERRY_KMH,
 }
 _STREETS = [name for name in MOTOR_KMH if not name.startswith("motorway")]
 _PATHS = ("track", "path", "footway", "pedestrian", "corridor", "platform")
 
-TRUCK_TONNES = 18.0
-TRUCK_METRES = 4.0
-OPTIONS = ("profile", "vehicle_weight", "vehicle_height", "speeds", "speed_factor")
+_VAN_TONNES = 3.5
+# For each dimension: its unit, its greatest value, and its default for a truck and for a van.
+_DIMENSIONS = {
+    "vehicle_weight": ("tonnes", 200, 18.0, 18.0),
+    "vehicle_height": ("metres", 8, 4.0, 4.0),
+    "vehicle_length": ("metres", 60, 10.0, 6.0),
+    "vehicle_width": ("metres", 8, 2.5, 2.0),
+}
+_FOR_ANY_PROFILE = ("delays", "ferries")
+OPTIONS = ("profile", *_DIMENSIONS, "speeds", "speed_factor", *_FOR_ANY_PROFILE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +76,13 @@ MODES = {
     "drive": _CAR,
     "truck": replace(_CAR, access_keys=("hgv", *_CAR.access_keys), top_kmh=80),
     "bike": Mode(
-        kmh={**dict.fromkeys([*_STREETS, "cycleway"], 15), "living_street": 10, "track": 10, "path": 10},
+        kmh={
+            **dict.fromkeys([*_STREETS, "cycleway"], 15),
+            "living_street": 10,
+            "track": 10,
+            "path": 10,
+            FERRY: FERRY_KMH,
+        },
         kmh_if_permitted={"busway": 15, "footway": 10, "pedestrian": 10, "bridleway": 10},
         access_keys=("bicycle", "vehicle"),
         top_kmh=25,
@@ -75,6 +93,7 @@ MODES = {
             **dict.fromkeys([*_STREETS, *_PATHS, "cycleway", "bridleway"], 5),
             "steps": 2.5,
             "elevator": 2.5,
+            FERRY: FERRY_KMH,
         },
         kmh_if_permitted={"busway": 5},
         access_keys=("foot",),
@@ -91,46 +110,72 @@ class Profile:
     profile: str
     vehicle_weight: float | None
     vehicle_height: float | None
+    vehicle_length: float | None
+    vehicle_width: float | None
     speeds: dict[str, float]
     speed_factor: float
+    delays: bool
+    ferries: bool
 
     @classmethod
     def checked(cls, saved: Mapping[str, Any] | None = None, **given: Any) -> "Profile":
         """The options that were given, over those saved with the network for the same profile."""
         options = {name: value for name, value in given.items() if value is not None}
-        if saved and options.get("profile") in (None, saved.get("profile")):
-            options = {**saved, **options}
+        saved = saved or {}
+        same = options.get("profile") in (None, saved.get("profile"))
+        options = {name: saved[name] for name in saved if same or name in _FOR_ANY_PROFILE} | options
         name = options.get("profile", "drive")
         if not isinstance(name, str) or name not in MODES:
             raise InputError(f"There is no profile {name!r}. Choose one of {', '.join(MODES)}.")
         return cls(
             profile=name,
-            vehicle_weight=_dimension(options, "vehicle_weight", TRUCK_TONNES, "tonnes", 200),
-            vehicle_height=_dimension(options, "vehicle_height", TRUCK_METRES, "metres", 8),
+            vehicle_weight=_dimension(options, "vehicle_weight"),
+            vehicle_height=_dimension(options, "vehicle_height"),
+            vehicle_length=_dimension(options, "vehicle_length"),
+            vehicle_width=_dimension(options, "vehicle_width"),
             speeds=_checked_speeds(options.get("speeds", {}), name),
-            speed_factor=_positive(options.get("speed_factor", 1), "speed_factor (0.7 is 30% slower)", 10),
+            speed_factor=checked_speed_factor(options.get("speed_factor", 1)),
+            delays=_switch(options, "delays"),
+            ferries=_switch(options, "ferries"),
         )
 
     @property
     def mode(self) -> Mode:
         return MODES[self.profile]
 
+    @property
+    def vehicle_keys(self) -> tuple[str, ...]:
+        """The classes that this vehicle belongs to, the most specific first."""
+        is_van = self.vehicle_weight is not None and self.vehicle_weight <= _VAN_TONNES
+        return ("goods", *_CAR.access_keys) if is_van else self.mode.access_keys
+
     def settings(self) -> dict[str, Any]:
         """The options as JSON values."""
-        return {name: value for name, value in asdict(self).items() if value}
+        settings = {name: value for name, value in asdict(self).items() if value and name != "ferries"}
+        return settings | {"delays": self.delays} | ({} if self.ferries else {"ferries": False})
 
 
 def label_of_options(options: Mapping[str, Any]) -> str:
-    """The profile and vehicle as one cell of a table: "bike", or "truck, 18.0 t, 4.0 m"."""
-    if options["profile"] != "truck":
-        return str(options["profile"])
-    return f"truck, {options['vehicle_weight']} t, {options['vehicle_height']} m"
+    """The profile and vehicle as one cell of a table: "bike", or "truck, 18.0 t, 4.0 m, 10.0 m, 2.5 m"."""
+    sizes = [f"{options[name]} {unit[0]}" for name, (unit, *_) in _DIMENSIONS.items() if name in options]
+    return ", ".join([options["profile"], *sizes])
 
 
 def options_of_label(label: str) -> dict[str, Any]:
-    if truck := re.fullmatch(r"truck, (\d+\.\d+) t, (\d+\.\d+) m", label):
-        return {"profile": "truck", "vehicle_weight": float(truck[1]), "vehicle_height": float(truck[2])}
+    if re.fullmatch(r"truck(, \d+\.\d+ [tm])+", label):
+        sizes = map(float, re.findall(r"[\d.]+", label))
+        return {"profile": "truck", **dict(zip(_DIMENSIONS, sizes, strict=False))}
     return {"profile": label}
+
+
+def checked_speed_factor(value: Any) -> float:
+    return _positive(value, "speed_factor (0.7 is 30% slower)", 10)
+
+
+def _switch(options: Mapping[str, Any], name: str) -> bool:
+    if not isinstance(value := options.get(name, True), bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def _positive(value: Any, what: str, most: float) -> float:
@@ -139,9 +184,11 @@ def _positive(value: Any, what: str, most: float) -> float:
     return float(value)
 
 
-def _dimension(options: Mapping[str, Any], name: str, default: float, unit: str, most: float) -> float | None:
+def _dimension(options: Mapping[str, Any], name: str) -> float | None:
+    unit, most, truck, van = _DIMENSIONS[name]
     if options.get("profile") == "truck":
-        return _positive(options.get(name, default), f"{name}, in {unit},", most)
+        is_van = name != "vehicle_weight" and (_dimension(options, "vehicle_weight") or 0) <= _VAN_TONNES
+        return _positive(options.get(name, van if is_van else truck), f"{name}, in {unit},", most)
     if name in options:
         raise InputError(f'{name} describes a truck. Add profile="truck" (--profile truck), or leave it out.')
     return None

@@ -1,6 +1,6 @@
 """What a road's OpenStreetMap tags mean for a profile: access, direction and speed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,28 +8,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask
-from geoplan.ingest.roads.profiles import MODES, Profile
-from geoplan.ingest.roads.tag_values import FASTEST_KMH, SLOWEST_KMH, length_limit, speed_limit, weight_limit
+from geoplan.ingest.roads.access import (
+    ACCESS_KEYS,
+    VEHICLE_KEYS,
+    Tags,
+    in_force,
+    permission,
+    vehicle_fits,
+    vehicle_permission,
+)
+from geoplan.ingest.roads.profiles import MOTOR_KMH, Profile
+from geoplan.ingest.roads.streets import FERRY
+from geoplan.ingest.roads.tag_values import FASTEST_KMH, SLOWEST_KMH, speed_limit
 
-Tags = Mapping[str, str]
-
-_SPEED_KEYS = ("maxspeed", "maxspeed:forward", "maxspeed:backward", "maxspeed:hgv")
-_WEIGHT_KEYS = ("maxweight", "maxweight:hgv", "maxweightrating", "maxweightrating:hgv")
-_HEIGHT_KEYS = ("maxheight", "maxheight:physical")
-_CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right")
-_ACCESS_KEYS = sorted({key for mode in MODES.values() for key in mode.access_keys})
+FERRY_ROUTES = ("ferry", "shuttle_train")
+_SPEED_KEYS = ("maxspeed", "maxspeed:hgv", "maxspeed:goods")
+_CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_SIDES = ("", ":forward", ":backward")
+_CONDITIONS = ("", ":conditional")
 RULE_KEYS = (
-    *("highway", "area", "service", "access", "motorroad", "junction", "oneway", "bridge", "tunnel"),
-    *(*_SPEED_KEYS, *_WEIGHT_KEYS, *_HEIGHT_KEYS, *_CYCLEWAY_KEYS, *_ACCESS_KEYS),
-    *(f"oneway:{key}" for key in _ACCESS_KEYS),
+    *("highway", "route", "ferry", "area", "service", "motorroad", "junction", "bridge", "tunnel"),
+    *(*_CYCLEWAY_KEYS, *(f"{key}:oneway" for key in _CYCLEWAY_KEYS)),
+    *(key + end for key in ("oneway", *(f"oneway:{key}" for key in VEHICLE_KEYS)) for end in _CONDITIONS),
+    *(key + side + end for key in (*_SPEED_KEYS, *ACCESS_KEYS) for side in _SIDES for end in _CONDITIONS),
 )
 
-_OPEN = {"yes", "designated", "official", "permissive", "destination", "delivery", "customers", "discouraged"}
-_CLOSED = {"no", "private", "permit", "restricted", "military", "emergency", "agricultural", "forestry"}
-_CLOSED |= {"bus", "psv", "taxi", "residents", "use_sidepath"}
 _NOT_FOR_THROUGH_TRAFFIC = {"parking_aisle", "drive-through", "emergency_access"}
 _FALSE = {"", "no", "false", "0", "f", "n"}
-_HEAVY_GOODS_TONNES = 3.5
 
 # Whether traffic may go with and against the line. A reversible road is one-way at hours that are not known.
 DIRECTIONS = {
@@ -61,13 +66,15 @@ class Attributes:
         return (self.forward_kmh > 0) | (self.backward_kmh > 0)
 
     def snappable(self) -> Mask:
-        motorways = {name for name in set(self.road_class) if name == "motorway" or name.endswith("_link")}
-        return ~(self.bridge | self.tunnel | np.isin(self.road_class, list(motorways)))
+        apart = [
+            name for name in set(self.road_class) if name in ("motorway", FERRY) or name.endswith("_link")
+        ]
+        return ~(self.bridge | self.tunnel | np.isin(self.road_class, apart))
 
     def at_speeds(self, kmh: Floats, profile: Profile) -> "Attributes":
         """With the data's own speeds, where they are above 0."""
         stated = (kmh > 0) & np.isfinite(kmh) & ~self.overridden
-        kmh = np.minimum(kmh, profile.mode.top_kmh) * profile.speed_factor
+        kmh = np.where(self.road_class == FERRY, kmh, np.minimum(kmh, profile.mode.top_kmh))
         return replace(
             self,
             forward_kmh=np.where(stated & (self.forward_kmh > 0), kmh, self.forward_kmh),
@@ -81,8 +88,10 @@ def apply_rules(
     """Apply the rules once to each distinct set of tags; line i has the tags ``tag_sets[code[i]]``."""
     tag_sets = [{key: value.strip().lower() for key, value in tags.items()} for tags in tag_sets]
     classes = [_road_class(tags, profile) for tags in tag_sets]
-    kmh = np.array([_speeds(tags, name, profile) for tags, name in zip(tag_sets, classes, strict=True)])
-    kmh = kmh.reshape(-1, 2) * profile.speed_factor
+    kmh = np.array(
+        [_speeds(tags, name, profile) for tags, name in zip(tag_sets, classes, strict=True)], float
+    )
+    kmh = kmh.reshape(-1, 2)
     attributes = Attributes(
         road_class=np.array(classes, dtype=object),
         forward_kmh=kmh[:, 0],
@@ -102,31 +111,23 @@ def _is_set(value: str) -> bool:
 
 def _road_class(tags: Tags, profile: Profile) -> str:
     """The class; of several, as on an edge that OSMnx merged, the slowest."""
+    if tags.get("route") in FERRY_ROUTES and tags.get("highway", "road") in ("road", ""):
+        return FERRY
     return min(tags.get("highway", "").split(";"), key=lambda name: (profile.mode.kmh.get(name, 0), name))
 
 
-def _speeds(tags: Tags, road_class: str, profile: Profile) -> tuple[float, float]:
-    if not (_is_open(tags, road_class, profile) and _vehicle_fits(tags, profile)):
-        return 0, 0
-    forward, backward = _directions(tags, road_class, profile)
-    return (
-        _speed(tags, road_class, "forward", profile) if forward else 0,
-        _speed(tags, road_class, "backward", profile) if backward else 0,
-    )
-
-
-def _access_keys(profile: Profile) -> tuple[str, ...]:
-    is_van = profile.vehicle_weight is not None and profile.vehicle_weight <= _HEAVY_GOODS_TONNES
-    return MODES["drive"].access_keys if is_van else profile.mode.access_keys
-
-
-def _permission(tags: Tags, keys: Sequence[str]) -> bool | None:
-    """What the most specific of these tags says, if any says something."""
-    for key in keys:
-        values = {value.strip() for value in tags.get(key, "").split(";")}
-        if values & (_OPEN | _CLOSED):
-            return bool(values & _OPEN)
-    return None
+def _speeds(tags: Tags, road_class: str, profile: Profile) -> list[float]:
+    if road_class not in profile.mode.kmh and road_class not in profile.mode.kmh_if_permitted:
+        return [0, 0]
+    speeds = []
+    for side, direction in enumerate(("forward", "backward")):
+        held = in_force(tags, direction, profile)
+        # Such a tag as bicycle:backward=yes makes an exception to oneway=yes.
+        excepted = tags.get(f"{profile.vehicle_keys[0]}:{direction}") in ("yes", "designated")
+        allowed = excepted or _directions(held, road_class, profile)[side]
+        allowed = allowed and _is_open(held, road_class, profile) and vehicle_fits(held, profile)
+        speeds.append(_speed(held, road_class, profile) if allowed else 0)
+    return speeds
 
 
 def _is_open(tags: Tags, road_class: str, profile: Profile) -> bool:
@@ -135,39 +136,52 @@ def _is_open(tags: Tags, road_class: str, profile: Profile) -> bool:
         return False
     if mode.motorised and tags.get("service") in _NOT_FOR_THROUGH_TRAFFIC:
         return False
-    permitted = _permission(tags, _access_keys(profile))
-    if permitted is not None:
-        return permitted and (road_class in mode.kmh or road_class in mode.kmh_if_permitted)
+    if road_class == FERRY and not profile.ferries:
+        return False
+    if (permitted := vehicle_permission(tags, profile)) is not None:
+        return permitted
     if tags.get("motorroad") == "yes" and not mode.motorised:
         return False
-    return road_class in mode.kmh and _permission(tags, ["access"]) is not False
+    if road_class == FERRY and mode.motorised and not _may_carry_cars(tags):
+        return False
+    return road_class in mode.kmh and permission(tags, ["access"]) is not False
 
 
-def _vehicle_fits(tags: Tags, profile: Profile) -> bool:
-    tonnes, metres = profile.vehicle_weight or 0, profile.vehicle_height or 0
-    too_heavy = any(tonnes > weight_limit(tags[key]) for key in _WEIGHT_KEYS if key in tags)
-    too_high = any(metres > length_limit(tags[key]) for key in _HEIGHT_KEYS if key in tags)
-    return not (too_heavy or too_high)
+def _may_carry_cars(tags: Tags) -> bool:
+    """A ferry that names only walkers or cyclists is for them alone."""
+    if "ferry" in tags and tags["ferry"] != "yes":
+        return tags["ferry"] in (*MOTOR_KMH, "local", "regional")
+    return bool(permission(tags, ["hgv"])) or not permission(tags, ["foot", "bicycle"])
 
 
 def _directions(tags: Tags, road_class: str, profile: Profile) -> tuple[bool, bool]:
-    for key in _access_keys(profile):
+    for key in profile.vehicle_keys:
         if (value := tags.get(f"oneway:{key}", "")) in DIRECTIONS:
             return DIRECTIONS[value]
-    contraflow = any(tags.get(key, "").startswith("opposite") for key in _CYCLEWAY_KEYS)
-    if profile.profile == "walk" or (profile.profile == "bike" and contraflow):
+    if profile.profile == "walk" or (profile.profile == "bike" and _has_contraflow(tags)):
         return True, True
     implied = road_class == "motorway" or tags.get("junction") in ("roundabout", "circular")
     return DIRECTIONS.get(tags.get("oneway", ""), (True, not implied))
 
 
-def _speed(tags: Tags, road_class: str, direction: str, profile: Profile) -> float:
+def _has_contraflow(tags: Tags) -> bool:
+    against = ("no", "yes" if tags.get("oneway") == "-1" else "-1")
+    return any(
+        tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in against
+        for key in _CYCLEWAY_KEYS
+    )
+
+
+def _speed(tags: Tags, road_class: str, profile: Profile) -> float:
     mode = profile.mode
     default = mode.kmh.get(road_class) or mode.kmh_if_permitted[road_class]
-    directional = speed_limit(tags.get(f"maxspeed:{direction}", ""))[0]
-    for_all = directional or speed_limit(tags.get("maxspeed", ""))[0]
-    for_trucks = speed_limit(tags.get("maxspeed:hgv", ""))[0] if "hgv" in _access_keys(profile) else None
-    posted = [limit for limit in (for_all, for_trucks) if limit]
+    if road_class == FERRY:
+        return profile.speeds.get(FERRY, default)
+    for_all, for_class = (
+        speed_limit(tags[key])[0] if key in tags else None
+        for key in ("maxspeed", f"maxspeed:{profile.vehicle_keys[0]}")
+    )
+    posted = [limit for limit in (for_all, for_class) if limit]
     if road_class in profile.speeds:
         return min([profile.speeds[road_class], *posted])
     # A limit for trucks alone says nothing of how fast the road is.
@@ -177,9 +191,9 @@ def _speed(tags: Tags, road_class: str, direction: str, profile: Profile) -> flo
 
 def _speed_notes(tag_sets: Sequence[Tags], counts: NDArray[Any]) -> list[str]:
     examples: dict[str, None] = {}
-    roads = 0
+    roads, keys = 0, [key + side for key in _SPEED_KEYS for side in _SIDES]
     for tags, count in zip(tag_sets, counts, strict=True):
-        bad = [tags[key] for key in _SPEED_KEYS if count and key in tags and not speed_limit(tags[key])[1]]
+        bad = [tags[key] for key in keys if count and key in tags and not speed_limit(tags[key])[1]]
         roads += count if bad else 0
         examples |= dict.fromkeys(bad)
     if not roads:

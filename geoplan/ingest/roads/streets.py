@@ -1,7 +1,7 @@
 """Junctions and the streets between them, as arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,8 @@ from geoplan.ingest.roads.area import projection_around
 
 Bans = tuple[tuple[int, ...], ...]
 FERRY = "ferry"
+# The junctions at which a zone cuts a street are numbered down from here, far from any source's own ids.
+_FIRST_NEW_ID = -(10**15)
 
 
 def offsets(counts: NDArray[Any]) -> Offsets:
@@ -74,6 +76,27 @@ class Streets:
     def ferry(self) -> Mask:
         is_ferry: Mask = self.road_class == FERRY
         return is_ferry
+
+    def at_speed(self, factor: Floats | float) -> "Streets":
+        """With all the time on each road, delays included, divided by its factor. Ferries keep theirs."""
+        factor = np.where(self.ferry, 1, factor)
+        return replace(
+            self,
+            forward_minutes=self.forward_minutes / factor,
+            backward_minutes=self.backward_minutes / factor,
+        )
+
+    def has_new_id(self) -> Mask:
+        """Which junctions are only the boundary of a zone."""
+        ids = self.junction_id
+        if ids.dtype == object:
+            return np.array([str(id_).startswith(str(_FIRST_NEW_ID)[:8]) for id_ in ids], bool)
+        is_new: Mask = (ids <= _FIRST_NEW_ID) & (ids > _FIRST_NEW_ID - 10**9)
+        return is_new
+
+    def new_ids(self, count: int) -> Offsets:
+        first = min(map(int, self.junction_id[self.has_new_id()]), default=_FIRST_NEW_ID)
+        return first - 1 - np.arange(count)
 
     def one_way(self) -> Mask:
         return np.isinf(self.forward_minutes) | np.isinf(self.backward_minutes)

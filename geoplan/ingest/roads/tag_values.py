@@ -1,4 +1,4 @@
-"""Parsing the values of ``maxspeed``, ``maxweight`` and ``maxheight`` tags, with their units."""
+"""Parsing the values of tags for speed, weight, size and duration, with their units."""
 
 import math
 import re
@@ -6,6 +6,8 @@ import re
 SLOWEST_KMH = 5.0
 FASTEST_KMH = 140.0
 KM_PER_MILE = 1.609344
+# "below_default" is too low for an ordinary lorry, by an amount that nobody has measured.
+BELOW_DEFAULT_METRES = 3.0
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _SPEED_UNITS = {"mph": KM_PER_MILE, "knots": 1.852} | dict.fromkeys(["", "km/h", "kmh", "kph", "kmph"], 1.0)
@@ -70,14 +72,31 @@ def weight_limit(text: str) -> float:
 
 
 def length_limit(text: str) -> float:
-    """The height in metres; infinite where none can be read."""
+    """The height, width or length in metres; infinite where none can be read."""
     return min(_one_length(part.strip()) or math.inf for part in text.lower().split(";"))
 
 
 def _one_length(text: str) -> float | None:
+    if text == "below_default":
+        return BELOW_DEFAULT_METRES
     if imperial := re.fullmatch(rf"{_NUMBER}\s*(?:['’′]|ft)[\s-]*(?:{_NUMBER}\s*(?:[\"”″]|''|in)?)?", text):
         return 0.3048 * _decimal(imperial[1]) + 0.0254 * _decimal(imperial[2] or "0")
     return _measure(text, _LENGTH_UNITS)
+
+
+def duration(text: str) -> float | None:
+    """The minutes in "25", "00:25", "1:05:30", "25 min" or ISO 8601's "PT1H5M", if they are above 0."""
+    text, number = text.strip().lower(), r"(\d+(?:\.\d+)?)"
+    patterns = (
+        r"()(\d+):(\d\d?)(?::(\d\d?))?",
+        rf"()(){number}()",
+        rf"p?(?:{number}d)?t?(?:{number} ?h[a-z]*)? ?(?:{number} ?m[a-z]*)? ?(?:{number} ?s)?",
+    )
+    for pattern in patterns:
+        if match := re.fullmatch(pattern, text):
+            days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
+            return 1440 * days + 60 * hours + minutes + seconds / 60 or None
+    return None
 
 
 def _measure(text: str, units: dict[str, float]) -> float | None:

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from geoplan._util.arrays import Floats, Indices
 from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.turns import Darts, turn_graph
 
 # A component with this much road, or half as much as the largest, is kept wherever it lies.
 _LARGE_KM = 10.0
@@ -25,29 +26,33 @@ _MEDIUM_GAP_M, _SMALL_GAP_M = 200.0, 1000.0
 
 
 def find_components(streets: Streets, shape_xy: Floats) -> Indices:
-    """Each junction's component, or -1 on a fragment. ``shape_xy`` is the streets' vertices in metres."""
-    forward, backward = np.isfinite(streets.forward_minutes), np.isfinite(streets.backward_minutes)
-    tail = np.append(streets.tail[forward], streets.head[backward])
-    head = np.append(streets.head[forward], streets.tail[backward])
-    links = coo_array((np.ones(len(tail)), (tail, head)), (len(streets.junction_id),) * 2).tocsr()
+    """Each street's component, or -1 on a fragment. ``shape_xy`` is the streets' vertices in metres."""
+    graph = turn_graph(Darts.of(streets), streets.bans)
+    links = coo_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), (graph.node_count,) * 2).tocsr()
     count, label = connected_components(links, connection="strong")
-    street_label = np.where(label[streets.tail] == label[streets.head], label[streets.tail], -1)
-    km = np.bincount(street_label + 1, streets.km, count + 1)[1:].astype(np.float64)
+    # Where turns are banned, a street has several arcs. It belongs to the largest component that has one.
+    inner = np.flatnonzero(label[graph.tail] == label[graph.head])
+    inner = inner[np.argsort(np.bincount(label)[label[graph.tail[inner]]], kind="stable")]
+    street_label = np.full(len(streets.km), -1, np.int32)
+    street_label[graph.dart[inner] // 2] = label[graph.tail[inner]]
+    km = np.bincount(street_label + 1, streets.km * ~streets.ferry, count + 1)[1:].astype(np.float64)
     kept = (km > 0) & (km >= min(_LARGE_KM, km.max() / 2))
-    small = np.flatnonzero(~kept & (km > 0) & _longest_of_weak_component(links, label, km))
+    small = np.flatnonzero(~kept & (km > 0) & _longest_of_weak_component(streets, street_label, km))
     if small.size:
         lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, shape_xy, (streets.shape_start,))
         medium = (km >= _MEDIUM_KM) & (np.bincount(label) >= _MEDIUM_JUNCTIONS)
         gap = np.where(medium | (km >= _MEDIUM_SHARE * km.max()), _MEDIUM_GAP_M, _SMALL_GAP_M)
         kept[_isolated(small, lines, street_label, km, gap)] = True
-    return np.where(kept[label], label, -1).astype(np.int32)
+    return np.where(kept[street_label], street_label, -1).astype(np.int32)
 
 
-def _longest_of_weak_component(links: Any, label: Indices, km: Floats) -> NDArray[Any]:
+def _longest_of_weak_component(streets: Streets, street_label: Indices, km: Floats) -> NDArray[Any]:
     """Whether each strongly connected component is the longest in its weakly connected component."""
+    size = len(streets.junction_id)
+    links = coo_array((np.ones(len(streets.km)), (streets.tail, streets.head)), (size, size))
     count, weak = connected_components(links, connection="weak")
-    group = np.empty(len(km), np.int64)
-    group[label] = weak
+    group = np.zeros(len(km), np.int64)
+    group[street_label[street_label >= 0]] = weak[streets.tail[street_label >= 0]]
     largest = np.zeros(count)
     np.maximum.at(largest, group, km)
     longest: NDArray[Any] = km == largest[group]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Indices, Mask
 from geoplan.ingest.roads.streets import Streets
+from geoplan.ingest.roads.turns import Darts
 from geoplan.ingest.snapping.components import find_components
 from geoplan.ingest.snapping.positions import Positions
 from geoplan.ingest.tables.crs import transformed
@@ -25,9 +26,11 @@ class ProjectedStreets:
     metres
         The length of each street's shape.
     component
-        The strongly connected component of each junction; -1 on a dropped fragment.
+        The strongly connected component of each junction; -1 on a dropped fragment, and for a barrier, the
+        edge of a zone or a place that only ferries reach.
     usable
-        The streets that a point may snap to: within a component, and no motorway, ramp, tunnel or bridge.
+        The streets that a point may snap to: within a component, and no motorway, ramp, tunnel, bridge or
+        ferry.
     """
 
     def __init__(self, streets: Streets) -> None:
@@ -41,9 +44,16 @@ class ProjectedStreets:
         steps[first] = 1
         self.measure: Floats = np.cumsum(steps)
         self.metres: Floats = self.measure[last] - self.measure[first]
-        self.component = find_components(streets, self.shape_xy)
-        at_tail = self.component[streets.tail]
-        self.usable: Mask = streets.snappable & (at_tail >= 0) & (at_tail == self.component[streets.head])
+        self._of_street = find_components(streets, self.shape_xy)
+        self.usable: Mask = streets.snappable & (self._of_street >= 0)
+        on_land = (self._of_street >= 0) & ~streets.ferry
+        self.component = np.full(len(streets.junction_id), -1, np.int32)
+        for ends in (streets.tail, streets.head):
+            self.component[ends[on_land]] = self._of_street[on_land]
+        # A site at a barrier would stand on both of its sides, and the edge of a zone is no junction at all.
+        self.component[streets.has_new_id()] = -1
+        if streets.bans:
+            self.component[Darts.of(streets).barriers(streets.bans)] = -1
 
     def project(self, lon: Floats, lat: Floats) -> Floats:
         """As (n, 2) metres; infinite for places too far round the globe."""
@@ -79,13 +89,15 @@ class ProjectedStreets:
         """The junctions at the ends of these streets."""
         ends = np.zeros(len(self.component), bool)
         ends[self.streets.tail[chosen]] = ends[self.streets.head[chosen]] = True
-        return ends
+        return ends & (self.component >= 0)
 
     def component_of(self, positions: Positions) -> Indices:
         ends = np.where(
             positions.fraction < 1, self.streets.tail[positions.street], self.streets.head[positions.street]
         )
-        return self.component[ends]
+        of_street = self._of_street[positions.street]
+        is_junction = (positions.fraction % 1 == 0) & (self.component[ends] >= 0)
+        return np.where(is_junction, self.component[ends], of_street)
 
     def lonlat(self, positions: Positions) -> tuple[Floats, Floats]:
         at = (

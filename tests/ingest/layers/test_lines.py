@@ -110,7 +110,7 @@ def test_osm_lines_exported_by_gdal_follow_the_rules_of_the_osm_file(tmp_path, p
     elements.sort(key=lambda element: (element["type"], element["id"]))
     lines = gpd.read_file(write(tmp_path / "gdal.osm", elements), layer="lines")
     assert "oneway" not in lines
-    expected = all_seconds(load(tmp_path, elements, profile=profile))
+    expected = all_seconds(load(tmp_path, elements, profile=profile, delays=False))
     assert all_seconds(geoplan.load_network(lines, profile=profile)) == pytest.approx(expected)
 
 

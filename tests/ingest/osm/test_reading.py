@@ -149,7 +149,7 @@ def test_lengths_and_directions_agree_with_osmnx_on_a_real_town(real_data, tmp_p
     ],
 )
 def test_every_real_extract_loads_with_sane_speeds(real_data, name, junctions):
-    streets = geoplan.load_network(real_data / "osm" / name)._streets
+    streets = geoplan.load_network(real_data / "osm" / name, delays=False, ferries=False)._streets
     assert junctions <= len(streets.junction_id) <= 3 * junctions
     hours = streets.forward_minutes.clip(max=streets.backward_minutes) / 60
     assert (streets.km <= 140.001 * hours).all()
