@@ -7,6 +7,7 @@ import shapely
 
 from geoplan._util.arrays import Floats, Indices, Offsets, indices
 from geoplan._util.checks import ROUNDING
+from geoplan._util.kernels import kernel
 from geoplan._util.progress import stage
 from geoplan.engine.costs.drive import Drive
 from geoplan.errors import InputError
@@ -18,7 +19,8 @@ from geoplan.routing.nearby import nearest_targets
 from geoplan.routing.paths import shortest_forest
 from geoplan.van import Van
 
-_NEIGHBOURS = 16
+_NEIGHBOURS, _PASSES = 6, 3
+# Routed rounds are shorter than greedy chains. This is the estimate's one fitted constant.
 _TOUR_FACTOR = 0.9
 # Days are drawn until they hold so many stops, or their searches have covered so many nodes.
 _STOPS_DRAWN, _NODES_SEARCHED, _MOST_DAYS = 5000, 12_000_000, 100
@@ -77,23 +79,66 @@ def draw_stops(daily: Floats, random: np.random.Generator) -> Offsets:
     return whole.astype(np.int64)
 
 
+class Chains(NamedTuple):
+    """Visits joined into sequences. ``other_end``, ``stops`` and ``minutes`` hold at both ends of each."""
+
+    following: Indices
+    preceding: Indices
+    other_end: Indices
+    stops: Offsets
+    minutes: Floats
+
+    @staticmethod
+    def of(stops: Offsets, minutes: Floats) -> "Chains":
+        """Each visit on its own."""
+        none = np.full(len(stops), -1, np.int32)
+        return Chains(none, none.copy(), indices(range(len(stops))), stops.copy(), minutes.astype(np.float64))
+
+    def join(self, visits: Indices, targets: Indices, added: Floats, van: Van) -> None:
+        """Link ``visits`` to their rows of ``targets``, least ``added`` minutes first, within the van."""
+        pairs = np.flatnonzero(targets >= 0)
+        pairs = pairs[np.argsort(added.ravel()[pairs], kind="stable")]
+        before, after = visits[pairs // targets.shape[1]], indices(targets.ravel()[pairs])
+        _join(self, before, after, added.ravel()[pairs], _fullest_round(van), van.shift_minutes)
+
+
+@kernel
+def _join(
+    chains: Chains, before: Indices, after: Indices, added: Floats, capacity: int, shift: float
+) -> None:
+    following, preceding, other_end, load, duration = chains
+    for pair in range(len(before)):
+        last, first = before[pair], after[pair]
+        if following[last] >= 0 or preceding[first] >= 0 or other_end[last] == first:
+            continue
+        stops, minutes = load[last] + load[first], duration[last] + duration[first] + added[pair]
+        if stops <= capacity and minutes <= shift:
+            start, end = other_end[last], other_end[first]
+            following[last], preceding[first], other_end[start], other_end[end] = first, last, end, start
+            load[start] = load[end] = stops
+            duration[start] = duration[end] = minutes
+
+
 def drive_for(travel: Travel, van: Van) -> Drive:
     """The estimate of van-minutes for this demand. It does not depend on the sites."""
     roads, daily = VanRoads.of(travel), travel.weights / van.days
     capacity = float(np.clip(daily.sum(), 1, van.capacity))
     with stage("Estimating the drives between stops"):
-        return Drive(capacity, van.stop_minutes, van.shift_minutes, _local_drives(roads, daily, capacity))
+        return Drive(capacity, van.stop_minutes, van.shift_minutes, _local_drives(roads, daily, van))
 
 
-def _local_drives(roads: VanRoads, daily: Floats, capacity: float) -> Floats:
+def _local_drives(roads: VanRoads, daily: Floats, van: Van) -> Floats:
     """The mean over some days drawn from ``daily``, and for a client in none of them that of the nearest."""
     nodes, random = roads.graph.node_count, np.random.default_rng(0)
-    days = min(_STOPS_DRAWN / max(daily.sum(), 1), _NODES_SEARCHED / (_NEIGHBOURS * nodes), _MOST_DAYS)
+    searched = _NEIGHBOURS * _PASSES * nodes
+    days = min(_STOPS_DRAWN / max(daily.sum(), 1), _NODES_SEARCHED / searched, _MOST_DAYS)
     minutes, drawn = np.zeros(nodes), np.zeros(nodes)
     for _ in range(1 if np.allclose(daily, np.rint(daily), ROUNDING, 0) else int(np.ceil(days))):
-        stops = np.bincount(roads.client_node, draw_stops(daily, random), nodes).astype(np.float64)
-        places = indices(np.flatnonzero(stops))
-        minutes[places] += stops[places] * _of_one_day(roads, places, stops[places], capacity)
+        stops = np.bincount(roads.client_node, draw_stops(daily, random), nodes).astype(np.int64)
+        # Full loads for one place drive nowhere else.
+        left = stops % _fullest_round(van)
+        places = indices(np.flatnonzero(left))
+        minutes[places] += _TOUR_FACTOR * _drives_between(roads, places, left[places], van)
         drawn += stops
     if not minutes.any():
         return np.zeros(len(daily))
@@ -105,9 +150,34 @@ def _local_drives(roads: VanRoads, daily: Floats, capacity: float) -> Floats:
     return local
 
 
-def _of_one_day(roads: VanRoads, places: Indices, stops: Floats, capacity: float) -> Floats:
-    target, minutes = nearest_targets(roads.graph, places, roads.arrival[places], _NEIGHBOURS)
-    within = np.cumsum(np.append(stops, 0)[target], axis=1)[:, :-1]
-    gaps = np.diff(np.maximum.accumulate(np.where(target >= 0, minutes, 0), axis=1), axis=1)
-    local: Floats = _TOUR_FACTOR * (gaps * np.maximum(1 / within - 1 / capacity, 0)).sum(axis=1)
-    return local
+def _fullest_round(van: Van) -> int:
+    in_a_shift = van.shift_minutes / van.stop_minutes if van.stop_minutes else np.inf
+    return int(min(van.capacity, in_a_shift, np.iinfo(np.int32).max))
+
+
+def _drives_between(roads: VanRoads, places: Indices, stops: Offsets, van: Van) -> Floats:
+    """Each place's mean drive to and from its neighbours in a chain of stops that fits one van.
+
+    The chains are those of the greedy tour heuristic, which takes the shortest links first. Each pass
+    searches only from the ends that are still loose, and so looks farther than the last.
+    """
+    chains, fullest = Chains.of(stops, van.stop_minutes * stops.astype(np.float64)), _fullest_round(van)
+    driven, links, closest = np.zeros((3, len(places)))
+    for number in range(_PASSES):
+        lasts, firsts = (
+            indices(np.flatnonzero((link < 0) & (chains.stops < fullest)))
+            for link in (chains.following, chains.preceding)
+        )
+        if len(lasts) < 2:
+            break
+        near = nearest_targets(roads.graph, places[lasts], roads.arrival[places[firsts]], _NEIGHBOURS)
+        targets = np.append(firsts, np.int32(-1))[near.target]
+        if number == 0:
+            closest = np.where(near.cost[:, 1] < van.shift_minutes, near.cost[:, 1], 0.0)
+        chains.join(lasts, targets, near.cost, van)
+        row, rank = np.nonzero((targets >= 0) & (targets == chains.following[lasts, None]))
+        for ends in (lasts[row], targets[row, rank]):
+            driven[ends] += near.cost[row, rank]
+            links[ends] += 1
+    # A place that fits no chain is still a detour for the van that calls there.
+    return np.where(links > 0, driven / np.maximum(links, 1), closest)

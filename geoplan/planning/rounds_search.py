@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
-from geoplan._util.kernels import kernel
 from geoplan.engine.control import Control
 from geoplan.errors import GeoplanError, LimitError
+from geoplan.planning.rounds import Chains
 from geoplan.routing.nearby import Nearest
 from geoplan.van import Van
 
@@ -55,42 +55,14 @@ def import_pyvrp() -> Any:
 def savings_rounds(visits: Visits, van: Van) -> list[Indices]:
     """Join rounds end to start, the greatest saving first (Clarke and Wright, 1964)."""
     target, minutes = visits.near
-    saving = (visits.back[:, None] + visits.out[target] - minutes).ravel()
-    pairs = np.flatnonzero(saving >= 0)
-    pairs = pairs[np.argsort(-saving[pairs], kind="stable")]
-    following, other_end = np.full(len(target), -1, np.int32), np.arange(len(target), dtype=np.int32)
-    duration = visits.out + visits.back + van.stop_minutes * visits.stops
-    state = following, following.copy(), other_end, visits.stops.copy(), duration
-    before, after = pairs // target.shape[1], target.ravel()[pairs]
-    _join(before, after, saving[pairs], state, van.capacity, van.shift_minutes)
-    rounds = [[int(first)] for first in np.flatnonzero(state[1] < 0)]
+    saving = visits.back[:, None] + visits.out[target] - minutes
+    chains = Chains.of(visits.stops, visits.out + visits.back + van.stop_minutes * visits.stops)
+    chains.join(indices(range(len(target))), np.where(saving >= 0, target, -1), -saving, van)
+    rounds = [[int(first)] for first in np.flatnonzero(chains.preceding < 0)]
     for made in rounds:
-        while following[made[-1]] >= 0:
-            made.append(following[made[-1]])
+        while chains.following[made[-1]] >= 0:
+            made.append(chains.following[made[-1]])
     return [indices(made) for made in rounds]
-
-
-@kernel
-def _join(
-    before: Offsets,
-    after: Indices,
-    saving: Floats,
-    state: tuple[Indices, Indices, Indices, Offsets, Floats],
-    capacity: int,
-    shift: float,
-) -> None:
-    """``other_end``, ``load`` and ``duration`` are kept for the first and last visit of each round."""
-    following, preceding, other_end, load, duration = state
-    for pair in range(len(before)):
-        last, first = before[pair], after[pair]
-        if following[last] >= 0 or preceding[first] >= 0 or other_end[last] == first:
-            continue
-        stops, minutes = load[last] + load[first], duration[last] + duration[first] - saving[pair]
-        if stops <= capacity and minutes <= shift:
-            start, end = other_end[last], other_end[first]
-            following[last], preceding[first], other_end[start], other_end[end] = first, last, end, start
-            load[start] = load[end] = stops
-            duration[start] = duration[end] = minutes
 
 
 def nearby_groups(visits: Visits, rounds: list[Indices]) -> Iterator[list[Indices]]:
