@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 from geoplan import GeoplanWarning, InputError, Study
-from geoplan.ingest.tables import large
+from geoplan.ingest.tables import text
 from geoplan.planning import table_travel
 from geoplan.planning.sources import read_travel
 from tests.ingest.snapping.sketch import block, network, points
@@ -81,7 +81,7 @@ def test_every_form_gives_the_same_trips(form, ending, tmp_path, monkeypatch):
     else:
         table.to_csv(source, index=False, **({"sep": ";", "decimal": ","} if ending == "semicolons" else {}))
         if ending == "large":
-            monkeypatch.setattr(large, "LARGE_BYTES", source.stat().st_size - 1)
+            monkeypatch.setattr(text, "LARGE_BYTES", 0)
     decimal = "," if ending == "semicolons" else None
     travel = read(source, decimal=decimal)
     assert dense(travel.costs()) == pytest.approx(MINUTES)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geoplan._util.arrays import Floats
+from geoplan._util.kernels import in_threads
 from geoplan.ingest.snapping.positions import Positions, subdivided
 from geoplan.ingest.snapping.projected import ProjectedStreets
 
@@ -20,6 +21,7 @@ from geoplan.ingest.snapping.projected import ProjectedStreets
 SAME_PLACE_M = 0.1
 _STEP_M = 40.0
 _MOST_STEPS = 2_000_000
+_STRIP_M, _ROUND_THE_GLOBE_M = 200.0, 4e7
 _FIRST_SAMPLES = 6
 _PAIRS_AT_ONCE = 200_000
 
@@ -40,6 +42,8 @@ class Snapper:
         xy = self.projected.project(lon, lat)
         positions, metres = Positions.unsnapped(len(xy)), np.full(len(xy), np.inf)
         pending = np.flatnonzero(self.projected.in_bounds(xy, self._limit))
+        # Nearby points are queried in sequence, which keeps their part of a tree in the cache.
+        pending = pending[np.argsort(xy[pending, 1] // _STRIP_M * _ROUND_THE_GLOBE_M + xy[pending, 0])]
         # A junction on a bridge counts too, but not in place of one on the street right below.
         for junctions, tree in self._junctions:
             gap, found = tree.query(xy[pending], distance_upper_bound=SAME_PLACE_M)
@@ -97,14 +101,15 @@ class _Segments:
     def nearest(self, xy: Floats, limit: float) -> tuple[Positions, Floats]:
         """Exact for each point that is within ``limit`` of a street."""
         segment, (share, gap) = np.zeros(len(xy), np.int64), np.zeros((2, len(xy)))
-        # Nearby points are queried in sequence, which keeps their part of the tree in the cache.
-        pending, samples = np.lexsort((xy[:, 0], xy[:, 1] // 200)), _FIRST_SAMPLES
+        pending, samples = np.arange(len(xy)), _FIRST_SAMPLES
+
+        def unsure(run: NDArray[Any]) -> Any:
+            segment[run], share[run], gap[run], sure = self._among(xy[run], samples, limit)
+            return run[~sure]
+
         while pending.size:
-            unsure = []
-            for run in np.array_split(pending, -(-pending.size * samples // _PAIRS_AT_ONCE)):
-                segment[run], share[run], gap[run], sure = self._among(xy[run], samples, limit)
-                unsure.append(run[~sure])
-            pending, samples = np.concatenate(unsure), 4 * samples
+            runs = np.array_split(pending, -(-pending.size * samples // _PAIRS_AT_ONCE))
+            pending, samples = np.concatenate(in_threads(unsure, runs)), 4 * samples
         return self._positions(segment, share), gap
 
     def _among(self, xy: Floats, samples: int, limit: float) -> tuple[NDArray[Any], ...]:

@@ -46,13 +46,15 @@ def in_lonlat(found: Locations, stated: pyproj.CRS | None, near: Near, faults: F
     faults.add(
         origin, "the point is at 0,0, the mark of a failed address search,", "Correct or delete the row."
     )
-    some_right = near(lon, lat, _CLOSE_M).any()
+    some_right = any(near(lon[rows], lat[rows], _CLOSE_M).any() for rows in (slice(100), slice(None)))
     swapped = (far if some_right else known) & ~origin
     swapped[swapped] = near(*convert(found.y[swapped], found.x[swapped]), _CLOSE_M)
     axes = "latitude and longitude" if crs.is_geographic else "x and y"
     faults.add(swapped, f"{axes} are swapped", "The other way round they lie by the roads: exchange them.")
     if crs.is_geographic:
-        suspect = (~near(lon, lat, _MIRROR_M) if some_right else far) & known & ~swapped
+        suspect = far & ~swapped
+        if some_right:
+            suspect[suspect] = ~near(lon[suspect], lat[suspect], _MIRROR_M)
         remedy = "South and west are negative."
         faults.add(_mirrored(lon, lat, suspect, near), "a coordinate has the wrong sign", remedy)
     outside = known & ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90)) & ~swapped

@@ -30,7 +30,7 @@ _NUMBER = re.compile(r"[-+]?[0-9]+(?:[.,][0-9]+)?")
 _ALIKE = 0.1
 _COMPARED_ROWS = 5
 # A cell this many empty headings to the right of the table is no part of it.
-_STRAY_COLUMNS = 50
+STRAY_COLUMNS = 50
 _CHUNK_CELLS = 500_000
 
 
@@ -145,10 +145,16 @@ def table_from_rows(
         raise InputError(f"There are no rows in {name}. It needs a row of headings, and data below it.")
     cells = pd.concat(chunks, ignore_index=True).sort_index(axis=1)
     table = Table(name=name, cells=cells, rows=np.concatenate(numbers), delimiter=delimiter)
-    if delimiter:
-        _refuse_overflow(table, first)
-    table = _headed(table, first, is_made_up=bool(header.made_up))
-    return table.noting(*_title_notes(name, above), *kept.notes(name))
+    return _headed(table, above, first, is_made_up=bool(header.made_up)).noting(*kept.notes(name))
+
+
+def table_from_cells(
+    name: str, top: Sequence[Row], cells: pd.DataFrame, header: Header, delimiter: str
+) -> Table:
+    """The same where the ``cells`` are at hand. The ``top`` rows end with the header's."""
+    first = len(top) + 1 - bool(header.made_up)
+    table = Table(name=name, cells=cells, rows=np.arange(first, first + len(cells)), delimiter=delimiter)
+    return _headed(table, top[:-1], header.made_up or top[-1], is_made_up=bool(header.made_up))
 
 
 class _Columns:
@@ -156,8 +162,8 @@ class _Columns:
 
     def __init__(self, headings: Row) -> None:
         headed = [at for at, cell in enumerate(headings) if cell is not None and str(cell).strip()] or [0]
-        last = next((a for a, b in pairwise(headed) if b - a > _STRAY_COLUMNS), headed[-1])
-        self._near = last + 1 + _STRAY_COLUMNS
+        last = next((a for a, b in pairwise(headed) if b - a > STRAY_COLUMNS), headed[-1])
+        self._near = last + 1 + STRAY_COLUMNS
         self._least = min(len(headings), self._near)
         self._far = [at for at in headed if at >= self._near]
         self._strays: list[str] = []
@@ -198,7 +204,9 @@ def _refuse_overflow(table: Table, headings: Row) -> None:
     faults.raise_any()
 
 
-def _headed(table: Table, first: Row, *, is_made_up: bool) -> Table:
+def _headed(table: Table, above: Sequence[Row], first: Row, *, is_made_up: bool) -> Table:
+    if table.delimiter:
+        _refuse_overflow(table, first)
     given = {at: " ".join(str(cell).split()) for at, cell in enumerate(first) if cell is not None}
     given = {at: heading for at, heading in given.items() if heading}
     filled = table.cells.notna()
@@ -216,7 +224,7 @@ def _headed(table: Table, first: Row, *, is_made_up: bool) -> Table:
         headed = headed.noting(
             f"In {table.name}, the headings repeated in {table.cite(repeated)} were skipped."
         )
-    return headed.without(repeated | ~filled.any(axis=1).to_numpy())
+    return headed.without(repeated | ~filled.any(axis=1).to_numpy()).noting(*_title_notes(table.name, above))
 
 
 def _title_notes(name: str, above: Sequence[Row]) -> list[str]:

@@ -15,6 +15,7 @@ from geoplan.ingest.tables.table import Faults, Table, as_text, matches, quoted
 _EXACT_DIGITS = 15
 # The key in a frame's ``attrs`` for what its table showed of the decimal mark.
 EVIDENCE = "geoplan_decimal"
+_PLAIN = r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?"
 _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|USD|EUR|GBP|CHF)"
 _DEGREES_MINUTES_SECONDS = (
     r"^(?P<before>[NSEW-]?) ?(?P<degrees>[0-9]{1,3}(?:\.[0-9]+)?) ?[°o]? ?"
@@ -68,8 +69,13 @@ def readings(column: pd.Series) -> Readings:
         column = column.mask(is_number)
     text = as_text(column)
     blank = np.array(text.isna(), dtype=bool) & np.isnan(stored)
-    text = _without_currency(_in_ascii(text))
-    point, comma = (np.where(np.isnan(stored), _read(text, mark), stored) for mark in ".,")
+    # Most cells are bare digits, with a point that cannot group thousands, and need none of the work below.
+    point, comma, plain = stored, stored.copy(), matches(text, _PLAIN)
+    point[plain] = text[plain].astype("float64[pyarrow]").to_numpy(dtype=np.float64)
+    comma[plain] = np.where(text[plain].str.contains(".", regex=False).to_numpy(bool), np.nan, point[plain])
+    if (others := np.isnan(point) & ~blank).any():
+        text = _without_currency(_in_ascii(text[others]))
+        point[others], comma[others] = (_read(text, mark) for mark in ".,")
     return Readings(point, comma, blank)
 
 

@@ -31,7 +31,7 @@ from geoplan.ingest.tables.non_data_rows import without_non_data_rows
 from geoplan.ingest.tables.numbers import EVIDENCE, NumberReader, numbers_if_plain
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
 from geoplan.ingest.tables.statuses import read_statuses, status_heading
-from geoplan.ingest.tables.table import Faults, Table, as_text, is_blank, quoted
+from geoplan.ingest.tables.table import Faults, Table, as_text, check_size, is_blank, quoted
 
 # The columns of the results, which a user's column must not overwrite. GeoPackage ignores letter case.
 _DEMAND_RESULTS = ("id", "site", "weight", "km", "minutes", "cost", "snap_m", "reason", "geometry")
@@ -68,6 +68,7 @@ class _Reader:
     """The steps that demand and sites share."""
 
     def __init__(self, table: Table, options: TableOptions, near: Near, *, located: bool) -> None:
+        check_size(table.name, rows=len(table.rows))
         layout = find_layout(table, options)
         if layout is None and (located or not table.headings):
             raise no_coordinates(table)

@@ -21,7 +21,7 @@ SHOWN, SHOWN_NAMES = 8, 30
 MAX_ROWS = 20_000_000
 MAX_BYTES = 4_000_000_000
 # Peak memory of reading and snapping: so much for each row, and so much for each byte of its cells.
-_MEMORY_PER_ROW = 600
+_MEMORY_PER_ROW, _MEMORY_PER_PLACE = 100, 600
 _MEMORY_PER_BYTE = 3
 _SIZE_REMEDY = "Add up the rows that share a place, or split the area into several studies."
 
@@ -143,7 +143,8 @@ def as_text(column: pd.Series) -> pd.Series:
     if column.dtype == object or pd.api.types.is_float_dtype(column):
         column = column.astype(object).map(_whole_as_text, na_action="ignore")
     text = column.astype("string[pyarrow]").str.strip()
-    return text.mask(text.eq("").fillna(False))
+    blank = text.eq("").fillna(False)
+    return text.mask(blank) if blank.any() else text
 
 
 def _whole_as_text(value: object) -> str:
@@ -180,10 +181,11 @@ def choose_by_name(
     return likely[0]
 
 
-def check_size(name: str, *, rows: int = 0, size: int = 0, overhead: int = 1) -> None:
+def check_size(name: str, *, rows: int = 0, size: int = 0, overhead: int = 1, of_places: bool = True) -> None:
     """Refuse a table of so many rows and (unpacked) bytes if it is past a limit or the free memory.
 
-    ``overhead`` says how many times more memory the format takes than a text table.
+    ``overhead`` says how many times more memory the format takes than a text table. Rows ``of_places``
+    will also be located and snapped.
     """
     if rows > MAX_ROWS:
         raise LimitError(f"There are {rows:,} rows in {name}, and the limit is {MAX_ROWS:,}. {_SIZE_REMEDY}")
@@ -193,7 +195,7 @@ def check_size(name: str, *, rows: int = 0, size: int = 0, overhead: int = 1) ->
             f"Remove the columns that are not needed. {_SIZE_REMEDY}"
         )
     needed, free = (
-        rows * _MEMORY_PER_ROW + size * overhead * _MEMORY_PER_BYTE,
+        rows * (_MEMORY_PER_PLACE if of_places else _MEMORY_PER_ROW) + size * overhead * _MEMORY_PER_BYTE,
         available_memory(),
     )
     if needed > free:

@@ -6,15 +6,27 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import islice
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from geoplan.errors import InputError
-from geoplan.ingest.tables.header_row import Header, find_header, table_from_rows
+from geoplan.ingest.tables.header_row import (
+    STRAY_COLUMNS,
+    Header,
+    find_header,
+    table_from_cells,
+    table_from_rows,
+)
 from geoplan.ingest.tables.non_data_rows import MENTIONS_TOTAL
 from geoplan.ingest.tables.options import TableOptions, spelled
 from geoplan.ingest.tables.table import Table, as_text, check_size, quoted
 
+# The csv module is quick enough below this size.
+LARGE_BYTES = 500_000
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[\r\n]*', re.IGNORECASE)
 _LONGEST_CELL = 2**31 - 1
@@ -35,7 +47,7 @@ _SAVE_AGAIN = 'save the file as "CSV UTF-8"'
 
 def read_text(name: str, data: bytes, options: TableOptions) -> Table:
     """The table in the bytes of a text file."""
-    check_size(name, rows=data.count(b"\n"), size=len(data))
+    check_size(name, rows=data.count(b"\n"), size=len(data), of_places=False)
     encoding, notes = find_encoding(name, data, options.encoding)
     with _long_cells():
         heads = {each: _rows(name, data, encoding, each, strict=False) for each in _DELIMITERS}
@@ -43,7 +55,45 @@ def read_text(name: str, data: bytes, options: TableOptions) -> Table:
         delimiter = max(headers, key=lambda each: headers[each].likelihood())
         header = headers[delimiter]
         rows = _refusing_cut_off(name, _rows(name, data, encoding, delimiter), header, data)
+        if len(data) > LARGE_BYTES:
+            top = list(islice(_rows(name, data, encoding, delimiter), header.position + 1))
+            if (cells := _regular_cells(data, encoding, delimiter, top, header)) is not None:
+                return table_from_cells(name, top, cells, header, delimiter).noting(*notes)
         return table_from_rows(name, rows, header, _as_column, delimiter).noting(*notes)
+
+
+def _regular_cells(
+    data: bytes, encoding: str, delimiter: str, top: list[list[str]], header: Header
+) -> pd.DataFrame | None:
+    """The cells below the headings, read by Arrow, or ``None`` if the csv module might read them otherwise.
+
+    Each row must be as wide as the last of the ``top`` rows, and each quotation mark must be in its place.
+    """
+    breaks = any(re.search("[\r\n]", cell) for row in top for cell in row)
+    if breaks or not 0 < len(top[-1]) <= header.width + STRAY_COLUMNS or not header.width:
+        return None
+    data = (data if encoding.startswith("utf-8") else data.decode(encoding).encode()).removeprefix(
+        codecs.BOM_UTF8
+    )
+    if b'"' in data:
+        end = re.escape(delimiter) + "\r\n"
+        cell = f'"(?:[^"]|"")*"| *(?:[^ "{end}][^{end}]*)?'
+        whole = pa.scalar(data, pa.large_binary())
+        if not pc.match_substring_regex(whole, f"^(?:(?:{cell})(?:[{end}]|$))*$").as_py():
+            return None
+    declared = bool(_DECLARATION.fullmatch(data[:20].splitlines()[0].decode(errors="replace")))
+    names = [str(at) for at in range(len(top[-1]))]
+    try:
+        columns = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=declared + len(top) - bool(header.made_up)),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).columns
+    except pa.ArrowException:
+        return None
+    # Each column is let go as soon as it has been trimmed.
+    return pd.DataFrame({at: _as_column(columns.pop(0)) for at in range(len(names))}, copy=False)
 
 
 @contextmanager
@@ -97,7 +147,9 @@ def _refusing_cut_off(
 def _as_column(cells: Sequence[str | None]) -> pd.Series:
     text = pd.Series(cells, dtype="string[pyarrow]")
     # ="007" is how exports keep a spreadsheet from reading a code as a number.
-    return as_text(text.str.replace('^="([^"]*)"$', r"\1", regex=True).str.strip("\ufeff\u200b\x1a"))
+    if text.str.contains('="', regex=False).any():
+        text = text.str.replace('^ *="([^"]*)"$', r"\1", regex=True)
+    return as_text(text.str.strip(" \ufeff\u200b\x1a"))
 
 
 def find_encoding(name: str, data: bytes, stated: str | None) -> tuple[str, tuple[str, ...]]:
