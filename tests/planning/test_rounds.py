@@ -39,7 +39,7 @@ def test_the_local_drive_is_a_share_of_the_links_to_a_stop(grid_roads, monkeypat
     # Between junctions, no two links are equally long.
     demand[["lon", "lat"]] += np.random.default_rng(0).uniform(-0.001, 0.001, (40, 2))
     left = demand["weight"].to_numpy() % van.capacity
-    places = demand[["id", "lon", "lat"]][left > 0]
+    places = demand[["id", "lon", "lat", "weight"]][left > 0]
     minutes = geoplan.Study(grid_roads, places, places)._travel.costs().dense(np.arange(len(places))).T
     expected = np.sort(minutes, axis=1)[:, 1]
     for chain in greedy_chains(minutes, left[left > 0], van):
