@@ -111,6 +111,7 @@ def compare(plans: Mapping[Any, PlanOrFolder] | Iterable[PlanOrFolder]) -> Compa
     ----------
     plans
         Two or more plans, or the folders of saved ones, by name or as a list. The first is the baseline.
+        ``study.today`` is costed on the terms of the study's other plan, so that the saving is like for like.
 
     Warns
     -----
@@ -118,7 +119,7 @@ def compare(plans: Mapping[Any, PlanOrFolder] | Iterable[PlanOrFolder]) -> Compa
         If the plans differ in demand, prices or the demand that they serve, which then explains part of the
         saving.
     """
-    named = _named(plans)
+    named = _on_equal_terms(_named(plans))
     (base_name, base), *others = named.items()
     notes = [
         note for name, plan in others for note in _differences(base_name, base._record, name, plan._record)
@@ -147,11 +148,26 @@ def _named(plans: Any) -> dict[str, Plan]:
     return named
 
 
+def _on_equal_terms(named: dict[str, Plan]) -> dict[str, Plan]:
+    """``study.today`` knows no question's rents or handling costs, which the study's other plans pay."""
+    costings = [costing for plan in named.values() if (costing := plan._costing) and costing.today]
+    for name, plan in list(named.items()):
+        if (own := plan._costing) and own.stands_for_today:
+            others = [
+                each.today
+                for each in costings
+                if each is not own and each.question.of_study is own.question.of_study
+            ]
+            if others and (today := others[-1]):
+                named[name] = Plan(today.record, today)
+    return named
+
+
 def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) -> list[str]:
     both = f"'{base_name}' and '{name}'"
     differing = {
         key: f"{both} differ in {key} ({base.settings.get(key)} and {plan.settings.get(key)})"
-        for key in ("metric", "currency", "period", "rate", "direction")
+        for key in ("metric", "currency", "period", "rate", "direction", "supply_rate", "van")
         if base.settings.get(key) != plan.settings.get(key)
     }
     for key in ("metric", "currency", "period"):
@@ -160,7 +176,7 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
                 f"{differing[key]}, so their costs are in different units. Cost both sets of sites in one "
                 "study, with study.evaluate(plan.sites)."
             )
-    causes = [differing[key] for key in ("rate", "direction") if key in differing]
+    causes = [differing[key] for key in ("rate", "direction", "supply_rate", "van") if key in differing]
     wholes = [record.served_weight + record.unserved_weight for record in (base, plan)]
     prices = _penalty(base), _penalty(plan)
     both_pay_or_should = None not in prices or (base.unserved_weight > 0 and plan.unserved_weight > 0)
@@ -175,8 +191,9 @@ def _differences(base_name: str, base: PlanRecord, name: str, plan: PlanRecord) 
     elif not math.isclose(base.served_weight, plan.served_weight) and _penalty(serving_less) is None:
         served = f"{figure(base.served_weight)} and {figure(plan.served_weight)}"
         causes.append(f"{both} serve different amounts (a weight of {served}), and unserved demand is free")
-    if base.sites["opening_cost"].any() != plan.sites["opening_cost"].any():
-        causes.append(f"Only one of {both} has opening costs")
+    for part in ("opening", "supply", "handling"):
+        if bool(base.costs[part]) != bool(plan.costs[part]):
+            causes.append(f"Only one of {both} has {part} costs")
     return [f"{cause}, so the saving is not like for like." for cause in causes]
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from geoplan.engine.answer import UNREACHABLE, Answer
 from geoplan.engine.control import make_control
 from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals import GOALS, checked_request
-from geoplan.engine.request import Request
+from geoplan.engine.request import Names, Request, per_site
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanWarning, InputError
 from geoplan.ingest.matrix import Matrix, read_matrix
@@ -71,12 +71,13 @@ def solve_matrix(
     k: int | None = None,
     opening_cost: ArrayLike | Mapping[Any, float] | None = None,
     goal: str = "cost",
-    max_travel: float | None = None,
+    max_travel: ArrayLike | None = None,
     unserved_penalty: float | None = None,
     share: float | None = None,
     required: Iterable[Any] | None = None,
     excluded: Iterable[Any] | None = None,
     capacity: ArrayLike | Mapping[Any, float] | None = None,
+    handling_cost: ArrayLike | None = None,
     rate: float = 1.0,
     method: str = "auto",
     epsilon: float = 0.25,
@@ -105,15 +106,18 @@ def solve_matrix(
         beyond ``max_travel``. ``"fewest"``: the number of sites that bring ``share`` of the weight within
         ``max_travel``. ``"minimax"``: the worst trip.
     max_travel
-        The longest trip allowed.
+        The longest trip allowed: one number, or one for each row.
     unserved_penalty
         Under ``"cost"``, the price per unit of weight at which demand may go unserved.
     share
-        Under ``"fewest"``, the fraction of the weight to serve; 1 by default.
+        Under ``"fewest"``, the fraction of the weight to serve; 1 by default. Under ``"cost"``, all is
+        served, and this fraction within ``max_travel``.
     required, excluded
         Sites that must, or must not, open: column positions, labels, or a flag (True or 1) for each column.
     capacity
         The most weight that a site can serve: one number, or one for each site. No row is split.
+    handling_cost
+        Money per unit of weight that a site serves: one number, or one for each site.
     rate
         Money per unit of weight and of travel.
     method
@@ -150,12 +154,14 @@ def solve_matrix(
         _check_method(method, epsilon)
         given = read_matrix(cost)
         matrix, demand, sites = given.values, given.weights(weights), given.columns
+        handling = sites.aligned("handling_cost", handling_cost)
         request = checked_request(
             matrix.shape[1],
             k=k,
             opening_cost=sites.aligned("opening_cost", opening_cost),
             goal=goal,
-            max_travel=max_travel,
+            max_travel=_as_stored(given.rows.aligned("max_travel", max_travel), matrix.dtype),
+            unit_cost=None if handling is None else per_site("handling_cost", handling, sites.size, Names()),
             unserved_penalty=unserved_penalty,
             share=share,
             required=sites.selected("required", required),
@@ -165,10 +171,6 @@ def solve_matrix(
         )
         for note in given.notes:
             warnings.warn(note, GeoplanWarning, stacklevel=2)
-        if request.max_travel is not None and matrix.dtype == np.float32:
-            # A trip typed as 0.1 is stored a little above 0.1, and must still be within a limit of 0.1.
-            stored = np.float32(min(request.max_travel, float(np.finfo(np.float32).max)))
-            request = replace(request, max_travel=max(request.max_travel, float(stored)))
         with control.catching_interrupt():
             if method == "auto":
                 answer = solve(MatrixCosts(matrix), demand, request, control)
@@ -178,6 +180,16 @@ def solve_matrix(
                 answer = solve_by_local_search(MatrixCosts(matrix), demand, request, control, epsilon)
     _warn_of_unreachable(answer, demand, request)
     return _solution(answer, demand, given)
+
+
+def _as_stored(limit: Any, kind: Any) -> Any:
+    """A trip typed as 0.1 is a little more in float32, and must still be within a limit of 0.1."""
+    if limit is None or kind != np.float32 or np.asarray(limit).dtype.kind not in "iuf":
+        return limit
+    stored = np.maximum(
+        limit, np.minimum(limit, np.finfo(np.float32).max).astype(np.float32), dtype=np.float64
+    )
+    return stored if stored.ndim else float(stored)
 
 
 def _check_method(method: str, epsilon: float) -> None:

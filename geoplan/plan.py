@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import geopandas as gpd
 import pandas as pd
 
+from geoplan._util.json_values import plain
+from geoplan.errors import InputError
 from geoplan.planning.costing import Costing
 from geoplan.record import PlanRecord
 from geoplan.storage.archive import ARCHIVE, SUMMARY, plan_summary, read_plan
@@ -135,6 +137,42 @@ class Plan(Result):
         in the objective's unit (``inf`` if the constraints then fail); ``added_unserved`` is weight.
         """
         return self._with("alternatives").alternatives.copy()
+
+    def routes(self, seed: int = 0, *, time_limit: float | None = None) -> gpd.GeoDataFrame:
+        """One day's stops, drawn by ``seed`` and routed by PyVRP. Needs a van, and ``geoplan[routes]``.
+
+        The plan's report and files then show the routed cost beside the estimate.
+
+        Returns
+        -------
+        A row for each round: ``site``, its ``van`` there, ``stops``, ``minutes`` (stops included), ``km``,
+        and its line along the roads.
+        """
+        return self._worked_out("rounds", "routes", seed, time_limit)
+
+    def search_areas(self, tolerance: float = 0.01) -> gpd.GeoDataFrame:
+        """For each new ``site``, the area within which it may move for at most this share more total cost.
+
+        Each area holds while the other depots stay, at the rent and handling cost of the depot's own lot.
+        The plan's map and GeoPackage then show the areas.
+        """
+        return self._worked_out("search_areas", "search_areas", tolerance)
+
+    def _worked_out(self, table: str, method: str, *arguments: Any) -> gpd.GeoDataFrame:
+        """A table that needs the study. A reopened plan has the one that it was saved with."""
+        if self._costing is not None:
+            found, asked = getattr(self._costing, table)(*arguments), {table: plain(arguments)}
+            vars(self)["_record"] = replace(
+                self._record, details=self._record.details | asked, **{table: found}
+            )
+        elif (
+            self._record.details.get(table, [None])[0] != arguments[0] or getattr(self._record, table) is None
+        ):
+            raise InputError(
+                f"This plan was reopened or copied without its roads, and does not hold that {method}(). "
+                f"Call it before saving, or use study.evaluate(plan.sites).{method}()."
+            )
+        return getattr(self._record, table).copy()
 
     def summary(self) -> dict[str, Any]:
         """What ``summary.json`` holds: the figures, the sites' ids, the settings and the warnings."""

@@ -138,7 +138,10 @@ class Study:
             raise InputError(
                 "This study has no depots of today. Give a table of them: Study(..., today=...)."
             )
-        return self.evaluate(self._travel.candidates["id"][self._travel.today].tolist())
+        plan = self.evaluate(self._travel.candidates["id"][self._travel.today].tolist())
+        assert plan._costing is not None
+        plan._costing.stands_for_today = True
+        return plan
 
     def travel_table(self) -> pd.DataFrame:
         """The trips as the long table that ``travel`` reads: ``site``, ``demand``, ``minutes`` and ``km``."""
@@ -155,12 +158,18 @@ class Study:
         *,
         opening_cost: PerSite = None,
         goal: str = "cost",
-        max_travel: float | None = None,
+        max_travel: float | str | None = None,
         unserved_penalty: float | None = None,
         share: float | None = None,
         required: Any = None,
         excluded: Any = None,
         capacity: PerSite = None,
+        handling_cost: PerSite = None,
+        setup_cost: PerSite = None,
+        closing_cost: PerSite = None,
+        horizon: float | None = None,
+        max_new: int | None = None,
+        min_island: float = 0.01,
         method: str = "auto",
         epsilon: float = 0.25,
         gap: float = 0.001,
@@ -178,13 +187,24 @@ class Study:
         opening_cost, capacity
             One number; the name of a column of the candidates; a mapping or Series by id; or a sequence in
             the candidates' order. By default, the candidates' column of the same name.
+        handling_cost, setup_cost, closing_cost, horizon
+            Given like ``opening_cost``, but a column is read only if it is named: money per unit of weight
+            that passes through a site; and what is paid once to open a site that is not today's, or to close
+            one that is, spread over ``horizon`` periods.
+        max_new
+            At most this many open sites are not today's.
         goal
-            What to minimise. "cost": opening costs + rate × Σ weight × travel. "coverage": the weight beyond
-            ``max_travel``. "fewest": the number of sites that bring ``share`` (default 1) of the weight
-            within ``max_travel``. "minimax": the worst trip.
-        max_travel, unserved_penalty
-            The longest trip allowed, in the metric's unit, and the price per unit of weight at which demand
-            may go unserved.
+            What to minimise. "cost": the sum of ``Plan.costs``. "coverage": the weight beyond ``max_travel``.
+            "fewest": the number of sites that bring ``share`` (default 1) of the weight within
+            ``max_travel``. "minimax": the worst trip. "capture": the weight left to competitors.
+        max_travel, share
+            The longest trip allowed, in the metric's unit, or the demand's column of such limits. With
+            ``share`` under "cost", all the demand is served, and that share of it within the limit.
+        unserved_penalty
+            The price per unit of weight at which demand may go unserved.
+        min_island
+            Where serving all would come before cost, a separate part of the roads with less than this share
+            of the weight gets no depot, unless one is required there or stands there today.
         required, excluded
             Ids of sites that must, or must not, open, besides those marked so in the ``status`` column.
             ``required`` may also be a file or frame of locations, which need not be candidates.
@@ -216,9 +236,15 @@ class Study:
         *,
         opening_cost: PerSite = None,
         goal: str = "cost",
-        max_travel: float | None = None,
+        max_travel: float | str | None = None,
         unserved_penalty: float | None = None,
         capacity: PerSite = None,
+        share: float | None = None,
+        handling_cost: PerSite = None,
+        setup_cost: PerSite = None,
+        closing_cost: PerSite = None,
+        horizon: float | None = None,
+        max_new: int | None = None,
         gap: float = 0.001,
         time_limit: float | None = None,
         seed: int = 0,
@@ -228,7 +254,7 @@ class Study:
 
         ``sites`` is a list of candidates' ids, or a file or frame of locations, which need not be candidates.
         The other arguments are those of ``solve``. Demand that ``max_travel`` or ``capacity`` leaves out is
-        listed as unserved.
+        listed as unserved, and a broken ``share`` or ``max_new`` gets a warning.
         """
         return self._plans([given_plan(self._question(locals()))])[0]
 
@@ -238,11 +264,18 @@ class Study:
         *,
         opening_cost: PerSite = None,
         goal: str = "cost",
-        max_travel: float | None = None,
+        max_travel: float | str | None = None,
         unserved_penalty: float | None = None,
         required: Any = None,
         excluded: Any = None,
         capacity: PerSite = None,
+        share: float | None = None,
+        handling_cost: PerSite = None,
+        setup_cost: PerSite = None,
+        closing_cost: PerSite = None,
+        horizon: float | None = None,
+        max_new: int | None = None,
+        min_island: float = 0.01,
         method: str = "auto",
         epsilon: float = 0.25,
         gap: float = 0.001,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geoplan._util.checks import ROUNDING
 from geoplan._util.json_values import plain
-from geoplan.engine.answer import UNREACHABLE
+from geoplan.engine.answer import TOO_LONG, UNREACHABLE
 from geoplan.plan import Plan, Result
 from geoplan.record import PlanRecord, SweepRecord, cost_columns
 from geoplan.storage.results import save_result
@@ -125,11 +125,12 @@ def _table(records: Mapping[int, PlanRecord], notes: Mapping[int, str]) -> pd.Da
 
 def _row(record: PlanRecord) -> dict[str, float]:
     whole = record.served_weight + record.unserved_weight
+    within = record.served_weight if record.within_weight is None else record.within_weight
     return record.totals() | {
         "objective": record.objective,
         "lower_bound": record.lower_bound,
         "gap": record.gap,
-        "served_share": record.served_weight / whole if whole > 0 else 1.0,
+        "served_share": within / whole if whole > 0 else 1.0,
     }
 
 
@@ -139,7 +140,9 @@ def _cheapest(records: Mapping[int, PlanRecord]) -> int:
     def left_out(record: PlanRecord) -> float:
         if record.goal.counts_unserved or record.settings["unserved_penalty"] is not None:
             return 0.0
-        return float(record.unserved.loc[record.unserved["reason"] == UNREACHABLE, "weight"].sum())
+        return float(
+            record.unserved.loc[record.unserved["reason"].isin([UNREACHABLE, TOO_LONG]), "weight"].sum()
+        )
 
     ks = sorted(records)
     for measure in (left_out, lambda record: record.objective):

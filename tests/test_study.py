@@ -220,7 +220,7 @@ def test_no_demand_vanishes_on_islands_or_off_the_roads(tmp_path):
     assert {warning.filename for warning in caught} == {__file__}
     with pytest.warns(GeoplanWarning, match="No open site can reach 1 demand point"):
         one = study.solve(k=1)
-    two = study.solve(k=2)
+    two = study.solve(k=2, min_island=0)
     assert one.unserved.set_index("id")["weight"].to_dict() == {"isle": 2, "sea": 5}
     assert one.unserved["reason"].nunique() == 2
     assert two.unserved["id"].tolist() == ["sea"]

@@ -1,54 +1,82 @@
 """Which open site serves each street, and how far away it is: what the map is drawn from."""
 
-from typing import Any
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
-from geoplan._util.arrays import Floats, Indices
-from geoplan.engine.answer import Answer
+from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.checks import ROUNDING
+from geoplan.engine.answer import LOST, Answer
 from geoplan.engine.request import Request
+from geoplan.engine.service import serve
 from geoplan.planning.lookup import ids_at
+from geoplan.planning.question import Question
 from geoplan.planning.road_travel import RoadTravel
-from geoplan.planning.travel import Travel
 from geoplan.routing.graph import Graph
 from geoplan.routing.paths import shortest_forest
 
 
-def catchments(travel: Travel, request: Request, answer: Answer) -> gpd.GeoDataFrame:
+def catchments(question: Question, request: Request, answer: Answer) -> gpd.GeoDataFrame:
     """As ``PlanRecord.streets`` holds them. Without roads there are none."""
-    ids, on_roads = travel.candidates["id"], travel.on_roads
+    travel = question.travel
     if travel.roads is None:
-        return _frame([], ids, np.zeros(0, np.int32), [], [])
+        return gpd.GeoDataFrame({"road_class": [], "site": [], "travel": []}, geometry=[], crs="EPSG:4326")
     streets = travel.roads._streets
-    if on_roads is None:
-        return _frame(
-            streets.road_class, ids, np.full(len(streets.km), -1, np.int32), np.nan, streets.lines()
-        )
-    to_junctions, junctions = (
-        on_roads.between("candidates", "junctions", travel.direction),
-        on_roads.nodes("junctions"),
-    )
-    if not isinstance(travel, RoadTravel):
-        client = _nearest_demand(on_roads)[junctions]
-        site, trip = np.append(answer.assignment, -1)[client], np.append(answer.travel, np.inf)[client]
-    elif request.capacity is None:
-        site, trip = to_junctions.nearest(answer.sites)
-    else:
-        site = np.append(answer.assignment, -1).astype(np.int32)[_nearest_demand(on_roads)[junctions]]
-        trip = to_junctions.trips(site, on_roads.placement.graph.km)[0]
+    site, trip, lost = _at_junctions(question, request, answer, len(streets.junction_id))
     nearer = np.where(trip[streets.head] < trip[streets.tail], streets.head, streets.tail)
     middle: Floats = trip[np.stack([streets.tail, streets.head])].mean(axis=0)
     middle = np.where(np.isfinite(middle), middle, trip[nearer])
     reached = np.isfinite(middle)
-    serving = np.where(reached & (trip[nearer] <= request.limit), site[nearer], -1)
-    return _frame(streets.road_class, ids, serving, np.where(reached, middle, np.nan), streets.lines())
+    columns = {
+        "road_class": streets.road_class,
+        "site": ids_at(travel.candidates["id"], np.where(reached, site[nearer], -1)),
+        "travel": np.where(reached, middle, np.nan),
+        **({} if lost is None else {"rival": lost[nearer]}),
+    }
+    return gpd.GeoDataFrame(columns, geometry=streets.lines(), crs="EPSG:4326")
 
 
-def _frame(road_class: Any, ids: pd.Series, serving: Indices, trip: Any, lines: Any) -> gpd.GeoDataFrame:
-    columns = {"road_class": road_class, "site": ids_at(ids, serving), "travel": trip}
-    return gpd.GeoDataFrame(columns, geometry=lines, crs="EPSG:4326")
+def _at_junctions(
+    question: Question, request: Request, answer: Answer, count: int
+) -> tuple[Indices, Floats, Mask | None]:
+    """Each junction's site (-1 for none) and trip, and with competitors whether one of them wins it."""
+    travel, rivals = question.travel, question.goal.needs_rivals
+    if travel.on_roads is None:
+        return np.full(count, -1, np.int32), np.full(count, np.inf), None
+    if not isinstance(travel, RoadTravel):
+        # A table has trips for the demand alone, so each junction follows the demand closest to it.
+        client = _nearest_demand(travel.on_roads)[:count]
+        lost = np.append(answer.reason == LOST, False)[client] if rivals else None
+        return np.append(answer.assignment, -1)[client], np.append(answer.travel, np.inf)[client], lost
+    shown, costs, promises = (
+        travel.between("candidates", "junctions", way)
+        for way in (travel.direction, question.direction, question.promise_direction)
+    )
+    # A junction has no limit of its own, and with a van it has the local drive of the closest demand.
+    drive, follows_demand = request.drive, request.capacity is not None
+    client = _nearest_demand(travel)[:count] if drive or follows_demand else np.zeros(count, np.int32)
+    rival = question.rival_travel("junctions") if rivals else None
+    request = replace(
+        request,
+        max_travel=request.max_travel if request.client_limits is None else None,
+        client_limits=None,
+        promise=None if request.promise is None else promises,
+        rival_travel=rival,
+        drive=drive and drive.of_clients(indices(np.maximum(client, 0))),
+        unserved_penalty=None,
+    )
+    # Capacities send demand past its cheapest site, so each junction then follows the closest demand.
+    given = np.append(answer.assignment, -1).astype(np.int32)[client] if follows_demand else None
+    service = serve(costs, request, answer.sites, given, np.inf)
+    within = service.promised <= request.limit
+    if not (within.all() or follows_demand or request.nearest_is_cheapest):
+        dearer = serve(costs, request, answer.sites, None, request.limit).site
+        within = dearer >= 0
+        service = serve(costs, request, answer.sites, np.where(within, dearer, service.site), np.inf)
+    trip = service.travel if shown is costs else shown.along(service.site)
+    lost = None if rival is None else np.isfinite(rival) & (rival <= service.promised * (1 + ROUNDING))
+    return np.where(within, service.site, -1), trip, lost
 
 
 def _nearest_demand(travel: RoadTravel) -> Indices:

@@ -1,68 +1,120 @@
 """From the engine's answer to a plan's tables, in the user's ids."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geoplan._util.arrays import Floats
+from geoplan._util.checks import ROUNDING
 from geoplan._util.json_values import plain
 from geoplan._util.progress import stage
-from geoplan._util.text import counted, figure
 from geoplan.engine.alternatives import alternatives
-from geoplan.engine.answer import UNREACHABLE, Answer
-from geoplan.engine.planar.scope import extra_sites_note
+from geoplan.engine.answer import Answer
 from geoplan.engine.request import Request
-from geoplan.errors import warn
+from geoplan.errors import InputError, warn
 from geoplan.planning.catchments import catchments
+from geoplan.planning.change import change_from, closed_sites
+from geoplan.planning.cost_model import candidates_supply
 from geoplan.planning.lookup import ids_at
+from geoplan.planning.notes import SMALL_ISLAND, left_on_islands, plan_notes
 from geoplan.planning.question import Question
-from geoplan.planning.travel import Travel
+from geoplan.planning.travel import UNITS, Travel
 from geoplan.record import SITE_COMPONENTS, PlanRecord
 
-_BEST_SO_FAR = "The search was interrupted. This is the best that it had found, and the bound still holds."
 _DEMAND_COLUMNS = ["id", "weight", "snap_m"]
 _SITE_COLUMNS = ["id", "name", "opening_cost", "capacity", "status", "snap_m"]
 
 
 class Costing:
-    """An answer with its question. A plan keeps it, for the tables that are worked out only on demand."""
+    """An answer with its question. A plan keeps it, for the tables that are worked out only on demand.
 
-    def __init__(self, question: Question, request: Request, answer: Answer, task: str) -> None:
-        self.question, self.request, self.answer, travel = question, request, answer, question.travel
-        assignments, unserved = _assignments(question, answer), _unserved(travel, answer)
+    ``today`` has today's depots on the same terms. Only ``Study.today`` ``stands_for_today`` on any terms.
+    """
+
+    record: PlanRecord
+    stands_for_today = False
+
+    def __init__(
+        self, question: Question, request: Request, answer: Answer, task: str, today: "Costing | None"
+    ) -> None:
+        self.question, self.request, self.answer, self.today = question, request, answer, today
+        travel, served = question.travel, answer.assignment >= 0
+        measures = travel.measures(answer.assignment)
+        # With a van, the trip that is shown is not the round trip that is costed.
+        trips = answer.travel if question.direction == travel.direction else measures[UNITS[travel.metric]]
+        assignments, unserved = _assignments(question, answer, measures), _unserved(question, answer)
         unplaced = (question.goal.unserved_price(request) or 0.0) * travel.unplaced_weight
-        self.record = PlanRecord(
+        sites, components = _sites(question, request, answer, trips)
+        within = None if request.max_travel is None else served & (answer.promised <= request.promised_limit)
+        record = PlanRecord(
             objective=float(answer.objective) + unplaced,
             lower_bound=float(answer.lower_bound) + unplaced,
             served_weight=float(assignments["weight"].sum()),
             unserved_weight=float(unserved["weight"].sum()),
-            sites=_sites(question, request, answer),
+            sites=sites,
             assignments=assignments,
             unserved=unserved,
             candidates=_candidates(travel, answer),
             settings=plain(question.settings(task, request.k)),
-            warnings=(
-                *travel.notes,
-                *question.notes,
-                *[_BEST_SO_FAR] * (answer.details.get("stopped") == "interrupted"),
-                *_unreachable_note(travel, request, answer),
-                *extra_sites_note(request, len(answer.sites)),
-            ),
+            warnings=(),
             details=plain(answer.details),
+            components=components,
+            within_weight=None if within is None else float(travel.weights[within].sum()),
+            ferry_weight=float(travel.weights[served & measures.get("ferry", False)].sum()),
+            closed=closed_sites(question, answer),
+            supply_legs=_supply_lines(travel, answer, sites),
+            competitors=travel.competitors[["id", "name", "geometry"]]
+            if question.goal.needs_rivals
+            else None,
         )
+        if today is not None:
+            won = today.record.served_weight if question.goal.needs_rivals else None
+            record = replace(
+                record, change=change_from(today.record, record, question, answer), won_today=won
+            )
+        notes = (*travel.notes, *question.notes, *plan_notes(question, request, answer, record))
+        self.record = replace(record, warnings=notes)
 
     def streets(self) -> gpd.GeoDataFrame:
-        return catchments(self.question.travel, self.request, self.answer)
+        return catchments(self.question, self.request, self.answer)
+
+    def search_areas(self, tolerance: Any) -> gpd.GeoDataFrame:
+        from geoplan.planning.search_areas import checked_tolerance, search_areas
+
+        question, record = self.question, self.record
+        allowance = checked_tolerance(question, tolerance) * record.objective
+        # Without today's depots, sites that were given to be costed may all be new.
+        chosen = question.given is None or self.today is not None
+        new = (record.sites["status"] == "new").to_numpy() | (not chosen)
+        areas = search_areas(question, self.request, self.answer, new, allowance)
+        areas.insert(2, "tolerance", float(tolerance))
+        return areas
+
+    def rounds(self, seed: Any, time_limit: Any) -> gpd.GeoDataFrame:
+        from geoplan.planning.rounds_routing import route_day
+
+        if (van := self.question.van) is None:
+            raise InputError(
+                "routes needs a van. Set up the study with one, such as van=geoplan.Van(capacity=60, "
+                "stop_minutes=3) (--van-capacity 60 --van-stop-minutes 3)."
+            )
+        sites, assignment = self.answer.sites, self.answer.assignment
+        rounds = route_day(self.question.travel, van, sites, assignment, seed=seed, time_limit=time_limit)
+        if not rounds.attrs.pop("finished"):
+            warn(["The routing was cut short. The rounds are feasible, but more time may shorten them."])
+        return rounds
 
     def alternatives(self) -> pd.DataFrame:
         """The search for them has the question's time limit afresh."""
         travel, request, control = self.question.travel, self.request, self.question.control()
         with stage("Pricing alternatives"):
             one_search = self.question.goal.unit == "cost" and request.capacity is None
-            costs = travel.costs(control, one_search=one_search)
+            costs = travel.costs(control, one_search=one_search, direction=self.question.direction)
             found = alternatives(costs, travel.weights, request, self.answer, control)
         if control.expired:
             warn(["The time limit ended the search for replacement sites, so better ones may exist."])
@@ -81,43 +133,55 @@ def _with_own_columns(
     columns: Mapping[str, Any], source: gpd.GeoDataFrame, known: list[str]
 ) -> gpd.GeoDataFrame:
     """``columns``, then the user's own from the same rows of ``source``, then the geometry."""
-    own = source.drop(columns=[*known, "geometry"], errors="ignore")
+    own, ours = source.drop(columns=[*known, "geometry"], errors="ignore"), set(columns)
+    own = own.rename(columns=lambda name: f"{name}_input" if str(name).casefold() in ours else name)
     table = pd.concat([pd.DataFrame(columns, index=source.index), own, source.geometry], axis=1)
     return gpd.GeoDataFrame(table, geometry="geometry", crs=source.crs).reset_index(drop=True)
 
 
-def _assignments(question: Question, answer: Answer) -> gpd.GeoDataFrame:
+def _unit_minutes(question: Question, answer: Answer) -> Floats:
+    """What ``rate`` is paid for: each client's trip, or with a van the van-minutes of one of its stops."""
+    return answer.travel if question.drive is None else question.drive.minutes(answer.travel)
+
+
+def _assignments(question: Question, answer: Answer, measures: Mapping[str, Any]) -> gpd.GeoDataFrame:
     travel, served = question.travel, answer.assignment >= 0
-    demand, measures = travel.demand[served], travel.measures(answer.assignment)
+    demand = travel.demand[served]
     columns = {
         "id": demand["id"],
         "site": travel.candidates["id"].array.take(answer.assignment[served]),
         "weight": demand["weight"],
         "km": measures["km"][served],
         "minutes": measures["minutes"][served],
-        "cost": question.rate * travel.weights[served] * answer.travel[served],
+        "cost": question.rate * travel.weights[served] * _unit_minutes(question, answer)[served],
         "snap_m": demand["snap_m"],
     }
+    if question.max_travel is not None and question.promise_direction != travel.direction:
+        columns["promised_travel"] = answer.promised[served]
     return _with_own_columns(columns, demand, _DEMAND_COLUMNS)
 
 
-def _unserved(travel: Travel, answer: Answer) -> gpd.GeoDataFrame:
-    left = answer.assignment < 0
+def _unserved(question: Question, answer: Answer) -> gpd.GeoDataFrame:
+    travel, left = question.travel, answer.assignment < 0
+    reason = np.where(left_on_islands(question, answer), SMALL_ISLAND, answer.reason)
     demand, off_road = travel.demand[left], travel.unplaced
     parts = [
         _with_own_columns({"id": rows["id"], "weight": rows["weight"], "reason": why}, rows, known)
         for rows, why, known in (
-            (demand, answer.reason[left], _DEMAND_COLUMNS),
+            (demand, reason[left], _DEMAND_COLUMNS),
             (off_road, off_road["reason"], [*_DEMAND_COLUMNS, "reason"]),
         )
     ]
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
-def _sites(question: Question, request: Request, answer: Answer) -> gpd.GeoDataFrame:
+def _sites(
+    question: Question, request: Request, answer: Answer, trips: Floats
+) -> tuple[gpd.GeoDataFrame, tuple[str, ...]]:
+    """The open sites, and the cost components that they have."""
     served, count = answer.assignment >= 0, len(answer.sites)
     site = np.searchsorted(answer.sites, answer.assignment[served])
-    weights, travel = question.travel.weights[served], answer.travel[served]
+    weights, travel = question.travel.weights[served], trips[served]
     load = np.bincount(site, weights, count).astype(np.float64)
     carried = np.bincount(site, weights * travel, count).astype(np.float64)
     worst = np.full(count, np.nan)
@@ -126,22 +190,46 @@ def _sites(question: Question, request: Request, answer: Answer) -> gpd.GeoDataF
     capacity = np.full(count, np.nan) if request.capacity is None else request.capacity[answer.sites]
     capacity[np.isinf(capacity)] = np.nan
     chosen = question.travel.candidates.iloc[answer.sites]
-    costs = {name: values[answer.sites] for name, values in question.site_costs.items()}
-    costs["transport"] = question.rate * carried
+    worked = np.bincount(site, weights * _unit_minutes(question, answer)[served], count)
+    costs = {"opening": np.zeros(count), "transport": question.rate * worked}
+    for each in SITE_COMPONENTS:
+        if (values := question.site_costs.get(each.name)) is not None:
+            costs[each.name] = values[answer.sites] * (load if each.per == "weight" else 1.0)
+    if question.horizon is not None:
+        costs["change"] = question.setup[answer.sites] / question.horizon
+    existing = question.travel.today if question.travel.today.any() else request.required
     columns = {
         "id": chosen["id"],
         "name": chosen["name"],
-        "status": np.where(request.required[answer.sites], "existing", "new"),
+        "status": np.where(existing[answer.sites], "existing", "new"),
         "load": load,
         "capacity": capacity,
         "utilisation": _ratio(load, capacity),
-        **{each.column: costs.get(each.name, 0.0) for each in SITE_COMPONENTS[:2]},
+        **{each.column: costs[each.name] for each in SITE_COMPONENTS if each.name in costs},
         "total_cost": sum(costs.values()),
         "mean_travel": _ratio(carried, load),
         "worst_travel": worst,
         "snap_m": chosen["snap_m"],
     }
-    return _with_own_columns(columns, chosen, _SITE_COLUMNS)
+    if (van := question.van) is not None:
+        columns["vans"] = np.ceil(worked / van.days / van.shift_minutes * (1 - ROUNDING)).astype(int)
+    return _with_own_columns(columns, chosen, _SITE_COLUMNS), tuple(costs)
+
+
+def _supply_lines(travel: Travel, answer: Answer, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    if (supply := travel.supply) is None:
+        return None
+    legs = candidates_supply(travel)
+    row, hub = np.nonzero(legs.shares[answer.sites])
+    site, ends = answer.sites[row], (supply.geometry.to_numpy()[hub], sites.geometry.to_numpy()[row])
+    columns = {
+        "site": sites["id"].array.take(row),
+        "supply": supply["id"].array.take(hub),
+        "name": supply["name"].array.take(hub),
+        "weight": sites["load"].to_numpy()[row] * legs.shares[site, hub],
+        "travel": legs.trips[site, hub],
+    }
+    return gpd.GeoDataFrame(columns, geometry=shapely.shortest_line(*ends), crs="EPSG:4326")
 
 
 def _ratio(amount: Floats, whole: Floats) -> Floats:
@@ -153,14 +241,3 @@ def _candidates(travel: Travel, answer: Answer) -> gpd.GeoDataFrame:
     chosen = np.isin(np.arange(len(frame)), answer.sites)
     columns = {"id": frame["id"], "name": frame["name"], "status": frame["status"], "chosen": chosen}
     return _with_own_columns(columns, frame, _SITE_COLUMNS)
-
-
-def _unreachable_note(travel: Travel, request: Request, answer: Answer) -> list[str]:
-    cut_off = np.flatnonzero((answer.reason == UNREACHABLE) & (travel.weights > 0))
-    if not cut_off.size:
-        return []
-    return [
-        f"No open site can reach {counted(cut_off.size, 'demand point')} by road "
-        f"({request.names.of_clients(cut_off)}), so a weight of {figure(travel.weights[cut_off].sum())} is "
-        "unserved. Demand on an island needs a site of its own."
-    ]

@@ -9,24 +9,34 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geoplan._util.arrays import Indices, Mask
-from geoplan._util.checks import ROUNDING, number, one_of
+from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.checks import ROUNDING, number, one_of, whole_number
 from geoplan._util.files import input_files
 from geoplan._util.progress import Update
 from geoplan._util.text import figure
 from geoplan.engine.control import Control, make_control
+from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.drive import Drive
 from geoplan.engine.goals import checked_request, goal_named
 from geoplan.engine.request import Request, per_site
 from geoplan.errors import InfeasibleError, InputError
-from geoplan.planning.lookup import SiteLookup
+from geoplan.planning.cost_model import candidates_supply, once_for_each_study, refuse_unstocked
+from geoplan.planning.islands import on_small_islands
+from geoplan.planning.lookup import SiteLookup, numeric_column
+from geoplan.planning.rounds import drive_for
 from geoplan.planning.travel import Travel
 from geoplan.record import SITE_COMPONENTS
+from geoplan.van import Van
 
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
-# The arguments of ``solve`` that ``evaluate`` or ``sweep`` lacks.
-_DEFAULTS = {"share": None, "required": None, "excluded": None, "method": "auto", "epsilon": 0.25}
-_COST_ARGUMENTS = {each.argument: each.name for each in SITE_COMPONENTS if each.argument == "opening_cost"}
+# The arguments of ``solve`` that ``evaluate`` lacks.
+_DEFAULTS = {"required": None, "excluded": None, "method": "auto", "epsilon": 0.25}
+_ONE_OFF = ("setup_cost", "closing_cost")
+_PER_SITE_COSTS = (*(each.argument for each in SITE_COMPONENTS if each.argument), *_ONE_OFF)
 _MOST_LISTED = 100
+# A share makes max_travel a promise in place of a hard limit.
+ANY_SHARE = 1e-12
+_drive_for = once_for_each_study(drive_for)
 
 PerSite: TypeAlias = float | str | Iterable[float] | Mapping[Any, float] | pd.Series | None
 
@@ -36,35 +46,34 @@ class Question:
 
     Attributes
     ----------
-    travel
-        The study's, with the sites of any table in ``required`` or ``sites`` among its candidates.
+    of_study, travel
+        The study's travel source, and the same with the sites of any table in ``required`` or ``sites``
+        among its candidates.
     given
         The positions of the sites to evaluate; ``None`` if sites are to be chosen.
     site_costs
-        For each cost component that the user gives by site, a value for each candidate.
+        For each cost component that depends on the site alone, a value for each candidate.
+    setup, closing
+        For each candidate, what is paid once if it is open, and if it is not.
+    direction, promise_direction
+        The trips that are costed, and those that ``max_travel`` limits.
     inputs, notes
         The files that saving must not overwrite, and warnings about the question.
     """
 
-    def __init__(
-        self,
-        travel: Travel,
-        settings: Mapping[str, Any],
-        arguments: Mapping[str, Any],
-    ) -> None:
-        self.travel, self._settings, self.inputs, self.notes = (
-            travel,
-            dict(settings),
-            travel.inputs,
-            list[str](),
-        )
-        self.arguments = {
-            **arguments,
-            **{key: value for key, value in _DEFAULTS.items() if key not in arguments},
-        }
+    def __init__(self, travel: Travel, settings: Mapping[str, Any], arguments: Mapping[str, Any]) -> None:
+        self.travel, self._settings, self.inputs = travel, dict(settings), travel.inputs
+        self.arguments = {**arguments, **{key: _DEFAULTS[key] for key in _DEFAULTS if key not in arguments}}
+        self.of_study, self.notes = travel, list[str]()
         self.method = one_of("method", self.arguments["method"], METHODS)
         number("epsilon", self.arguments["epsilon"], positive=True)
         self.goal, self.rate = goal_named(arguments["goal"]), settings["rate"]
+        self.supply_rate = settings.get("supply_rate", 0.0)
+        self.van = Van(**settings["van"]) if "van" in settings else None
+        self.direction = travel.direction if self.van is None else "round-trip"
+        drive_out = travel.direction if self.van is None else "outbound"
+        self.promise_direction = settings.get("promise_direction", drive_out)
+        self.horizon = self._checked_horizon()
         self.given = self._given_sites(self.arguments.pop("sites")) if "sites" in arguments else None
         if SiteLookup(travel).is_table(required := self.arguments["required"]):
             positions = self._include(required, "required_table")
@@ -72,14 +81,11 @@ class Question:
 
         lookup = SiteLookup(self.travel)
         self._mark_sites(lookup)
-        self._per_site = {name: self._costs(lookup, name) for name in _COST_ARGUMENTS}
+        self._per_site = {name: self._costs(lookup, name) for name in _PER_SITE_COSTS}
         self._per_site["capacity"] = self._capacities(lookup)
-        count, names = len(self._required), self.travel.names
-        self.site_costs = {
-            component: per_site(name, self._per_site[name], count, names)
-            for name, component in _COST_ARGUMENTS.items()
-            if self._per_site[name] is not None
-        }
+        self.max_travel = self._limits()
+        self._price_sites()
+        self.islands = self._small_islands()
 
     def control(self, update: Update | None = None) -> Control:
         """Start the clock."""
@@ -88,19 +94,56 @@ class Question:
         )
         return make_control(gap, time_limit, seed, memory, update)
 
-    def request(self, k: Any) -> Request:
+    def request(self, k: Any, *, today: bool = False) -> Request:
+        """With ``today``, for costing today's depots, which serve even those whom they serve too late."""
+        travel, arguments = self.travel, self.arguments
+        excluded = self._excluded | self._barred
+        if self.islands.any() and whole_number("k", k or 1, least=1) <= (~excluded & ~self.islands).sum():
+            excluded |= self.islands
+        soft = today and self.goal.unit == "cost" and arguments["unserved_penalty"] is None
+        promises = self.max_travel is not None or self.goal.needs_rivals
+        changing = self.horizon is not None
         request = checked_request(
-            len(self._required),
+            len(excluded),
             k=k,
-            opening_cost=sum(self.site_costs.values()) if self.site_costs else None,
-            required=self._required,
-            excluded=self._excluded,
+            opening_cost=self.summed("site"),
+            unit_cost=self.summed("weight"),
+            change_cost=(self.setup - self.closing) / self.horizon if changing else None,
+            constant=self.closing.sum() / self.horizon if changing else 0.0,
+            is_new=~travel.today,
+            max_new=None if today or self.given is not None else arguments["max_new"],
+            required=travel.today if today else self._required,
+            excluded=~travel.today if today else excluded,
             capacity=self._per_site["capacity"],
+            goal=self.goal.name,
+            max_travel=self.max_travel,
+            promise=travel.costs(direction=self.promise_direction)
+            if promises and self.promise_direction != self.direction
+            else None,
+            share=ANY_SHARE if soft and promises else arguments["share"],
+            unserved_penalty=arguments["unserved_penalty"],
             rate=self.rate,
-            names=self.travel.names,
-            **{name: self.arguments[name] for name in ("goal", "max_travel", "unserved_penalty", "share")},
+            drive=self.drive,
+            rival_travel=self.rival_travel("demand") if self.goal.needs_rivals else None,
+            names=travel.names,
         )
-        return replace(request, share=self._share_on_roads(request.share))
+        return request if today else replace(request, share=self._share_on_roads(request.share))
+
+    def costs(self, request: Request, control: Control) -> Costs:
+        """The costed trips, in the form that suits one search for this request."""
+        plain = self.goal.unit == "cost" and request.plain
+        return self.travel.costs(control, one_search=plain, direction=self.direction)
+
+    @property
+    def drive(self) -> Drive | None:
+        return None if self.van is None else _drive_for(self.travel, self.van)
+
+    def rival_travel(self, clients: str) -> Floats | None:
+        """The trip from the nearest competitor to the "demand" or the "junctions"."""
+        if (rivals := self.travel.competitors) is None:
+            return None
+        costs = self.travel.between("competitors", clients, self.promise_direction)
+        return costs.nearest(indices(range(len(rivals))))[1]
 
     def settings(self, task: str, k: int | None) -> dict[str, Any]:
         """The arguments as they took effect, in a form from which the run can be repeated."""
@@ -109,9 +152,31 @@ class Question:
         settings |= {"required": self._ids(self._required), "excluded": self._ids(self._excluded)}
         if self.method == "auto":
             del settings["epsilon"]
+        if task == "today":
+            today = {"sites": self._ids(self.travel.today), "required": [], "excluded": []}
+            return settings | today | {"task": "evaluate", "max_new": None}
         if self.given is not None:
             settings |= {"sites": settings.get("sites", settings["required"]), "required": []}
         return settings
+
+    def _checked_horizon(self) -> Any:
+        arguments = self.arguments
+        one_off = [name for name in _ONE_OFF if arguments[name] is not None]
+        for name in ("closing_cost", "max_new"):
+            if arguments[name] is not None and not self.travel.today.any():
+                raise InputError(
+                    f"{name} needs today's depots. Give the study a table of them as today (--today)."
+                )
+        if one_off and arguments["horizon"] is None:
+            raise InputError(
+                f"{' and '.join(one_off)}, paid once, cannot be added to costs for each period without a "
+                "horizon. Give the number of periods to spread it over, such as horizon=10 (--horizon 10)."
+            )
+        if arguments["horizon"] is not None and not one_off:
+            raise InputError(
+                "horizon spreads setup_cost and closing_cost over time. Give one, or leave it out."
+            )
+        return number("horizon", arguments["horizon"], positive=True) if one_off else None
 
     def _given_sites(self, sites: Any) -> Indices:
         lookup = SiteLookup(self.travel)
@@ -136,7 +201,7 @@ class Question:
         if files := input_files(table):
             self._settings[setting], self.inputs = Path(table).name, self.inputs + files
         # The candidates' order changes, so values that rely on it are tied to ids first.
-        for name in (*_COST_ARGUMENTS, "capacity"):
+        for name in (*_PER_SITE_COSTS, "capacity"):
             self.arguments[name] = lookup.by_id(name, self.arguments[name])
         return positions
 
@@ -154,22 +219,70 @@ class Question:
         costs = lookup.per_site(argument, self.arguments[argument])
         if not isinstance(costs, np.ndarray):
             return costs
-        blank, names = np.isnan(costs), self.travel.names
+        blank, names, today = np.isnan(costs), self.travel.names, self.travel.today
+        missing = blank & {"setup_cost": ~today, "closing_cost": today}.get(argument, True)
+        # Depots that exist often come from a table without rents, as when they are owned.
+        existing = today if self.given is None else today | self._required
+        if (unpriced := np.flatnonzero(missing & existing)).size:
+            self.notes.append(
+                f"No {argument.replace('_', ' ')} is given for {names.of_sites(unpriced)}, so it counts "
+                "as 0. For a fair comparison, give these sites the same column of costs as the candidates."
+            )
         if self.given is not None:
-            # Today's depots often come from a table without rents. Unpriced lots are no fair alternatives.
-            self._excluded |= blank & ~self._required
-            if (unpriced := np.flatnonzero(blank & self._required)).size:
-                self.notes.append(
-                    f"No {argument.replace('_', ' ')} is given for {names.of_sites(unpriced)}, so it counts "
-                    "as 0. For a fair comparison, give these sites the same column of costs as the "
-                    "candidates."
-                )
-        elif (unpriced := np.flatnonzero(blank & ~self._excluded)).size:
+            # Unpriced lots are no fair alternatives.
+            self._excluded |= missing & ~existing
+        elif (
+            unpriced := np.flatnonzero(missing & ~existing & ~self._excluded & ~self.travel.disallowed)
+        ).size:
             raise InputError(
                 f"{argument} has no value for {names.of_sites(unpriced)}. Give every candidate one (0 if "
                 "it is free), or exclude those."
             )
         return np.where(blank, 0.0, costs)
+
+    def _price_sites(self) -> None:
+        travel, zeros = self.travel, np.zeros(len(self._required))
+        given = {
+            name: per_site(name, values, len(zeros), travel.names)
+            for name in _PER_SITE_COSTS
+            if (values := self._per_site[name]) is not None
+        }
+        self.site_costs = {
+            each.name: given[each.argument] for each in SITE_COMPONENTS if each.argument in given
+        }
+        self.setup = np.where(travel.today, 0.0, given.get("setup_cost", zeros))
+        self.closing = np.where(travel.today, given.get("closing_cost", zeros), 0.0)
+        self._barred = travel.disallowed & ~self._required
+        if travel.supply is not None:
+            unstocked = np.isinf(trips := candidates_supply(travel).mean)
+            refuse_unstocked(travel, unstocked & self._required)
+            self.site_costs["supply"] = self.supply_rate * np.where(unstocked, 0.0, trips)
+            self._barred |= unstocked
+
+    def summed(self, per: str, otherwise: Any = None) -> Any:
+        """For each candidate, all that is paid for the "site", or for a unit of "weight"."""
+        names = [each.name for each in SITE_COMPONENTS if each.per == per and each.name in self.site_costs]
+        return sum(self.site_costs[name] for name in names) if names else otherwise
+
+    def _limits(self) -> Any:
+        """One number is passed on as it is, for the request to check."""
+        if not isinstance(limit := self.arguments["max_travel"], str):
+            return limit
+        limits = numeric_column(self.travel.demand, "the demand", "max_travel", limit)
+        if (blank := np.flatnonzero(np.isnan(limits))).size:
+            self.notes.append(f"{limit!r} is blank for {self.travel.names.points(blank)}: no limit there.")
+        return np.where(np.isnan(limits), np.inf, limits)
+
+    def _small_islands(self) -> Mask:
+        """The candidates that ``min_island`` bars, where serving all the demand would come before cost."""
+        least = number("min_island", self.arguments.get("min_island", 0))
+        if least >= 1:
+            raise InputError(f"min_island is a share of the weight below 1, not {least:g}. Write 1% as 0.01.")
+        may_leave = self.goal.counts_unserved or self.arguments["unserved_penalty"] is not None
+        if least == 0 or may_leave or (self.goal.chooses_k and self.arguments["share"] not in (None, 1)):
+            return np.zeros(len(self._required), bool)
+        usable = ~self._excluded & ~self._barred
+        return on_small_islands(self.travel, least, usable, self._required | (self.travel.today & usable))
 
     def _capacities(self, lookup: SiteLookup) -> Any:
         capacity = lookup.per_site("capacity", self.arguments["capacity"])

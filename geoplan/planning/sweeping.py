@@ -14,7 +14,7 @@ from geoplan.engine.request import Request
 from geoplan.engine.sweep import Reply, sweep
 from geoplan.errors import GeoplanError, InfeasibleError, InputError, NoPlanFoundError
 from geoplan.planning.costing import Costing
-from geoplan.planning.planner import search
+from geoplan.planning.planner import search, todays_plan
 from geoplan.planning.question import Question
 
 
@@ -41,6 +41,7 @@ class _Sweeper:
 
     def __init__(self, question: Question, update: Update) -> None:
         self._question, self._update, self._heading = question, update, ""
+        self._today: Costing | None = None
         self._costed: dict[Answer, Costing] = {}
         self._requests: dict[int, Request] = {}
         self._refusals: dict[int, GeoplanError] = {}
@@ -58,11 +59,18 @@ class _Sweeper:
         return list(reversed(self._requests.values()))
 
     def replies(self, requests: list[Request], control: Control, executor: Any) -> list[Reply | None]:
-        travel = self._question.travel
+        travel, direction = self._question.travel, self._question.direction
+        self._today = todays_plan(self._question, control)
         if self._question.method == "auto":
-            costs = travel.costs(control)
+            costs = travel.costs(control, direction=direction)
             return sweep(
-                travel.costs(), costs, travel.weights, requests, control, executor=executor, watcher=self
+                travel.costs(direction=direction),
+                costs,
+                travel.weights,
+                requests,
+                control,
+                executor=executor,
+                watcher=self,
             )
         # A scheme takes no warm start, and spreads its own regions over the executor.
         replies: list[Reply | None] = [None] * len(requests)
@@ -85,7 +93,7 @@ class _Sweeper:
 
     def receive(self, request: Request, answer: Answer) -> Costing:
         if answer not in self._costed:
-            self._costed[answer] = Costing(self._question, request, answer, "sweep")
+            self._costed[answer] = Costing(self._question, request, answer, "sweep", self._today)
         return self._costed[answer]
 
     def outcome(

@@ -35,6 +35,9 @@ def frame_from_bytes(parquet: bytes, columns: list[dict[str, Any]]) -> pd.DataFr
 def _stored(column: pd.Series) -> tuple[str, pd.Series]:
     if column.name == "geometry":
         return "wkb", pd.Series(shapely.to_wkb(column.to_numpy()), dtype=object)
+    if column.dtype.kind == "M" and getattr(column.dt, "unit", None) == "s":
+        # Parquet has no unit as coarse as seconds.
+        return "seconds", column
     if column.dtype.kind in "biufmM" or isinstance(column.dtype, pd.StringDtype):
         return "native", column
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.categories.inferred_type == "string":
@@ -50,6 +53,8 @@ def _stored(column: pd.Series) -> tuple[str, pd.Series]:
 def _restored(column: pd.Series, form: str) -> pd.Series:
     if form == "wkb":
         return gpd.GeoSeries(shapely.from_wkb(column.to_numpy(dtype=object)), crs="EPSG:4326")
+    if form == "seconds":
+        return column.dt.as_unit("s")
     if form == "json":
         return pd.Series([untagged(json.loads(text)) for text in column], dtype=object)
     return column.astype(object) if form == "text" else column

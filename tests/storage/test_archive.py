@@ -22,7 +22,9 @@ AWKWARD = ["007", "060750479.01", "=1+1", "NA", "</script>{{7*7}}", "مخزن �
 def plan(grid_roads):
     mixed = [1, "1", None, datetime.date(2024, 2, 29), Decimal("0.10"), (1, [2]), np.inf, b"\x00"]
     candidates = lots().assign(id=AWKWARD, name=AWKWARD[::-1], mixed=mixed)
-    demand = orders().assign(day=pd.Timestamp("2024-03-01", tz="UTC"), kind=pd.Categorical(["a", "b"] * 20))
+    demand = orders().assign(
+        day=pd.Timestamp("2024-03-01", tz="UTC").as_unit("s"), kind=pd.Categorical(["a", "b"] * 20)
+    )
     demand[2024] = 1.5
     study = geoplan.Study(grid_roads, demand=demand, candidates=candidates, currency="€")
     return study.solve(k=7, max_travel=1, unserved_penalty=30)
