@@ -13,11 +13,16 @@ from geoplan.engine.planar.instance import Instance
 from geoplan.ingest.planarise.crossings import plane_streets
 from geoplan.routing.plane import Plane
 
+METHODS = ("local-search", "fpt", "bicriteria", "eptas")
 FILES = {
     "Monaco": "monaco.osm.gz",
     "Porto Alegre": "porto_alegre.osm.pbf",
     "Baltimore": "baltimore.osm.pbf",
     "Porto": "porto_portugal.osm.pbf",
+    "Portland": "portland_central.osm.pbf",
+    "Columbus": "columbus.osm.pbf",
+    "Isle of Man": "isle_of_man.osm.pbf",
+    "Liechtenstein": "liechtenstein.osm.pbf",
     "New York": "new_york_roads.parquet",
 }
 
@@ -32,14 +37,20 @@ def roads_of(city: str) -> geoplan.RoadNetwork:
         return geoplan.load_network(file_of(city))
 
 
-def study_of(city: str, candidates: str) -> geoplan.Study:
+def study_of(city: str, candidates: str, metric: str = "time") -> geoplan.Study:
     """With the city's own demand where it has some, and else with every junction."""
     demand, weight = {
         "Sample city": (geoplan.sample_city().demand, "population"),
         "Porto Alegre": (DATA / "demand" / "porto_alegre_hexagons.csv", "population"),
     }.get(city, ("all", None))
     with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
-        return geoplan.Study(roads_of(city), demand, candidates, weight=weight)
+        return geoplan.Study(roads_of(city), demand, candidates, weight=weight, metric=metric)
+
+
+def sized(method: str, best: geoplan.Plan) -> dict[str, float]:
+    """As many sites as ``best`` has. Travel falls as 1 / √k, so at this price about as many pay."""
+    k = len(best.sites)
+    return {"opening_cost": best.objective / (2 * k)} if method == "eptas" else {"k": k}
 
 
 @cache

@@ -28,7 +28,7 @@ NO_PROOF = 0.9
 def questions(study: geoplan.Study) -> dict[str, tuple[dict[str, object], float]]:
     """Each column's arguments, and a proven lower bound, within 0.01% of it, on its planar optimum."""
     control = Control(gap=1e-4)
-    instance = PlanarStudy.of(study._travel).whole.with_matrix(control)
+    instance = PlanarStudy.of(study._travel).on_plane.with_matrix(control)
     few, many = (solve_pmedian(instance.problem(k), control) for k in (K, MANY))
     # In the plane travel falls as 1 / √k, so at this price about K sites pay for themselves.
     opening = few.objective / (2 * K)

@@ -12,11 +12,12 @@ import numpy as np
 from geoplan._util.arrays import Indices, Mask, indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.roads import RoadCosts
-from geoplan.engine.planar.division import contracted_graph, divide, induced
+from geoplan.engine.planar.division import contracted_graph, divide
 from geoplan.engine.planar.local_search import objective_of
 from geoplan.engine.pmedian.descent import descend, first_incumbent
 from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
+from geoplan.routing.graph import Graph
 
 
 class _District(NamedTuple):
@@ -52,6 +53,14 @@ def improve_by_regions(problem: Problem, sites: Indices, r: int, control: Contro
     # Two regions may both count on winning the clients of one boundary cell.
     better = len(joined) == len(sites) and objective_of(problem, joined) < objective_of(problem, sites)
     return joined if better else sites
+
+
+def induced(graph: Graph, inside: Mask) -> tuple[Graph, Indices]:
+    """The subgraph on the nodes ``inside``, and each node's number in it. The others share a bare one."""
+    count = int(inside.sum())
+    place, tail = indices(np.where(inside, np.cumsum(inside) - 1, count)), graph.tail
+    arcs = inside[tail] & inside[graph.head]
+    return Graph.from_arcs(count + 1, place[tail[arcs]], place[graph.head[arcs]], graph.cost[arcs]), place
 
 
 def _district(

@@ -81,8 +81,12 @@ def facilities(city: str, k: int, seeds: int) -> Row:
         reduction = reduce_instance(plane, instance, k, EPSILON, rng, CONTROL)
         seconds.append(time.process_time() - began)
         counts.append(len(reduction.kept))
+        small = reduction.instance
+        sampled = instance.with_clients(
+            indices(np.searchsorted(instance.clients, small.clients)), small.weights
+        )
         for kept in (reduction.kept, np.sort(rng.permutation(len(instance.sites))[: counts[-1]])):
-            small = replace(reduction.instance, sites=instance.sites[kept], required=instance.required[kept])
+            small = sampled.with_sites(indices(kept))
             outcome = solve_pmedian(small.with_matrix(CONTROL).problem(k), CONTROL)
             on_sample.append(outcome.objective)
             on_all.append(instance.connection_cost(indices(kept[outcome.sites])))

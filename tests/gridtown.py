@@ -95,10 +95,10 @@ def trips_from(graph, site, *, metric="time", direction="outbound"):
     return {end: sum(leg[end] for leg in found) for end in set.intersection(*map(set, found))}
 
 
-def minutes(roads):
-    """The table of outbound minutes, orders by lots."""
+def minutes(roads, direction="outbound"):
+    """The table of minutes, orders by lots."""
     graph, junctions = roads.to_osmnx(), orders()["junction"]
-    trips = {name: trips_from(graph, node(*spot)) for name, spot in LOTS.items()}
+    trips = {name: trips_from(graph, node(*spot), direction=direction) for name, spot in LOTS.items()}
     return pd.DataFrame({name: [trips[name][end][0] for end in junctions] for name in LOTS})
 
 

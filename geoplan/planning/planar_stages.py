@@ -18,7 +18,7 @@ from geoplan.report.figures.planar import PlanarStages
 def planar_stages(study: Any, *, k: int, epsilon: float, seed: int = 0) -> PlanarStages:
     """The stages of ``study.solve(k, method="bicriteria")`` up to its regions."""
     planar, streets = PlanarStudy.of(study._travel), study._travel.roads._streets
-    plane, instance, control = planar.plane, planar.whole, Control()
+    plane, instance, control = planar.plane, planar.on_roads, Control()
     reduction = reduce_instance(plane, instance, k, epsilon, np.random.default_rng(seed), control)
     if (coreset := reduction.coreset) is None:
         raise InputError(f"This study has too little demand for k = {k} to need a coreset. Lower k.")

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from geoplan._util.arrays import indices
+from geoplan._util.arrays import Indices, indices
 from geoplan._util.progress import stage
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.planar.bicriteria import bicriteria
 from geoplan.engine.planar.coreset_search import coreset_search
 from geoplan.engine.planar.eptas import eptas
@@ -32,11 +33,21 @@ _SEARCHES_WORTH_SHARING = 2000
 
 @dataclass(eq=False)
 class PlanarStudy:
-    """The planarised roads with a vertex at each demand point and candidate, and all those as an instance."""
+    """The planarised roads with a vertex at each demand point and candidate, and all those as instances.
+
+    Attributes
+    ----------
+    on_plane, on_roads
+        With the plane graph's costs, and with the real ones.
+    rows
+        For each client of ``on_roads``, a row of the demand that lies there.
+    """
 
     drawn: PlaneStreets
     plane: Plane
-    whole: Instance
+    on_plane: Instance
+    on_roads: Instance
+    rows: Indices
 
     @staticmethod
     def of(travel: RoadTravel) -> "PlanarStudy":
@@ -51,19 +62,29 @@ class PlanarStudy:
         fraction = np.concatenate([demand.fraction, candidates.fraction])[between]
         drawn, vertex[between] = plane_streets(streets).cut_at(street, fraction)
         plane, (clients, sites) = drawn.measured(streets, travel.metric), np.split(vertex, [len(demand.node)])
-        return PlanarStudy(
-            drawn, plane, Instance.on(plane, clients, travel.weights, sites, np.zeros(len(sites), bool))
-        )
+        points = plane, clients, travel.weights, sites, np.zeros(len(sites), bool)
+        on_roads = Instance.on(*points, travel.road_costs)
+        nodes, first = np.unique(demand.node, return_index=True)
+        rows = indices(first[np.searchsorted(nodes, on_roads.costs.client_nodes)])
+        return PlanarStudy(drawn, plane, Instance.on(*points), on_roads, rows)
 
-    def instance(self, request: Request, price: float, control: Control) -> Instance:
-        """The request's allowed sites and the clients that they reach, at ``price`` for a unit of travel."""
-        if 0 < min(self.whole.costs.shape) <= _SEARCHES_WORTH_SHARING:
-            self.whole = self.whole.with_matrix(control)
-        whole, allowed = self.whole, request.allowed
-        sites, required = whole.sites[allowed], request.required[allowed]
-        posed = Instance.on(self.plane, whole.clients, price * whole.weights, sites, required)
-        reached = indices(np.searchsorted(whole.clients, posed.clients))
-        return replace(posed, matrix=whole.with_sites(allowed).with_clients(reached, posed.weights).matrix)
+    def whole(self, planar_costs: bool, costs: Costs, control: Control) -> Instance:
+        """One of the two instances, with a matrix if that is worth sharing. ``costs`` may already be one."""
+        if not 0 < min(self.on_plane.costs.shape) <= _SEARCHES_WORTH_SHARING:
+            return self.on_plane if planar_costs else self.on_roads
+        if planar_costs:
+            self.on_plane = self.on_plane.with_matrix(control)
+            return self.on_plane
+        if self.on_roads.matrix is None and isinstance(costs, MatrixCosts):
+            self.on_roads = replace(self.on_roads, matrix=MatrixCosts(costs.matrix[self.rows]))
+        self.on_roads = self.on_roads.with_matrix(control)
+        return self.on_roads
+
+
+def _posed(whole: Instance, request: Request, price: float) -> Instance:
+    """The request's allowed sites and the clients that they reach, at ``price`` for a unit of travel."""
+    priced = replace(whole, weights=price * whole.weights, required=request.required)
+    return priced.with_sites(request.allowed).reachable()
 
 
 @once_for_each_study
@@ -89,19 +110,23 @@ def solve_by_scheme(
 
     with stage(f"Running the {method} scheme"):
         # Both legs of a round trip are equally long on an undirected graph.
-        instance = planar.instance(
-            request, request.rate * (2 if travel.direction == "round-trip" else 1), step
-        )
+        planar_price = request.rate * (2 if travel.direction == "round-trip" else 1)
+        planar_costs = bool(question.arguments.get("planar_costs"))
+        whole = planar.whole(planar_costs, costs, step)
+        instance = _posed(whole, request, planar_price if planar_costs else request.rate)
         selection = _select(method, plane, instance, request, epsilon, step, executor)
+    on_plane = (
+        instance if planar_costs else _posed(replace(planar.on_plane, matrix=None), request, planar_price)
+    )
     sites = allowed[selection.sites]
     details = {
         "planar_vertices": plane.vertex_count,
         "planar_edges": len(plane.length),
         "crossings": planar.drawn.crossings,
-        "planar_clients": len(instance.clients),
+        "planar_clients": len(on_plane.clients),
         "planar_candidates": len(allowed),
         **selection.details,
-        "planar_objective": float(request.opening[sites].sum() + instance.connection_cost(selection.sites)),
+        "planar_objective": float(request.opening[sites].sum() + on_plane.connection_cost(selection.sites)),
         "scheme_finished": not step.expired,
         "planarise_seconds": planarised - began,
         "scheme_seconds": time.perf_counter() - planarised,

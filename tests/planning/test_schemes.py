@@ -4,6 +4,7 @@ import signal
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import combinations
 
 import geopandas as gpd
 import networkx as nx
@@ -18,6 +19,7 @@ import geoplan
 from geoplan import GeoplanWarning, InputError, Study
 from geoplan.cli import app
 from geoplan.engine.planar import bicriteria, reduction
+from geoplan.planning import schemes
 from tests.gridtown import ISLAND, LOTS, best_by_brute_force, lots, minutes, orders, place, write_roads
 
 METHODS = ["local-search", "fpt", "bicriteria", "eptas"]
@@ -60,18 +62,17 @@ def test_the_two_objectives_before_repair_are_those_of_the_schemes_own_sites(gri
         seconds = nx.single_source_dijkstra_path_length(graph, vertex[junction], weight="travel_time")
         table[name] = [legs * seconds[vertex[end]] / 60 for end in orders()["junction"]]
     table = pd.DataFrame(table)
-    own = min(
-        ([a, b] for a in LOTS for b in LOTS), key=lambda pair: orders()["weight"] @ table[pair].min(axis=1)
-    )
+    weights, chosen_by = orders()["weight"], minutes(grid_roads, direction=direction)
+    own = min(map(list, combinations(LOTS, 2)), key=lambda pair: weights @ chosen_by[pair].min(axis=1))
     details = study.solve(k=2, method="fpt", epsilon=0.05, opening_cost=7).details
-    assert details["planar_objective"] == pytest.approx(14 + best_by_brute_force(table, [2], rate=2.5))
+    assert details["planar_objective"] == pytest.approx(14 + 2.5 * weights @ table[own].min(axis=1))
     assert details["objective_before_repair"] == pytest.approx(14 + study.evaluate(own).objective)
     assert details["planar_objective"] < details["objective_before_repair"]
 
 
-def town(lines):
+def town(lines, **columns):
     geometry = [shapely.LineString(np.array(line) * 1e-3) for line in lines]
-    return quietly(geoplan.load_network, gpd.GeoDataFrame(geometry=geometry, crs=4326))
+    return quietly(geoplan.load_network, gpd.GeoDataFrame(columns, geometry=geometry, crs=4326))
 
 
 def points(*places):
@@ -82,6 +83,48 @@ def points(*places):
 def lattice(side):
     lines = [[(at + 1, line + 1) for at in range(side)] for line in range(side)]
     return town(lines + [[point[::-1] for point in line] for line in lines])
+
+
+def lots_at(**places):
+    return points(*places.values()).drop(columns="weight").assign(id=list(places))
+
+
+def scheme_cost(study, method, **options):
+    return solve(study, method, k=1, opening_cost=100.0, **options).details["objective_before_repair"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_bridge_is_no_junction_to_the_scheme(method):
+    """The lot on the bridge is the nearer on the plane graph, but its road comes down far away."""
+    roads = town([[(1, 5), (9, 5), (30, 5)], [(5, 4), (5, 9), (30, 9), (30, 5)]])
+    study = Study(roads, points((4, 5)), lots_at(bridge=(5, 6), street=(9, 5)), metric="distance")
+    opening = 100 * (method == "eptas")
+    assert scheme_cost(study, method) == pytest.approx(opening + study.evaluate(["street"]).objective)
+
+
+@pytest.mark.parametrize(("direction", "best"), [("outbound", "before"), ("inbound", "after")])
+def test_the_scheme_follows_a_one_way_ring(direction, best, monkeypatch):
+    # Each coreset then gets its own matrix, searched from the clients, as in a large city.
+    monkeypatch.setattr(schemes, "_SEARCHES_WORTH_SHARING", 0)
+    roads = town([[(1, 1), (20, 1)], [(20, 1), (20, 9), (1, 9), (1, 1)]], oneway=["yes"] * 2)
+    sites = lots_at(before=(4, 1), after=(16, 1), far=(10, 9))
+    study = Study(roads, points((10, 1)), sites, metric="distance", direction=direction)
+    assert scheme_cost(study, "fpt") == pytest.approx(study.evaluate([best]).objective)
+
+
+def test_a_road_that_only_crosses_the_others_keeps_a_candidate():
+    """On the plane graph the two lots on either road at the crossing are alike, but neither serves both."""
+    roads = town([[(1, 20), (40, 20)], [(20, 1), (20, 40)]])
+    demand = points((1, 20), (40, 20), (20, 1), (20, 40))
+    sites = lots_at(**{f"{name}{at}": spot for at in range(1, 4) for name, spot in beside(at / 50)})
+    study = quietly(Study, roads, demand, sites, metric="distance")
+    details = quietly(study.solve, k=2, method="fpt", epsilon=1).details
+    assert details["facility_coreset"] < 6
+    assert details["objective_before_repair"] == pytest.approx(study.solve(k=2).objective)
+
+
+def beside(offset):
+    return ("east", (20 + offset, 20)), ("north", (20, 20 + offset))
 
 
 ROAD = [[(1, 1), (9, 1)]]

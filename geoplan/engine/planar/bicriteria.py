@@ -11,10 +11,11 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.workers import as_finished
 from geoplan.engine.control import Control
-from geoplan.engine.planar.division import Division, contracted_graph, divide, induced
+from geoplan.engine.costs.matrix import MatrixCosts
+from geoplan.engine.planar.division import Division, contracted_graph, divide
 from geoplan.engine.planar.instance import Instance, Selection, best_of_repeats
 from geoplan.engine.planar.local_search import LocalOptimum, descend, objective_of, swap_size
-from geoplan.engine.planar.reduction import Reduction, reduce_instance
+from geoplan.engine.planar.reduction import Reduction, once_for_each_coreset, reduce_instance
 from geoplan.engine.pmedian.search import improve
 from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import Problem
@@ -42,31 +43,44 @@ class CostCurve(NamedTuple):
     sites: list[Indices]
 
 
-def regional_instances(instance: Instance, division: Division, cell: Indices) -> list[Instance]:
-    """Give each client to a region that holds its cell, and make the boundary compulsory.
+def regional_problems(instance: Instance, division: Division, control: Control) -> list[Problem]:
+    """Give each client to a region that holds its nearest site, and make the boundary compulsory.
 
-    By Claim 4 a client then never leaves its region's cells, so the region needs no more of the graph.
+    By Claim 4 no site of another region then serves it better on the plane graph. On the real roads one may,
+    which only makes the plan cheaper than its regions reckon.
     """
-    client_owner = division.owner[cell[instance.clients]]
-    compulsory = instance.required | division.boundary
-    parts = []
+    nearest = instance.costs.nearest(np.arange(len(instance.sites), dtype=np.int32))[0]
+    owner = np.append(division.owner, -1)[nearest]
+    walled = replace(instance, required=instance.required | division.boundary)
+    room, parts = control.memory / 24, []
     for number, region in enumerate(division.regions):
-        graph, place = induced(instance.graph, np.isin(cell, region.vertices))
-        own = client_owner == number
-        clients, sites = place[instance.clients[own]], place[instance.sites[region.vertices]]
-        weights, required = instance.weights[own], compulsory[region.vertices]
-        parts.append(Instance(graph, clients, weights, sites, required, instance.penalty))
+        own = indices(np.flatnonzero(owner == number))
+        part = walled.with_clients(own, instance.weights[own]).with_sites(region.vertices)
+        room -= len(own) * len(region.vertices)
+        if part.matrix is None and room >= 0 and not control.expired:
+            part = replace(part, matrix=_within_the_boundary(part))
+        parts.append(part.problem(None))
     return parts
 
 
-def cost_curve(settings: Settings, region: Instance) -> CostCurve:
+def _within_the_boundary(region: Instance) -> MatrixCosts:
+    """Trips are capped at that to the nearest compulsory site, so the searches stay in the region."""
+    clients, sites = region.costs.shape
+    compulsory = indices(np.flatnonzero(region.required))
+    caps = region.costs.nearest(compulsory)[1] if len(compulsory) else np.full(clients, np.inf)
+    matrix = np.repeat(caps[:, None], sites, axis=1)
+    for run, piece in region.costs.in_pieces(np.arange(sites, dtype=np.int32), caps):
+        matrix[piece.client, run.start + np.repeat(np.arange(piece.width), np.diff(piece.start))] = piece.cost
+    return MatrixCosts(matrix)
+
+
+def cost_curve(settings: Settings, problem: Problem) -> CostCurve:
     """Swap search each time the sites have grown by ε / 2 of their number; the best additions in between."""
-    sites, control = indices(np.flatnonzero(region.required)), settings.control
-    if not len(region.clients):
+    sites, control = indices(np.flatnonzero(problem.required)), settings.control
+    if not len(problem.weights):
         return CostCurve(np.zeros(1), [sites])
-    problem = region.with_matrix(control).problem(None)
-    most = min(len(sites) + settings.budget, len(region.sites))
-    cost = [objective_of(problem, sites) if len(sites) else region.penalty * region.weights.sum()]
+    most = min(len(sites) + settings.budget, len(problem.required))
+    cost = [objective_of(problem, sites) if len(sites) else float((problem.penalty * problem.weights).sum())]
     plans = [sites]
     while len(sites) < most and not control.expired:
         count = min(most - len(sites), math.ceil(len(sites) * settings.epsilon / 2))
@@ -109,12 +123,12 @@ def _best_additions(problem: Problem, sites: Indices, count: int) -> tuple[list[
     return added, savings
 
 
-def search_region(settings: Settings, job: tuple[Instance, Indices]) -> LocalOptimum:
+def search_region(settings: Settings, job: tuple[Problem, Indices]) -> LocalOptimum:
     """Theorem 10 in one region, from the sites of the budget that it won."""
     region, start = job
-    if not len(region.clients) or not len(start):
+    if not len(region.weights) or not len(start):
         return LocalOptimum(start, 0.0, 0)
-    problem = region.with_matrix(settings.control).problem(len(start))
+    problem = replace(region, k=len(start))
     return descend(
         problem, start, swap_size(problem, settings.epsilon, settings.control.memory), settings.control
     )
@@ -143,7 +157,7 @@ class Assembly:
 
     reduction: Reduction
     division: Division
-    parts: list[Instance]
+    parts: list[Problem]
     plans: list[Indices]
     settings: Settings
 
@@ -173,9 +187,12 @@ def bicriteria(
 ) -> Selection:
     """At most (1 + ε)k sites, which cost at most about 1 + ε times the best k."""
 
-    def attempt(rng: np.random.Generator) -> Selection:
-        reduction = reduce_instance(plane, instance, k, epsilon, rng, control)
+    @once_for_each_coreset
+    def search(reduction: Reduction) -> Selection:
         return assemble(reduction, k, epsilon * k, epsilon, control, executor).settled(executor)
+
+    def attempt(rng: np.random.Generator) -> Selection:
+        return search(reduce_instance(plane, instance, k, epsilon, rng, control))
 
     return best_of_repeats(instance.problem(k), attempt, control)
 
@@ -185,22 +202,21 @@ def assemble(
 ) -> Assembly:
     """Open ``k`` sites within regions, and at most ``extra`` on their boundaries."""
     instance = reduction.instance
-    contracted, cell = contracted_graph(instance.graph, instance.sites)
+    contracted, _ = contracted_graph(instance.graph, instance.sites)
     division = divide(contracted, region_size(len(instance.sites), extra), extra, control)
     settings = Settings(k - int(instance.required.sum()), epsilon, control.for_step())
     if len(division.regions) > 1:
-        parts = regional_instances(instance, division, cell)
+        parts = regional_problems(instance, division, control)
         tables = _each(executor, cost_curve, settings, parts)
         if not control.expired:
             shares = knapsack([tables[number].cost for number in range(len(parts))], settings.budget)
             plans = [tables[number].sites[share] for number, share in enumerate(shares)]
             return Assembly(reduction, division, parts, plans, settings)
     # One region has no use for a table of budgets, and tables that were cut short cannot share out k.
-    whole = instance.with_matrix(control)
-    problem = whole.problem(k)
+    problem = instance.with_matrix(control).problem(k)
     sites = Seeder(problem, np.random.default_rng(control.seed)).first_plan(None)
     sites = sites if control.expired else improve(problem, sites, settings.control)
-    return Assembly(reduction, Division([contracted]), [whole], [sites], settings)
+    return Assembly(reduction, Division([contracted]), [problem], [sites], settings)
 
 
 def region_size(facilities: int, extra: float) -> int:

@@ -51,14 +51,6 @@ class Division:
         return owner
 
 
-def induced(graph: Graph, inside: Mask) -> tuple[Graph, Indices]:
-    """The subgraph on the nodes ``inside``, and each node's number in it. The others share a bare one."""
-    count = int(inside.sum())
-    place, tail = indices(np.where(inside, np.cumsum(inside) - 1, count)), graph.tail
-    arcs = inside[tail] & inside[graph.head]
-    return Graph.from_arcs(count + 1, place[tail[arcs]], place[graph.head[arcs]], graph.cost[arcs]), place
-
-
 def contracted_graph(graph: Graph, centres: Indices) -> tuple[Region, Indices]:
     """The graph on distinct ``centres`` whose edges join cells that touch, and each vertex's cell or -1."""
     cell = shortest_forest(graph, centres).source

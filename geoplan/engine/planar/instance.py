@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +29,14 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Weighted clients and sites, as vertices of an undirected ``graph``, and the compulsory sites.
+    """Weighted clients and sites, as vertices of an undirected plane ``graph``, and the compulsory sites.
 
-    ``penalty`` is the cost per unit of weight of reaching no open site.
+    Attributes
+    ----------
+    costs, matrix
+        The trips by which sites are chosen: on ``graph``, as in the paper, or on the real roads.
+    penalty
+        The cost per unit of weight of reaching no open site.
     """
 
     graph: Graph
@@ -40,22 +44,35 @@ class Instance:
     weights: Floats
     sites: Indices
     required: Mask
-    penalty: float
+    costs: RoadCosts
+    penalty: float = np.inf
     matrix: MatrixCosts | None = None
 
     @staticmethod
-    def on(plane: Plane, clients: Indices, weights: Floats, sites: Indices, required: Mask) -> "Instance":
-        """Merge the clients of one vertex, and leave out those with no weight or no site on their island."""
-        total = np.bincount(clients, weights, plane.vertex_count).astype(np.float64)
-        served = indices(np.flatnonzero((total > 0) & np.isin(plane.component, plane.component[sites])))
-        islands = np.bincount(np.unique(plane.component[served], return_inverse=True)[1], total[served])
-        # Dear enough that serving the lightest island comes before any saving of travel.
-        penalty = (plane.length.sum() + 1) * islands.sum() / islands.min() if len(islands) > 1 else np.inf
-        return Instance(plane.graph, served, total[served], sites, required, float(penalty))
+    def on(
+        plane: Plane,
+        clients: Indices,
+        weights: Floats,
+        sites: Indices,
+        required: Mask,
+        roads: RoadCosts | None = None,
+    ) -> "Instance":
+        """Merge the clients of one place. ``roads`` has the real trips between the same points."""
+        costs = RoadCosts(plane.graph, clients, sites) if roads is None else roads
+        _, first, place = np.unique(costs.client_nodes, return_index=True, return_inverse=True)
+        each = Instance(plane.graph, clients, weights, sites, required, costs)
+        return each.with_clients(indices(first), np.bincount(place, weights).astype(np.float64)).reachable()
 
-    @cached_property
-    def costs(self) -> RoadCosts:
-        return RoadCosts(self.graph, self.clients, self.sites)
+    def reachable(self) -> "Instance":
+        """Only the clients that have weight and that a site reaches, with a penalty for leaving them."""
+        group, _, reaches = self.costs.reach_groups()
+        served = indices(np.flatnonzero((self.weights > 0) & reaches.any(axis=1)[group]))
+        groups, island = np.unique(group[served], return_inverse=True)
+        islands, penalty = np.bincount(island, self.weights[served]), np.inf
+        if not reaches[groups].all():
+            # Dear enough that serving the lightest island comes before any saving of travel.
+            penalty = (self.costs.longest() + 1) * islands.sum() / islands.min()
+        return replace(self.with_clients(served, self.weights[served]), penalty=float(penalty))
 
     def problem(self, k: int | None, *, opening: float = 0.0) -> Problem:
         """At most ``k`` sites. The compulsory ones are open in any case, and so cost nothing."""
@@ -68,28 +85,31 @@ class Instance:
 
     def with_matrix(self, control: Control) -> "Instance":
         """The same with its costs as a matrix, if there is the memory and the time to make one."""
-        clients, sites = len(self.clients), len(self.sites)
+        clients, sites = self.costs.shape
         # Without a matrix every search starts from a site, which is slow where clients are far fewer.
         most = np.inf if 4 * clients < sites else _MOST_ENTRIES_HELD
         if self.matrix is not None or clients * sites > min(most, control.memory / 24):
             return self
-        # Distances are the same both ways, so the searches start from the side that has fewer.
+        # One search fills a whole row or column, so the searches start from the side that has fewer.
         turned = clients < sites
-        costs = RoadCosts(self.graph, self.sites, self.clients) if turned else self.costs
+        costs = self.costs.transposed() if turned else self.costs
         matrix, sources = np.empty(self.costs.shape), np.arange(costs.shape[1], dtype=np.int32)
-        for run in spans(len(sources), 1 + len(sources) * self.graph.node_count // _NODES_BETWEEN_CHECKS):
+        for run in spans(len(sources), 1 + len(sources) * costs.graph.node_count // _NODES_BETWEEN_CHECKS):
             if control.expired:
                 return self
             (matrix.T if turned else matrix)[:, run] = costs.dense(sources[run])
         return replace(self, matrix=MatrixCosts(matrix))
 
     def with_sites(self, positions: Indices) -> "Instance":
-        matrix = self._part(positions, axis=1)
-        return replace(self, sites=self.sites[positions], required=self.required[positions], matrix=matrix)
+        costs, matrix = self.costs, self._part(positions, axis=1)
+        costs = costs.between(costs.client_nodes, costs.site_nodes[positions], costs.direction)
+        return replace(
+            self, sites=self.sites[positions], required=self.required[positions], costs=costs, matrix=matrix
+        )
 
     def with_clients(self, positions: Indices, weights: Floats) -> "Instance":
-        matrix = self._part(positions, axis=0)
-        return replace(self, clients=self.clients[positions], weights=weights, matrix=matrix)
+        costs, matrix = self.costs.of_clients(positions), self._part(positions, axis=0)
+        return replace(self, clients=self.clients[positions], weights=weights, costs=costs, matrix=matrix)
 
     def _part(self, positions: Indices, axis: int) -> MatrixCosts | None:
         if self.matrix is None or np.array_equal(positions, np.arange(self.matrix.shape[axis])):
@@ -97,7 +117,7 @@ class Instance:
         return MatrixCosts(self.matrix.matrix.take(positions, axis))
 
     def connection_cost(self, sites: Indices) -> float:
-        """Σ weight × distance to the nearest of ``sites``, over the clients that they reach."""
+        """Σ weight × trip to the nearest of ``sites``, over the clients that they reach."""
         trips = self.costs.nearest(sites)[1]
         return float((self.weights * np.nan_to_num(trips, posinf=0.0)).sum())
 

@@ -5,8 +5,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
-from geoplan.engine.planar.bicriteria import Settings, cost_curve, knapsack, regional_instances
+from geoplan.engine.planar.bicriteria import Settings, cost_curve, knapsack, regional_problems
 from geoplan.engine.planar.division import contracted_graph, divide
 from tests.engine.planar.planes import (
     all_distances,
@@ -56,9 +57,9 @@ def test_r_is_raised_until_the_boundary_fits(allowance):
 
 def divided(plane, sites, r):
     instance = instance_on(plane, sites=sites)
-    contracted, cell = contracted_graph(plane.graph, instance.sites)
+    contracted, _ = contracted_graph(plane.graph, instance.sites)
     division = divide(contracted, r, math.inf, Control())
-    return instance, division, regional_instances(instance, division, cell)
+    return instance, division, regional_problems(instance, division, Control())
 
 
 def test_claim_4_with_the_boundary_open_each_client_is_served_within_its_region(plane):
@@ -69,17 +70,18 @@ def test_claim_4_with_the_boundary_open_each_client_is_served_within_its_region(
     for seed in range(5):
         is_open = division.boundary | (np.random.default_rng(seed).random(30) < 0.3)
         whole = instance.weights @ np.nan_to_num(distance[:, is_open].min(axis=1), posinf=0)
-        apart = (
-            part.connection_cost(np.flatnonzero(is_open[region.vertices]))
-            for part, region in zip(parts, division.regions, strict=True)
-        )
-        assert sum(apart) == pytest.approx(whole)
+        apart = 0.0
+        for part, region in zip(parts, division.regions, strict=True):
+            assert part.required.tolist() == division.boundary[region.vertices].tolist()
+            trips = part.costs.nearest(indices(np.flatnonzero(is_open[region.vertices])))[1]
+            apart += part.weights @ np.nan_to_num(trips, posinf=0)
+        assert apart == pytest.approx(whole)
 
 
 @pytest.mark.parametrize("required", [0, 5])
-def test_a_region_cost_curves_a_near_optimal_plan_for_each_budget(plane, required):
+def test_a_regions_cost_curve_has_a_near_optimal_plan_for_each_budget(plane, required):
     region = instance_on(plane, sites=12, required=required)
-    table, found = cost_table(plane, region), cost_curve(Settings(6, 0.5, Control()), region)
+    table, found = cost_table(plane, region), cost_curve(Settings(6, 0.5, Control()), region.problem(None))
     assert found.cost[-1] == pytest.approx(table.min(axis=1).sum()) or len(found.cost) == 7
     for budget, (cost, sites) in enumerate(zip(found.cost, found.sites, strict=True)):
         assert len(set(sites)) == required + budget and set(range(required)) <= set(sites)

@@ -49,7 +49,7 @@ def test_facility_location_against_brute_force(plane, epsilon, share):
 def test_the_bounds_cut_the_sequence_but_keep_the_best_count(seed):
     plane = delaunay(seed, 300, 0.9)
     problem = instance_on(plane, seed).with_matrix(Control()).problem(None, opening=1.0 + seed)
-    fewest, most = likely_counts(problem, Control(gap=0.01))
+    fewest, most, _ = likely_counts(problem, Control(gap=0.01))
     assert fewest <= len(solve_pmedian(problem, Control(gap=0.0)).sites) <= most <= 2 * fewest
 
 
