@@ -1,84 +1,148 @@
-"""Each scheme before repair, against the proven optimum on the planar graph.
+"""What each scheme's own sites cost, before repair, over a proven lower bound on the optimum.
 
-    python -m benchmarks.planar_quality [--city NAME] [--epsilon E] [--smoke]
+    python -m benchmarks.planar_quality [--part NAME] [--city NAME] [--candidates WORD] [--seeds N] [--smoke]
 
-A cell is the median and the worst ratio over the seeds, and how many seeds were within 1 + ε. It fails if
-fewer than nine in ten were.
+"roads" fails if a median on the real roads is above 1.02, and "epsilon" if a run of the paper's form is
+beyond 1 + ε on the plane graph. "many" has enough sites for regions, and so for extra sites.
 """
 
 import argparse
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 import geoplan
-from benchmarks.common import print_table
-from benchmarks.planar_cities import study_of
+from benchmarks.common import print_table, require
+from benchmarks.planar_cities import METHODS, sized, study_of
+from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
+from geoplan.engine.planar.instance import Instance
+from geoplan.engine.planar.reduction import Reduction
+from geoplan.engine.pmedian.client_coreset import coreset_size
 from geoplan.engine.pmedian.search import solve_pmedian
 from geoplan.planning.schemes import PlanarStudy
 
-CANDIDATES = {"Sample city": "auto", "Porto Alegre": "auto", "Monaco": "all", "Baltimore": "all"}
-EPSILONS = (0.1, 0.25, 0.5)
 K, MANY = 10, 100
+MOST_ON_ROADS = 1.02
+BOUND_GAP = 2e-4
 # The figure under test is taken before the repair, which may therefore stop at once.
 NO_PROOF = 0.9
+Row = list[object]
+failures: list[str] = []
 
 
-def questions(study: geoplan.Study) -> dict[str, tuple[dict[str, object], float]]:
-    """Each column's arguments, and a proven lower bound, within 0.01% of it, on its planar optimum."""
-    control = Control(gap=1e-4)
-    instance = PlanarStudy.of(study._travel).on_plane.with_matrix(control)
-    few, many = (solve_pmedian(instance.problem(k), control) for k in (K, MANY))
-    # In the plane travel falls as 1 / √k, so at this price about K sites pay for themselves.
-    opening = few.objective / (2 * K)
-    free = solve_pmedian(instance.problem(None, opening=opening), control)
-    return {
-        "local-search": ({"method": "local-search", "k": K}, few.lower_bound),
-        "fpt": ({"method": "fpt", "k": K}, few.lower_bound),
-        "bicriteria": ({"method": "bicriteria", "k": K}, few.lower_bound),
-        f"bicriteria, k = {MANY}": ({"method": "bicriteria", "k": MANY}, many.lower_bound),
-        "eptas": ({"method": "eptas", "opening_cost": opening}, free.lower_bound),
-    }
+def run(study: geoplan.Study, **arguments: Any) -> dict[str, Any]:
+    details = study.solve(**arguments, gap=NO_PROOF).details
+    extra = arguments.get("epsilon", 0.25) * (arguments["method"] == "bicriteria")
+    require(details["scheme_sites"] <= arguments.get("k", np.inf) * (1 + extra), "too many sites")
+    return details
 
 
-def ratio(study: geoplan.Study, arguments: dict, optimum: float, epsilon: float, seed: int) -> float:
-    with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
-        details = study.solve(**arguments, epsilon=epsilon, seed=seed, gap=NO_PROOF).details
-    allowed = arguments.get("k", np.inf) * (1 + epsilon * (arguments["method"] == "bicriteria"))
-    if details["scheme_sites"] > allowed:
-        raise SystemExit(f"{arguments} opened {details['scheme_sites']} sites.")
-    return details["planar_objective"] / optimum
+@contextmanager
+def random_draws(site_count: int) -> Iterator[None]:
+    """In place of the coresets: as many clients drawn by weight, and ``site_count`` uniform candidates."""
+
+    def reduce(_: object, instance: Instance, k: int, epsilon: float, rng: Any, __: object) -> Reduction:
+        weights, size = instance.weights, coreset_size(k, epsilon, len(instance.clients))
+        if size < len(weights):
+            draws = rng.multinomial(size, weights / weights.sum())
+            drawn = indices(np.flatnonzero(draws))
+            instance = instance.with_clients(drawn, draws[drawn] * weights.sum() / size)
+        kept = indices(np.sort(rng.permutation(len(instance.sites))[:site_count]))
+        return Reduction(instance.with_sites(kept), k, kept, None)
+
+    with ExitStack() as patches:
+        for module in ("fpt", "coreset_search", "bicriteria", "eptas"):
+            patches.enter_context(patch(f"geoplan.engine.planar.{module}.reduce_instance", reduce))
+        yield
+
+
+def roads(city: str, candidates: str, seeds: int) -> Iterator[Row]:
+    for metric in ("time", "distance"):
+        study = study_of(city, candidates, metric)
+        best = study.solve(k=K, gap=BOUND_GAP)
+        free = study.solve(**sized("eptas", best), gap=BOUND_GAP)
+        row: Row = [city, metric]
+        for method in METHODS:
+            ours, plain, arguments = [], [], {"method": method, **sized(method, best)}
+            optimum = (free if method == "eptas" else best).lower_bound
+            for seed in range(seeds):
+                details = run(study, **arguments, seed=seed)
+                ours.append(details["objective_before_repair"] / optimum)
+                with random_draws(details["facility_coreset"]):
+                    plain.append(run(study, **arguments, seed=seed)["objective_before_repair"] / optimum)
+            row.append(f"{np.median(ours):.3f} ({np.median(plain):.3f})")
+            failures.extend([f"{method} in {city}, {metric}"] * bool(np.median(ours) > MOST_ON_ROADS))
+        pure = [run(study, method="fpt", k=K, planar_costs=True, seed=seed) for seed in range(seeds)]
+        yield [
+            *row,
+            f"{np.median([each['objective_before_repair'] for each in pure]) / best.lower_bound:.3f}",
+        ]
+
+
+def epsilons(city: str, candidates: str, seeds: int) -> Iterator[Row]:
+    study, control = study_of(city, candidates), Control(gap=BOUND_GAP)
+    best, instance = study.solve(k=K), PlanarStudy.of(study._travel).on_plane.with_matrix(control)
+    opening = sized("eptas", best)["opening_cost"]
+    fixed, free = (
+        solve_pmedian(problem, control).lower_bound
+        for problem in (instance.problem(K), instance.problem(None, opening=opening))
+    )
+    for epsilon in (0.1, 0.25, 0.5):
+        row: Row = [city, epsilon]
+        for method in METHODS:
+            arguments = {"method": method, "epsilon": epsilon, "planar_costs": True, **sized(method, best)}
+            costs = [run(study, **arguments, seed=seed)["planar_objective"] for seed in range(seeds)]
+            ratios = np.array(costs) / (free if method == "eptas" else fixed)
+            row.append(f"{np.median(ratios):.3f}, {ratios.max():.3f}")
+            failures.extend([f"{method} in {city}, ε = {epsilon}"] * bool(ratios.max() > 1 + epsilon))
+        yield row
+
+
+def many(city: str, candidates: str, seeds: int) -> Iterator[Row]:
+    """The run of median cost."""
+    study = study_of(city, candidates)
+    optimum = study.solve(k=MANY).lower_bound
+    for epsilon in (0.25, 0.5):
+        runs = [run(study, method="bicriteria", k=MANY, epsilon=epsilon, seed=seed) for seed in range(seeds)]
+        middle = sorted(runs, key=lambda details: details["objective_before_repair"])[seeds // 2]
+        cost, count = middle["objective_before_repair"], middle["scheme_sites"]
+        ratios = cost / optimum, cost / study.solve(k=count).lower_bound
+        failures.extend([f"bicriteria in {city}, k = {MANY}, ε = {epsilon}"] * (ratios[0] > 1 + epsilon))
+        yield [city, epsilon, middle["regions"], count, *(f"{ratio:.3f}" for ratio in ratios)]
+
+
+WITH_DEMAND = ["Sample city", "Porto Alegre"]
+PARTS = {
+    "roads": (roads, ["Metric", *METHODS, "fpt, planar costs"], [*WITH_DEMAND, "Portland", "Porto"], 5),
+    "epsilon": (epsilons, ["ε", *METHODS], WITH_DEMAND, 5),
+    "many": (many, ["ε", "Regions", "Sites", f"Against {MANY} sites", "Against as many"], WITH_DEMAND, 3),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--city", choices=CANDIDATES)
-    parser.add_argument("--epsilon", type=float)
+    parser.add_argument("--part", choices=PARTS)
+    parser.add_argument("--city", action="append")
+    parser.add_argument("--candidates", choices=["auto", "all"], default="auto")
+    parser.add_argument("--seeds", type=int)
     parser.add_argument("--smoke", action="store_true")
     options = parser.parse_args()
-    cities = ["Monaco"] if options.smoke else [options.city] if options.city else list(CANDIDATES)
-    epsilons = [0.5] if options.smoke else [options.epsilon] if options.epsilon else EPSILONS
-    seeds, failures = 1 if options.smoke else 10, []
-
-    def rows():
-        for city in cities:
-            study = study_of(city, CANDIDATES[city])
-            asked = questions(study)
-            for epsilon in epsilons:
-                row = [city, epsilon]
-                for name, question in asked.items():
-                    found = np.array([ratio(study, *question, epsilon, seed) for seed in range(seeds)])
-                    within = int((found <= 1 + epsilon).sum())
-                    failures.extend([f"{name} on {city}, ε = {epsilon}"] * (within < 0.9 * seeds))
-                    row.append(f"{np.median(found):.3f}, {found.max():.3f} ({within})")
-                yield row
-
-    print_table(
-        ["City", "ε", "local-search", "fpt", "bicriteria", f"bicriteria, k = {MANY}", "eptas"], rows()
-    )
+    warnings.simplefilter("ignore", geoplan.GeoplanWarning)
+    for name, (measure, headings, cities, seeds) in PARTS.items():
+        if options.part in (None, name):
+            cities, seeds = (
+                (["Monaco"], 1) if options.smoke else (options.city or cities, options.seeds or seeds)
+            )
+            print(f"\n{name.capitalize()}\n")
+            rows = (row for city in cities for row in measure(city, options.candidates, seeds))
+            print_table(["City", *headings], rows)
     if failures:
-        raise SystemExit("Beyond 1 + ε too often: " + "; ".join(failures))
+        raise SystemExit("Too dear: " + "; ".join(failures))
 
 
 if __name__ == "__main__":

@@ -172,6 +172,7 @@ class Study:
         min_island: float = 0.01,
         method: str = "auto",
         epsilon: float = 0.25,
+        planar_costs: bool = False,
         gap: float = 0.001,
         time_limit: float | None = None,
         seed: int = 0,
@@ -208,9 +209,9 @@ class Study:
         required, excluded
             Ids of sites that must, or must not, open, besides those marked so in the ``status`` column.
             ``required`` may also be a file or frame of locations, which need not be candidates.
-        method, epsilon
+        method, epsilon, planar_costs
             "auto", or one of the planar schemes "local-search", "fpt", "bicriteria" and "eptas", with its
-            accuracy.
+            accuracy. With ``planar_costs`` it chooses by the planarised roads' costs, as in the paper.
         gap, time_limit
             Stop at this proven gap (0 asks for proof of optimality), or after these seconds. The time limit
             and Ctrl-C both return the best plan so far, with a valid bound.
@@ -278,6 +279,7 @@ class Study:
         min_island: float = 0.01,
         method: str = "auto",
         epsilon: float = 0.25,
+        planar_costs: bool = False,
         gap: float = 0.001,
         time_limit: float | None = None,
         seed: int = 0,

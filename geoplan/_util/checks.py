@@ -36,6 +36,12 @@ def whole_number(name: str, value: Any, *, least: int) -> int:
     raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
 
 
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def as_floats(name: str, values: Any) -> Floats:
     """Numbers in any array-like form; text and complex numbers are refused rather than guessed at."""
     try:

@@ -171,6 +171,7 @@ SEARCH = group(
     Flag("memory", Kind.NUMBER, "GB", "For the search. Default: 60% of what is free, at most 6."),
     Flag("method", Kind.TEXT, "NAME", "auto (default), local-search, fpt, bicriteria or eptas."),
     Flag("epsilon", Kind.NUMBER, "E", "The accuracy of a method other than auto. Default: 0.25."),
+    Flag("planar_costs", Kind.SWITCH, "", "Let that method choose by the planarised roads' costs."),
     Flag("scheduler", Kind.ADDRESS, "ADDRESS", "Spread the work over this Dask cluster."),
 )
 EXTRAS = group(
@@ -194,4 +195,4 @@ ROADS = (FILE, AREA, VEHICLE)
 STUDY = (PLACES, TABLES, TRIPS, VAN)
 QUESTION = (SITE_COSTS, GOAL, SEARCH)
 # The arguments that steer a choice of sites, and so mean nothing when the sites are given.
-CHOOSING = ("required", "excluded", "min_island", "method", "epsilon", "scheduler")
+CHOOSING = ("required", "excluded", "min_island", "method", "epsilon", "planar_costs", "scheduler")

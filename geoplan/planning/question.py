@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
-from geoplan._util.checks import ROUNDING, number, one_of, whole_number
+from geoplan._util.checks import ROUNDING, number, one_of, switch, whole_number
 from geoplan._util.files import input_files
 from geoplan._util.progress import Update
 from geoplan._util.text import figure
@@ -30,7 +30,7 @@ from geoplan.van import Van
 
 METHODS = ("auto", "local-search", "fpt", "bicriteria", "eptas")
 # The arguments of ``solve`` that ``evaluate`` lacks.
-_DEFAULTS = {"required": None, "excluded": None, "method": "auto", "epsilon": 0.25}
+_DEFAULTS = {"required": None, "excluded": None, "method": "auto", "epsilon": 0.25, "planar_costs": False}
 _ONE_OFF = ("setup_cost", "closing_cost")
 _PER_SITE_COSTS = (*(each.argument for each in SITE_COMPONENTS if each.argument), *_ONE_OFF)
 _MOST_LISTED = 100
@@ -67,6 +67,11 @@ class Question:
         self.of_study, self.notes = travel, list[str]()
         self.method = one_of("method", self.arguments["method"], METHODS)
         number("epsilon", self.arguments["epsilon"], positive=True)
+        self.arguments["planar_costs"] = switch("planar_costs", self.arguments["planar_costs"])
+        if self.arguments["planar_costs"] and self.method == "auto":
+            raise InputError(
+                "planar_costs needs a planar method, such as method='fpt'. Give one, or leave it out."
+            )
         self.goal, self.rate = goal_named(arguments["goal"]), settings["rate"]
         self.supply_rate = settings.get("supply_rate", 0.0)
         self.van = Van(**settings["van"]) if "van" in settings else None
@@ -151,7 +156,7 @@ class Question:
         settings |= {name: self._described(name) for name in self._per_site}
         settings |= {"required": self._ids(self._required), "excluded": self._ids(self._excluded)}
         if self.method == "auto":
-            del settings["epsilon"]
+            del settings["epsilon"], settings["planar_costs"]
         if task == "today":
             today = {"sites": self._ids(self.travel.today), "required": [], "excluded": []}
             return settings | today | {"task": "evaluate", "max_new": None}

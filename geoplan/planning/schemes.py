@@ -108,16 +108,14 @@ def solve_by_scheme(
     planar = _planarised(travel)
     plane, allowed, planarised = planar.plane, request.allowed, time.perf_counter()
 
+    planar_costs = question.arguments["planar_costs"]
+    # Both legs of a round trip are equally long on an undirected graph.
+    planar_price = request.rate * (2 if travel.direction == "round-trip" else 1)
     with stage(f"Running the {method} scheme"):
-        # Both legs of a round trip are equally long on an undirected graph.
-        planar_price = request.rate * (2 if travel.direction == "round-trip" else 1)
-        planar_costs = bool(question.arguments.get("planar_costs"))
         whole = planar.whole(planar_costs, costs, step)
         instance = _posed(whole, request, planar_price if planar_costs else request.rate)
         selection = _select(method, plane, instance, request, epsilon, step, executor)
-    on_plane = (
-        instance if planar_costs else _posed(replace(planar.on_plane, matrix=None), request, planar_price)
-    )
+    on_plane = _posed(replace(planar.on_plane, matrix=None), request, planar_price)
     sites = allowed[selection.sites]
     details = {
         "planar_vertices": plane.vertex_count,

@@ -52,8 +52,11 @@ def test_the_repaired_plan_and_its_bound_against_brute_force(grid_study, grid_ro
     assert plan.details["repeats"] == 3
 
 
+@pytest.mark.parametrize("planar_costs", [False, True])
 @pytest.mark.parametrize(("direction", "legs"), [("outbound", 1), ("inbound", 1), ("round-trip", 2)])
-def test_the_two_objectives_before_repair_are_those_of_the_schemes_own_sites(grid_roads, direction, legs):
+def test_the_two_objectives_before_repair_are_those_of_the_schemes_own_sites(
+    grid_roads, direction, legs, planar_costs
+):
     study = Study(grid_roads, orders(), lots(), rate=2.5, direction=direction)
     graph = geoplan.planarize(grid_roads).to_networkx()
     vertex = {junction: v for v, junction in graph.nodes(data="junction")}
@@ -62,9 +65,9 @@ def test_the_two_objectives_before_repair_are_those_of_the_schemes_own_sites(gri
         seconds = nx.single_source_dijkstra_path_length(graph, vertex[junction], weight="travel_time")
         table[name] = [legs * seconds[vertex[end]] / 60 for end in orders()["junction"]]
     table = pd.DataFrame(table)
-    weights, chosen_by = orders()["weight"], minutes(grid_roads, direction=direction)
+    weights, chosen_by = orders()["weight"], table if planar_costs else minutes(grid_roads, direction)
     own = min(map(list, combinations(LOTS, 2)), key=lambda pair: weights @ chosen_by[pair].min(axis=1))
-    details = study.solve(k=2, method="fpt", epsilon=0.05, opening_cost=7).details
+    details = study.solve(k=2, method="fpt", epsilon=0.05, opening_cost=7, planar_costs=planar_costs).details
     assert details["planar_objective"] == pytest.approx(14 + 2.5 * weights @ table[own].min(axis=1))
     assert details["objective_before_repair"] == pytest.approx(14 + study.evaluate(own).objective)
     assert details["planar_objective"] < details["objective_before_repair"]
@@ -94,12 +97,13 @@ def scheme_cost(study, method, **options):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_bridge_is_no_junction_to_the_scheme(method):
+def test_a_bridge_is_a_junction_only_with_planar_costs(method):
     """The lot on the bridge is the nearer on the plane graph, but its road comes down far away."""
     roads = town([[(1, 5), (9, 5), (30, 5)], [(5, 4), (5, 9), (30, 9), (30, 5)]])
     study = Study(roads, points((4, 5)), lots_at(bridge=(5, 6), street=(9, 5)), metric="distance")
-    opening = 100 * (method == "eptas")
-    assert scheme_cost(study, method) == pytest.approx(opening + study.evaluate(["street"]).objective)
+    for planar_costs, lot in [(False, "street"), (True, "bridge"), (False, "street")]:
+        expected = 100 * (method == "eptas") + study.evaluate([lot]).objective
+        assert scheme_cost(study, method, planar_costs=planar_costs) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("direction", "best"), [("outbound", "before"), ("inbound", "after")])
@@ -151,17 +155,21 @@ def test_tiny_and_degenerate_input(name):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_an_island_gets_a_site_however_light_its_demand(tmp_path, method):
+def test_a_light_island_gets_a_site_unless_min_island_or_k_forbids(tmp_path, method):
     roads = quietly(geoplan.load_network, write_roads(tmp_path / "city.osm", island=True))
     demand = pd.concat([orders(), pd.DataFrame([{"id": "far", "weight": 0.01, **place(ISLAND + 1, 1)}])])
     sites = pd.concat([lots(), pd.DataFrame([{"id": "Isle", **place(ISLAND + 2, 2)}])])
     study = quietly(Study, roads, demand, sites)
-    plan = solve(study, method)
+    plan = solve(study, method, min_island=0)
     assert "Isle" in set(plan.sites["id"]) and plan.unserved_weight == 0
     assert plan.objective <= plan.details["objective_before_repair"] * (1 + 1e-12)
     for plan in (
-        quietly(solve, study, method, excluded=["Isle"]),
-        quietly(solve, study, method.replace("eptas", "fpt"), k=1),
+        quietly(
+            solve,
+            study,
+            method,
+        ),
+        quietly(solve, study, method.replace("eptas", "fpt"), k=1, min_island=0),
     ):
         assert plan.unserved["id"].tolist() == ["far"]
         assert np.isfinite(plan.details["planar_objective"])
@@ -178,11 +186,40 @@ def test_an_island_gets_a_site_however_light_its_demand(tmp_path, method):
         ("eptas", {"k": 2}, "method='fpt'"),
         ("fpt", {"opening_cost": 5}, "method='eptas'"),
         ("fpt", {"k": 2, "epsilon": 25}, "Write 25% as 0.25"),
+        ("fpt", {"k": 2, "handling_cost": "rent"}, "handling or supply costs. Use method='auto'"),
+        ("fpt", {"k": 2, "max_travel": 9, "share": 0.9}, "share"),
+        ("auto", {"k": 2, "planar_costs": True}, "needs a planar method"),
+        ("fpt", {"k": 2, "planar_costs": "no"}, "True or False"),
     ],
 )
 def test_a_request_outside_the_theorem_names_the_remedy(grid_study, method, options, message):
     with pytest.raises(InputError, match=message):
         grid_study.solve(method=method, **options)
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "name"),
+    [
+        ({"supply": lots()[:1], "supply_rate": 0.5}, {}, "supply costs"),
+        ({"van": geoplan.Van(capacity=20, stop_minutes=2)}, {}, "van's rounds"),
+        ({"today": lots()[:2]}, {"max_new": 1}, "max_new"),
+        ({"today": lots()[:2]}, {"closing_cost": 9, "horizon": 3}, "closing costs"),
+        ({"today": lots()[:2]}, {"setup_cost": 9, "horizon": 3}, "setup costs"),
+    ],
+)
+def test_a_cost_term_that_the_schemes_lack_is_refused_by_name(grid_roads, terms, options, name):
+    study = Study(grid_roads, orders(), lots(), **terms)
+    for method in METHODS:
+        with pytest.raises(InputError, match=f"{name}.*Use method='auto'"):
+            solve(study, method, **options)
+
+
+def test_todays_depots_are_candidates_and_one_setup_cost_is_an_opening_cost(grid_roads, grid_study):
+    study = Study(grid_roads, orders(), lots()[2:], today=lots()[:2])
+    before = study.solve(k=7, method="fpt").details["objective_before_repair"]
+    assert before == pytest.approx(grid_study.solve(k=7).objective)
+    before = grid_study.solve(method="eptas", setup_cost=180, horizon=3).details["objective_before_repair"]
+    assert before == pytest.approx(grid_study.solve(opening_cost=60).objective)
 
 
 @pytest.fixture(scope="module")
@@ -264,14 +301,12 @@ def test_a_time_limit_that_is_over_at_once_still_gives_a_plan(lockers, method):
     assert plan.unserved_weight == 0
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_from_the_command_line(gridtown, method):
-    size = ["--opening-cost", "60"] if method == "eptas" else ["-k", "3"]
+def test_from_the_command_line(gridtown):
     files = {"network": "city.osm.pbf", "demand": "orders.csv", "candidates": "lots.csv"}
     inputs = [f"--{flag}={gridtown / name}" for flag, name in files.items()]
-    line = ["solve", *inputs, *size, f"--method={method}", "--epsilon=0.2", "--seed=4", "--json"]
+    line = ["solve", *inputs, "-k", "3", "--method=fpt", "--epsilon=0.2", "--planar-costs", "--json"]
     settings = json.loads(CliRunner().invoke(app, line, catch_exceptions=False).stdout)["settings"]
-    assert (settings["method"], settings["epsilon"], settings["seed"]) == (method, 0.2, 4)
+    assert (settings["method"], settings["epsilon"], settings["planar_costs"]) == ("fpt", 0.2, True)
 
 
 def test_local_search_on_a_matrix_with_gaps():

@@ -66,7 +66,7 @@ class Instance:
     def reachable(self) -> "Instance":
         """Only the clients that have weight and that a site reaches, with a penalty for leaving them."""
         group, _, reaches = self.costs.reach_groups()
-        served = indices(np.flatnonzero((self.weights > 0) & reaches.any(axis=1)[group]))
+        served = indices(np.flatnonzero((self.weights > 0) & (reaches.sum(axis=1)[group] > 0)))
         groups, island = np.unique(group[served], return_inverse=True)
         islands, penalty = np.bincount(island, self.weights[served]), np.inf
         if not reaches[groups].all():

@@ -15,12 +15,13 @@ def check_scope(method: str, request: Request, epsilon: float) -> None:
         f"goal={request.goal!r}": request.goal != "cost",
         "capacities": request.capacity is not None,
         "max_travel": request.max_travel is not None,
+        "share": request.share < 1,
         "unserved_penalty": request.unserved_penalty is not None,
         "handling or supply costs": bool(request.unit_cost.any()),
         "a van's rounds": request.drive is not None,
         "closing costs": request.closing is not None or request.constant > 0,
         "max_new": request.max_new is not None,
-        "opening costs that differ between sites": len(np.unique(opening)) > 1,
+        "opening or setup costs that differ between sites": len(np.unique(opening)) > 1,
     }
     if found := [name for name, asked in beyond.items() if asked]:
         raise InputError(

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from geoplan._util.checks import switch
 from geoplan.errors import InputError
 from geoplan.ingest.roads.streets import FERRY
 
@@ -135,8 +134,8 @@ class Profile:
             vehicle_width=_dimension(options, "vehicle_width"),
             speeds=_checked_speeds(options.get("speeds", {}), name),
             speed_factor=checked_speed_factor(options.get("speed_factor", 1)),
-            delays=_switch(options, "delays"),
-            ferries=_switch(options, "ferries"),
+            delays=switch("delays", options.get("delays", True)),
+            ferries=switch("ferries", options.get("ferries", True)),
         )
 
     @property
@@ -170,12 +169,6 @@ def options_of_label(label: str) -> dict[str, Any]:
 
 def checked_speed_factor(value: Any) -> float:
     return _positive(value, "speed_factor (0.7 is 30% slower)", 10)
-
-
-def _switch(options: Mapping[str, Any], name: str) -> bool:
-    if not isinstance(value := options.get(name, True), bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _positive(value: Any, what: str, most: float) -> float:
