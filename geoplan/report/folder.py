@@ -20,8 +20,7 @@ from geoplan.report.export.workbook import (
 )
 from geoplan.report.html.pages import comparison_page, plan_page, stress_page, sweep_page
 from geoplan.report.maps.folium_map import scene_map
-from geoplan.report.maps.page_maps import can_map
-from geoplan.report.maps.scene import scene_of
+from geoplan.report.maps.scene import can_map, scene_of
 
 
 def write_plan(record: PlanRecord, folder: Path) -> None:
@@ -30,7 +29,9 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
     tables = _tables(record)
     # GEOS and GDAL release the interpreter, so the GeoPackage is made while the rest is.
     with ThreadPoolExecutor(1) as background:
-        geopackage = background.submit(write_geopackage, scene, folder / "plan.gpkg") if scene else None
+        geopackage = (
+            background.submit(write_geopackage, record, scene, folder / "plan.gpkg") if scene else None
+        )
         (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
         if scene:
             (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")

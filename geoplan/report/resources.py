@@ -10,6 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 _LEAFLET = "xstatic.pkg.leaflet"
+_MAP_SCRIPTS = ("common", "catchments", "basemap", "streets", "labels", "depots", "legend", "map")
 
 
 def asset(name: str) -> str:
@@ -44,7 +45,7 @@ def map_head() -> Markup:
     scripts = [
         _packaged(_LEAFLET, "leaflet.js"),
         f"L.Marker.mergeOptions({{icon: L.icon({{...L.Icon.Default.prototype.options, ...{pin}}})}});",
-        *map(asset, ("streets.js", "labels.js", "depots.js", "legend.js", "map.js")),
+        *(asset(f"{name}.js") for name in _MAP_SCRIPTS),
     ]
     return Markup(
         f"<style>{style}{asset('map.css')}</style>" + "".join(f"<script>{each}</script>" for each in scripts)

@@ -1,46 +1,37 @@
-/* Strings become text nodes, never markup: this is the only way in which names reach the page. */
-function geoplanElement(tag, className, ...children) {
-  const element = document.createElement(tag);
-  element.className = className;
-  element.append(...children);
-  return element;
-}
-
-function geoplanPlace([x, y]) {
-  return L.Projection.SphericalMercator.unproject(L.point(x, y));
-}
-
-function geoplanBadge(depot, text) {
-  const badge = geoplanElement("span", depot.existing ? "gp-badge gp-existing" : "gp-badge", text);
-  badge.style.background = depot.colour;
-  badge.style.color = depot.ink;
+/* The sign of a site. Its shape tells its `kind`: "new", "existing", or one of the SIGNS of overlays.py. */
+function geoplanBadge({ kind, colour, ink, number }) {
+  const badge = geoplanElement("span", `gp-badge gp-${kind}`, number ?? (kind === "closed" ? "×" : ""));
+  if (colour) Object.assign(badge.style, { background: colour, color: ink });
   return badge;
 }
 
-/* Numbered markers with names. Where they crowd, the busiest depots keep their number and label. */
-function geoplanDepots(map, depots, streets) {
+/* Markers with names. Where they crowd, the busiest depots keep their number and label. */
+function geoplanDepots(map, data, streets) {
   const make = geoplanElement;
+  const group = L.layerGroup().addTo(map);
+  const writePlaceNames = geoplanPlaceNames(map, data.names);
+  let marks = [];
 
-  function card(depot, number) {
-    const kind = depot.existing ? "Existing depot" : "New depot";
-    const id = depot.id === depot.name ? [] : [" · id ", make("bdi", "", depot.id)];
-    const rows = depot.facts.map(([heading, figure, unit]) =>
+  const badge = (site) => geoplanBadge({ ...site, ink: data.palette[site.colour] });
+
+  function card(site) {
+    const id = site.id && site.id !== site.name ? [" · id ", make("bdi", "", site.id)] : [];
+    const rows = (site.facts ?? []).map(([heading, figure, unit]) =>
       make("tr", "", make("th", "", heading), make("td", "", figure), make("td", "gp-unit", make("bdi", "", unit))));
     return make("div", "gp-card",
-      make("div", "gp-title", geoplanBadge(depot, number), make("bdi", "", depot.name)),
-      make("div", "gp-kind", kind, ...id),
-      make("table", "", ...rows));
+      make("div", "gp-title", badge(site), make("bdi", "", site.name)),
+      make("div", "gp-kind", site.remark || data.signs[site.kind], ...id),
+      make("table", "", ...rows), site.action?.() ?? "");
   }
 
-  const marks = depots.map((depot, row) => {
-    const [label, leader] = [make("bdi", "gp-label", depot.name), make("span", "gp-leader")];
-    const body = make("div", "gp-mark", leader, geoplanBadge(depot, row + 1), label);
-    const icon = L.divIcon({ html: body, className: "gp-depot", iconSize: [24, 24], popupAnchor: [0, -8] });
-    const marker = L.marker(geoplanPlace(depot.at), { icon, title: depot.name, riseOnHover: true });
-    marker.bindPopup(() => card(depot, row + 1), { maxWidth: 290 }).addTo(map);
-    return { marker, body, label, leader, load: depot.load };
-  });
-  const busiestFirst = [...marks].sort((one, other) => other.load - one.load);
+  function markOf(site, className) {
+    const [label, leader] = [make("bdi", "gp-label", site.name), make("span", "gp-leader")];
+    const body = make("div", "gp-mark", leader, badge(site), label);
+    const icon = L.divIcon({ html: body, className, iconSize: [24, 24], popupAnchor: [0, -8] });
+    const marker = L.marker(geoplanPlace(site.at), { icon, title: site.name, riseOnHover: true, keyboard: !site.quiet });
+    marker.bindPopup(() => card(site), { maxWidth: 290 }).addTo(group);
+    return { marker, body, label, leader, site };
+  }
 
   /* A box whose text has wrapped stays as wide as it may be, so it is drawn in to its longest line. */
   function snugSize(label) {
@@ -62,31 +53,43 @@ function geoplanDepots(map, depots, streets) {
 
   function arrange() {
     const frame = L.bounds([-20, -20], map.getSize().add([20, 20]));
-    const visible = busiestFirst.filter((mark) => {
+    const visible = marks.filter((mark) => {
       mark.at = map.latLngToContainerPoint(mark.marker.getLatLng());
       return frame.contains(mark.at);
     });
     // One name for about so many pixels of map; more would bury the streets.
-    const named = visible.length <= Math.max(12, (frame.max.x * frame.max.y) / 32000);
-    const controls = controlBoxes();
-    for (const mark of named ? visible : []) mark.size ??= snugSize(mark.label);
-    const taken = [];
+    const mostNames = Math.max(12, (frame.max.x * frame.max.y) / 32000);
+    const named = visible.filter((mark) => mark.site.number).length <= mostNames;
+    const wanted = named ? visible.filter((mark) => !mark.site.quiet).slice(0, 1.5 * mostNames) : [];
+    const [controls, taken, dots] = [controlBoxes(), [], []];
+    for (const mark of wanted) mark.size ??= snugSize(mark.label);
     const around = (at, reach) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach]));
     const radius = named ? 12 : 8;
     for (const mark of visible) {
       const room = around(mark.at, named ? radius - 5 : radius + 3);
       mark.roomy = !taken.some((other) => other.overlaps(room));
-      mark.body.dataset.size = !mark.roomy ? "dot" : named ? "full" : "small";
+      mark.body.dataset.size = !mark.roomy ? "dot" : named && !mark.site.quiet ? "full" : "small";
       mark.body.classList.remove("gp-named");
       mark.label.style.transform = "";
       mark.marker.setZIndexOffset(mark.roomy ? 0 : -1000);
-      if (mark.roomy) taken.push(around(mark.at, radius - 1));
+      mark.roomy ? taken.push(around(mark.at, mark.site.quiet ? 7 : radius - 1)) : dots.push(around(mark.at, 4));
     }
-    if (!named) return;
-    const dots = visible.filter((mark) => !mark.roomy).map((mark) => around(mark.at, 4));
-    geoplanLabels(map, streets, visible.filter((mark) => mark.roomy && mark.size), radius, [...taken, ...dots, ...controls]);
+    taken.push(...dots, ...controls);
+    if (named) geoplanLabels(map, streets, wanted.filter((mark) => mark.roomy && mark.size), radius, taken);
+    writePlaceNames(taken);
   }
   map.on("moveend", arrange);
-  arrange();
-  return marks.map((mark) => mark.marker);
+
+  return {
+    show({ depots, others }) {
+      group.clearLayers();
+      const busiestFirst = (one, other) => (other.site.load ?? -1) - (one.site.load ?? -1);
+      marks = [
+        ...depots.filter((site) => site.at).map((site) => markOf(site, "gp-depot")),
+        ...others.map((site) => markOf({ quiet: site.kind === "rival", ...site }, "gp-other")),
+      ].sort(busiestFirst);
+      arrange();
+    },
+    open: (number) => marks.find((mark) => String(mark.site.number) === number)?.marker.openPopup(),
+  };
 }

@@ -1,7 +1,7 @@
 /* Draw a plan on a Leaflet map. `data` comes from map_data.py. */
 function geoplanMap(map, data, legendHost) {
   const make = geoplanElement;
-  const { none, ink, alert } = data.colours;
+  const { none, rival, ink, alert } = data.colours;
   const view = L.latLngBounds(data.view.map(geoplanPlace));
   map.getContainer().classList.add("gp-map");
   map.setMaxZoom(18);
@@ -25,63 +25,94 @@ function geoplanMap(map, data, legendHost) {
 
   // Streets have a canvas of their own, so that pointing at a circle does not redraw them.
   map.createPane("streets").style.zIndex = 350;
-  map.on("layeradd", ({ layer }) => {
-    // Background tiles must show through the tint along the streets.
-    if (layer instanceof L.GridLayer) map.getPane("streets").style.mixBlendMode = "multiply";
-  });
-  const renderer = L.canvas({ pane: "streets", padding: 0.2 });
   const streets = {
     ...data.streets,
-    points: geoplanUnpack(data.streets.points, Uint16Array),
-    starts: geoplanUnpack(data.streets.starts, Uint32Array),
+    points: geoplanUnpack(data.streets.points),
+    starts: geoplanStarts(data.streets.counts),
+    rank: geoplanRuns(data.streets.rank),
   };
+  const drawn = geoplanStreets(streets, data.water, L.canvas({ pane: "streets", padding: 0.2 })).addTo(map);
 
-  function circles(rows, styleOf, tipOf) {
-    if (!rows.length) return null;
-    return L.layerGroup(rows.map((row) =>
-      L.circleMarker(geoplanPlace(row), styleOf(row)).bindTooltip(() => tipOf(row), { direction: "top" })));
-  }
-  const tip = (row) => make("div", "gp-tip", make("bdi", "gp-name", row[2]), make("div", "", row[3]));
+  const tip = (name, text) => make("div", "gp-tip", make("bdi", "gp-name", name), make("div", "", text));
+  const circles = (rows, styleOf, tipOf = (row) => tip(row[2], row[3])) => rows.map((row) =>
+    L.circleMarker(geoplanPlace(row), styleOf(row)).bindTooltip(() => tipOf(row), { direction: "top" }));
   // Among many circles, a few giants must not shrink the rest to specks.
   const outsize = data.demand.length > 400 && data.demand[0][2] / data.demand[Math.floor(data.demand.length / 10)][2];
   const largest = outsize ? Math.round(Math.min(16, 3.2 * Math.sqrt(outsize))) : 14;
-  const crowded = data.unserved.length > 300;
   map.getContainer().parentNode.style.setProperty("--gp-largest", `${2 * largest}px`);
   const layers = {
-    catchments: geoplanStreets(streets, (depot) => data.depots[depot] ?? { colour: none }, renderer),
-    travel: geoplanStreets(streets, (_, band) => data.bands[band] ?? { colour: none }, renderer),
-    demand: circles(data.demand, (row) => ({
+    catchments: L.layerGroup(),
+    travel: L.layerGroup(),
+    demand: L.layerGroup(circles(data.demand, (row) => ({
       radius: Math.max(1, largest * Math.sqrt(row[2] / data.demand[0][2])),
       color: "#fff", weight: 0.5, fillColor: ink, fillOpacity: 0.5,
-    }), (row) => make("bdi", "", row[3])),
-    candidates: circles(data.candidates, () => ({ radius: 3, color: ink, weight: 1, fillColor: "#fff", fillOpacity: 1 }), tip),
-    unserved: circles(data.unserved, () => ({
-      radius: crowded ? 1.8 : 4, color: alert, weight: crowded ? 0.9 : 2, fillColor: "#fff", fillOpacity: 1,
-    }), tip),
+    }), (row) => make("bdi", "", row[3]))),
+    candidates: L.layerGroup(circles(data.candidates, () => ({ radius: 3, color: ink, weight: 1, fillColor: "#fff", fillOpacity: 1 }))),
+    unserved: L.layerGroup(),
   };
-  // One catchment says nothing, and grey streets show a wide unserved area better than a swarm of rings.
-  (data.depots.length > 1 ? layers.catchments : layers.travel).addTo(map);
-  if (!(crowded && data.grey.depot && data.depots.length > 1)) layers.unserved?.addTo(map);
-  layers.demand?.on("add remove", ({ type }) => (map.getPane("streets").style.opacity = type === "add" ? 0.4 : 1));
+  layers.demand.on("add remove", ({ type }) => (map.getPane("streets").style.opacity = type === "add" ? 0.4 : 1));
+  const control = L.control.layers({ Catchments: layers.catchments, [data.travelName]: layers.travel }, {}, {
+    collapsed: size.x < 600,
+  });
+  if (data.demand.length) control.addOverlay(layers.demand, "Demand by weight");
+  if (data.candidates.length) control.addOverlay(layers.candidates, "Candidates not chosen");
+  const everyPlan = Object.values(data.plans);
+  if (everyPlan.some((each) => each.unserved.length)) control.addOverlay(layers.unserved, "Unserved demand");
+  for (const { name, shown } of everyPlan.flatMap((each) => each.layers)) {
+    if (layers[name]) continue;
+    control.addOverlay((layers[name] = L.layerGroup()), name);
+    if (shown) layers[name].addTo(map);
+  }
 
-  const overlays = [
-    ["Demand by weight", layers.demand],
-    ["Candidates not chosen", layers.candidates],
-    ["Unserved demand", layers.unserved],
-  ];
-  L.control.layers(
-    { Catchments: layers.catchments, [data.travelName]: layers.travel },
-    Object.fromEntries(overlays.filter(([, layer]) => layer)),
-    { collapsed: size.x < 600 },
-  ).addTo(map);
+  const unpacked = (key) => ({ ...data.plans[key], depot: geoplanRuns(data.plans[key].depot), band: geoplanRuns(data.plans[key].band) });
+  let plan = unpacked(data.shown);
+  const isCrowded = () => plan.unserved.length > 300;
+  (data.colourBy === "depot" ? layers.catchments : layers.travel).addTo(map);
+  // Grey streets show a wide unserved area better than a swarm of rings.
+  if (!(isCrowded() && plan.grey.depot && data.colourBy === "depot")) layers.unserved.addTo(map);
+  control.addTo(map);
   L.control.scale({ imperial: false }).addTo(map);
-  map.attributionControl
-    .setPrefix('<a href="https://leafletjs.com">Leaflet</a>')
-    .addAttribution('© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors');
-  geoplanLegend(map, data, layers, legendHost);
-  const markers = geoplanDepots(map, data.depots, streets);
+  map.attributionControl.setPrefix('<a href="https://leafletjs.com">Leaflet</a>');
+  // Leaflet reads an attribution as markup.
+  map.attributionControl.addAttribution(make("span", "", data.credit).innerHTML
+    .replace("OpenStreetMap", '<a href="https://www.openstreetmap.org/copyright">$&</a>'));
+  const writeLegend = geoplanLegend(map, data, layers, legendHost);
+  const depots = geoplanDepots(map, data, streets);
+
+  function paint() {
+    const others = { "-1": { colour: none }, "-2": { colour: rival, hatch: true, bordered: true } };
+    if (map.hasLayer(layers.travel) && plan.band) drawn.paint(plan.band, (band) => data.bands[band] ?? others[band]);
+    else drawn.paint(plan.depot, (depot) => others[depot] ?? { colour: plan.depots[depot].colour, bordered: true });
+  }
+
+  function outline({ colour, width, dash, fill, opacity }, shape) {
+    const style = {
+      color: colour ?? plan.depots[shape.depot].colour, weight: width, dashArray: dash.join(" "), fillColor: fill, fillOpacity: opacity,
+    };
+    const paths = shape.paths.map((steps) => geoplanPath(steps).map(geoplanPlace));
+    return (fill ? L.polygon : L.polyline)(paths, style).bindTooltip(() => tip(...shape.tip), { sticky: true });
+  }
+
+  /* A plan without a `band` for each street can be shown only by its catchments. */
+  function show(next) {
+    for (const name of ["unserved", ...plan.layers.map((layer) => layer.name)]) layers[name].clearLayers();
+    plan = next;
+    if (!plan.band) {
+      layers.travel.remove();
+      layers.catchments.addTo(map);
+    }
+    control.getContainer().querySelector(".leaflet-control-layers-base").hidden = !plan.band;
+    const ring = { radius: isCrowded() ? 1.8 : 4, weight: isCrowded() ? 0.9 : 2, color: alert, fillColor: "#fff", fillOpacity: 1 };
+    for (const circle of circles(plan.unserved, () => ring)) circle.addTo(layers.unserved);
+    for (const layer of plan.layers) for (const shape of layer.shapes) outline(layer, shape).addTo(layers[layer.name]);
+    paint();
+    writeLegend(plan);
+    depots.show(plan);
+  }
+  map.on("baselayerchange", paint).on("baselayerchange overlayadd overlayremove", () => writeLegend(plan));
+  show(plan);
   performance.mark("geoplan-map-drawn");
-  return { resize, markers };
+  return { resize, show, plan: unpacked, open: depots.open };
 }
 
 /* A map inside a page that scrolls: wheel and finger move the page until the map is clicked. */
@@ -93,12 +124,12 @@ function geoplanFigure(figure, data) {
     map.scrollWheelZoom.enable();
     map.dragging.enable();
   });
-  const { resize, markers } = geoplanMap(map, data, figure.querySelector("figcaption"));
+  const drawn = geoplanMap(map, data, figure.querySelector("figcaption"));
   for (const badge of document.querySelectorAll(`[data-map="${figure.id}"] .gp-badge`)) {
     badge.title = "Show on the map";
     badge.addEventListener("click", () => {
       figure.scrollIntoView({ block: "center" });
-      markers[badge.textContent - 1].openPopup();
+      drawn.open(badge.textContent);
     });
   }
   // The browser lays out the printed page without telling scripts, so the map takes its paper size first.
@@ -107,7 +138,12 @@ function geoplanFigure(figure, data) {
       figure.classList.toggle("printing", printing);
       // Leaflet then draws two pixels for one, which paper needs.
       L.Browser.retina = printing || devicePixelRatio > 1;
-      resize();
+      drawn.resize();
     });
   }
+  if (Object.keys(data.plans).length > 1) {
+    const picker = figure.closest("section").querySelector(".picker");
+    picker.addEventListener("change", ({ target }) => drawn.show(drawn.plan(target.value)));
+  }
+  return drawn;
 }

@@ -1,55 +1,64 @@
-/* All the streets as one canvas shape. A Leaflet polyline for each would take seconds in a metropolis. */
-function geoplanStreets(streets, looksOf, renderer) {
+/* All the streets as one canvas shape. A Leaflet polyline for each would take seconds in a metropolis.
+   `paint(shade, looksOf)` gives street s the `colour`, and the land beside it the `hatch`, of `looksOf(shade[s])`. */
+function geoplanStreets(streets, water, renderer) {
   const WIDTHS = [0.75, 1.35, 2.3];
-  const WIDEST_TINT = 44;
   const STREETS_PER_STROKE = 200;
-  const { points, starts, runs, corner, step } = streets;
+  const { points, starts, rank, corner, step } = streets;
+  const drawLand = geoplanCatchments(streets);
+  const drawWater = geoplanWater(water, streets);
 
   const Streets = L.Path.extend({
     options: { interactive: false, renderer },
+    paint(shade, looksOf) {
+      Object.assign(this, { shade, looksOf }).redraw();
+    },
     _project() {
       const crs = this._map.options.crs;
       const scale = crs.scale(this._map.getZoom());
       const pixel = (x, y) => crs.transformation.transform(L.point(x, y), scale);
       this._origin = pixel(corner[0], corner[1]).subtract(this._map.getPixelOrigin());
       this._pixelsPerStep = (pixel(corner[0] + step * 1e4, 0).x - pixel(corner[0], 0).x) / 1e4;
-      const size = 65535 * this._pixelsPerStep;
-      this._pxBounds = L.bounds(this._origin.add([-9, 9]), this._origin.add([size + 9, -size - 9]));
     },
-    _update() {},
+    _update() {
+      this._pxBounds = renderer._bounds;
+    },
     _containsPoint: () => false,
     _updatePath() {
-      if (!renderer._drawing) return;
+      if (!renderer._drawing || !this.shade) return;
       const context = renderer._ctx;
+      const frame = { bounds: renderer._bounds, origin: this._origin, scale: this._pixelsPerStep };
       const growth = Math.min(2.6, Math.max(0.62, 1.32 ** (this._map.getZoom() - 12.5)));
       context.save();
       context.globalAlpha = 1;
       context.lineCap = context.lineJoin = "round";
       context.setLineDash([]);
-      const tint = Math.min(WIDEST_TINT, (streets.tint / step) * this._pixelsPerStep);
-      for (const [, depot, band, first, end] of tint ? runs : []) {
-        const colour = looksOf(depot, band).tint;
-        if (colour) this._stroke(context, first, end, colour, tint);
-      }
-      for (const [rank, depot, band, first, end] of runs) {
-        this._stroke(context, first, end, looksOf(depot, band).colour, WIDTHS[rank] * growth);
+      drawLand(context, frame, this.shade, this.looksOf);
+      drawWater(context, frame);
+      for (const alike of this._byStyle()) {
+        context.strokeStyle = this.looksOf(this.shade[alike[0]]).colour;
+        context.lineWidth = WIDTHS[rank[alike[0]]] * growth || streets.dot;
+        for (let from = 0; from < alike.length; from += STREETS_PER_STROKE) {
+          context.beginPath();
+          this._trace(context, alike.slice(from, from + STREETS_PER_STROKE));
+          context.stroke();
+        }
       }
       context.restore();
     },
-    _stroke(context, first, end, colour, width) {
-      context.strokeStyle = colour;
-      context.lineWidth = width;
-      for (let from = first; from < end; from += STREETS_PER_STROKE) {
-        context.beginPath();
-        this._trace(context, from, Math.min(end, from + STREETS_PER_STROKE), Math.max(1, width / 3));
-        context.stroke();
+    /* Lists of the streets of one rank and shade, minor streets first. */
+    _byStyle() {
+      const lists = new Map();
+      for (let street = 0; street < rank.length; street++) {
+        const style = 4 * this.shade[street] + rank[street];
+        lists.get(style)?.push(street) ?? lists.set(style, [street]);
       }
+      return lists.values();
     },
-    _trace(context, first, end, shortest) {
+    _trace(context, some) {
       const { min, max } = renderer._bounds;
       const { x: left, y: bottom } = this._origin;
       const scale = this._pixelsPerStep;
-      for (let street = first; street < end; street++) {
+      for (const street of some) {
         const last = starts[street + 1] - 1;
         let at = starts[street];
         let x = left + points[2 * at] * scale;
@@ -58,13 +67,14 @@ function geoplanStreets(streets, looksOf, renderer) {
         while (at++ < last) {
           const toX = left + points[2 * at] * scale;
           const toY = bottom - points[2 * at + 1] * scale;
-          if (at < last && Math.abs(toX - x) + Math.abs(toY - y) < shortest) continue;
+          if (at < last && Math.abs(toX - x) + Math.abs(toY - y) < 1) continue;
           const hidden =
             (x < min.x && toX < min.x) || (x > max.x && toX > max.x) ||
             (y < min.y && toY < min.y) || (y > max.y && toY > max.y);
           if (!hidden) {
             if (!penDown) context.moveTo(x, y);
-            context.lineTo(toX, toY);
+            // A line of no length, which stands for a demand point, would not be drawn.
+            context.lineTo(toX + 0.01, toY);
           }
           penDown = !hidden;
           x = toX;
@@ -74,11 +84,4 @@ function geoplanStreets(streets, looksOf, renderer) {
     },
   });
   return new Streets();
-}
-
-function geoplanUnpack(base64, Type) {
-  const text = atob(base64);
-  const bytes = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  return new Type(bytes.buffer);
 }

@@ -28,16 +28,23 @@ _CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
 _REACH = 2
 
 
-def write_geopackage(scene: Scene, path: Path) -> None:
-    record = scene.record
+def write_geopackage(record: PlanRecord, scene: Scene | None, path: Path) -> None:
+    """Without a scene there are no catchments. Rows that have no coordinates have no geometry."""
+    has_catchments = scene is not None and (scene.lines.depot >= 0).any()
     layers = {
         "sites": (record.sites, "Point"),
         "assignments": (record.assignments, "Point"),
         "unserved": (record.unserved, "Point"),
         "candidates": (record.candidates, "Point"),
         "streets": (record.streets, "LineString"),
-        "catchments": (catchments(scene), "MultiPolygon"),
+        "catchments": (catchments(scene) if scene and has_catchments else None, "MultiPolygon"),
+        "closed": (record.closed, "Point"),
+        "competitors": (record.competitors, "Point"),
+        "supply_legs": (record.supply_legs, "LineString"),
+        "rounds": (record.rounds, "LineString"),
+        "search_areas": (record.search_areas, "MultiPolygon"),
     }
+    layers = {name: layer for name, layer in layers.items() if layer[0] is not None}
     with written_by_gdal(path) as draft:
         try:
             for name, (frame, kind) in layers.items():
@@ -64,7 +71,7 @@ def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str, kind: str) -> N
         path,
         layer=name,
         driver="GPKG",
-        geometry_type=kind if layer.empty else None,
+        geometry_type=kind if layer.geometry.isna().all() else None,
         use_arrow=True,
         # Programs from before 2024 warn about later versions.
         dataset_options={"VERSION": "1.2"},
@@ -89,21 +96,22 @@ def catchments(scene: Scene) -> gpd.GeoDataFrame:
 
 def _samples(scene: Scene) -> tuple[Floats, Offsets, float]:
     """One point of each depot's streets in each cell of a grid, and the size of its cells."""
-    lines = scene.lines
+    lines = scene.lines.take(np.flatnonzero(scene.lines.telling))
     owner = np.repeat(lines.depot, np.diff(lines.start))
-    xy = np.concatenate([scene.depots, lines.xy])
+    placed = np.flatnonzero(np.isfinite(scene.depots[:, 0]))
+    xy = np.concatenate([scene.depots[placed], lines.xy])
     size = size_for(xy, min(_MOST_CELLS, _CELLS + _CELLS_PER_DEPOT * len(scene.depots)))
-    size = max(size, 25.0)
+    size = max(size, scene.tint / _REACH if lines.dots else 25.0)
     # A long straight street has no points of its own between its ends.
     within = np.ones(len(lines.xy), dtype=bool)
     within[lines.start[1:] - 1] = False
     tail = np.flatnonzero(within)
     span = lines.xy[tail + 1] - lines.xy[tail]
-    pieces = np.ceil(np.hypot(*span.T) / size).astype(np.int64)
+    pieces = np.ceil(np.hypot(*span.T) / size).astype(np.int64).clip(1)
     segment = np.repeat(np.arange(len(tail)), pieces)
     along = (np.arange(len(segment)) - (np.cumsum(pieces) - pieces)[segment] + 0.5) / pieces[segment]
-    xy = np.concatenate([scene.depots, lines.xy[tail[segment]] + along[:, None] * span[segment]])
-    depot = np.concatenate([np.arange(len(scene.depots)), owner[tail[segment]]])
+    xy = np.concatenate([scene.depots[placed], lines.xy[tail[segment]] + along[:, None] * span[segment]])
+    depot = np.concatenate([placed, owner[tail[segment]]])
     points = pd.DataFrame({"cell": cell_keys(xy, size), "depot": depot, "x": xy[:, 0], "y": xy[:, 1]})
     points = points.round(1).drop_duplicates(["cell", "depot"]).drop_duplicates(["x", "y"])
     return points[["x", "y"]].to_numpy(), points["depot"].to_numpy(), size

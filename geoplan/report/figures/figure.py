@@ -12,6 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from geoplan.errors import InputError
 from geoplan.record import PlanRecord, SweepRecord
@@ -21,12 +24,16 @@ from geoplan.report.content.text import labels
 from geoplan.report.content.wording import answer
 from geoplan.report.figures.labelling import Labeller
 from geoplan.report.html.charts import sweep_chart
-from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, PAPER, text_on, tint
+from geoplan.report.maps.annotations import borders, placed_names
+from geoplan.report.maps.colours import ALERT, INK, NO_DEPOT, PAPER, RIVALS, text_on, tint
+from geoplan.report.maps.lines import DOT, NONE
+from geoplan.report.maps.overlays import SIGNS, Overlay, paths
 from geoplan.report.maps.scene import Scene, scene_of
 
 _GREY = "#56606c"
-_STREET_WIDTHS = np.array([0.4, 0.8, 1.35])
-_WIDEST_TINT = 30
+_STREET_WIDTHS = np.array([0.4, 0.8, 1.35, 0])
+_WIDEST_TINT, _MOST_TINTED = 30, 100_000
+_POINTS_PER_PIXEL = 0.7
 _ROUND: dict[str, Any] = {"capstyle": "round", "joinstyle": "round"}
 _MOST_NAMED, _MOST_NUMBERED = 25, 200
 _NAME_WIDTH = 26
@@ -56,13 +63,14 @@ def plan_figure(record: PlanRecord, *, ax: Axes | None = None, colour_by: str = 
         _title(ax, answer(record))
     _frame(ax, scene)
     _streets(ax, scene, colour_by)
+    _overlays(ax, scene.water, 1.5)
+    _overlays(ax, scene.layers, 2.5)
     size = 14 if len(scene.unserved) <= 300 else 2.5
     x, y = scene.unserved["x"], scene.unserved["y"]
     ax.scatter(x, y, size, "white", edgecolors=ALERT, linewidths=max(0.3, size / 14), zorder=3)
     _depots(ax, scene)
     furniture = [_legend(ax, scene, colour_by), *_scale_and_credit(ax, scene)]
-    if len(scene.depots) <= _MOST_NAMED:
-        _names(ax, scene, furniture)
+    _names(ax, scene, furniture)
     return _figure_of(ax)
 
 
@@ -154,24 +162,48 @@ def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
     first = np.flatnonzero(np.diff(np.column_stack([lines.rank, shade]), axis=0, prepend=-2).any(axis=1))
     first = np.union1d(first, np.arange(0, len(shade), 2_000))
     broken = np.insert(lines.xy, lines.start[1:], np.nan, axis=0)
-    paths = np.split(broken, (lines.start[first] + first)[1:])
+    runs = np.split(broken, (lines.start[first] + first)[1:])
     colours = np.array(scene.street_colours(colour_by))[shade[first]].tolist()
     metres_per_point = np.ptp(ax.get_xlim()) * scene.projection.metres / _points(ax)[0]
     widths = _STREET_WIDTHS[lines.rank[first]] * np.clip((35 / metres_per_point) ** 0.4, 0.55, 2.6)
-    if scene.tint:
-        served = np.flatnonzero(shade[first] >= 0)
+    # A metropolis needs no tint: its streets fill the land.
+    if len(shade) <= _MOST_TINTED and not lines.dots:
+        served = np.flatnonzero(shade[first] != NONE)
         width = min(_WIDEST_TINT, scene.tint * scene.projection.metres / metres_per_point)
         tints = [tint(colours[at]) for at in served]
-        land = LineCollection([paths[at] for at in served], colors=tints, linewidths=width, **_ROUND)
-        ax.add_collection(land, autolim=False)
-    streets = LineCollection(paths, colors=colours, linewidths=widths, gid="streets", **_ROUND)
+        land = LineCollection([runs[at] for at in served], colors=tints, linewidths=width, **_ROUND)
+        ax.add_collection(land, autolim=False).set_zorder(1)
+    streets = LineCollection(runs, colors=colours, linewidths=widths, gid="streets", **_ROUND)
     ax.add_collection(streets, autolim=False)
+    if lines.dots:
+        dot, size = lines.rank == DOT, (lines.dot_width * _POINTS_PER_PIXEL) ** 2
+        fills = np.array(scene.street_colours(colour_by))[shade[dot]].tolist()
+        ax.scatter(*lines.middles[dot].T, s=size, c=fills, linewidths=0, zorder=2.2, gid="demand")
+    view = np.column_stack([ax.get_xlim(), ax.get_ylim()])
+    x, y = borders(scene, view, 2.6 * metres_per_point / scene.projection.metres).T
+    ax.scatter(x, y, 1.1, INK, linewidths=0, zorder=1.2, gid="borders")
+
+
+def _overlays(ax: Axes, overlays: list[Overlay], layer: float) -> None:
+    for each in overlays:
+        if each.shown and (parts := paths(each.shapes)):
+            look, path = each.look, Path.make_compound_path(*map(Path, parts))
+            style: Any = (0, [gap / look.width for gap in look.dash]) if look.dash else "-"
+            patch = PathPatch(path, lw=look.width * _POINTS_PER_PIXEL, ls=style, zorder=layer, gid=each.name)
+            patch.set(edgecolor=look.colour, facecolor=(look.fill, look.opacity) if look.fill else "none")
+            ax.add_artist(patch)
 
 
 def _depots(ax: Axes, scene: Scene) -> None:
     sites = scene.record.sites
     radius = _RADIUS if len(sites) <= _MOST_NAMED else 5.0 if len(sites) <= _MOST_NUMBERED else 1.8
-    for row, status in enumerate(sites["status"]):
+    for kind, rows in scene.others.groupby("kind"):
+        sign = SIGNS[str(kind)]
+        ax.plot(
+            rows["x"], rows["y"], ls="none", marker=sign.outline, mfc=sign.fill, mec=INK, ms=10, zorder=3.9
+        )
+    for row in np.flatnonzero(np.isfinite(scene.depots[:, 0])):
+        status = sites["status"].iloc[row]
         (x, y), colour, layer = scene.depots[row], scene.colours[row], 4 + row / len(sites)
         marker, size = ("s", 1.8 * radius) if status == "existing" else ("o", 2 * radius)
         ax.plot(x, y, marker, color=colour, markersize=size, mec=INK, mew=radius / 10, zorder=layer)
@@ -181,18 +213,23 @@ def _depots(ax: Axes, scene: Scene) -> None:
 
 
 def _names(ax: Axes, scene: Scene, furniture: list[Artist]) -> None:
-    """Name the depots, the busiest first, for as long as there is room."""
-    scale, sites = 72 / ax.figure.dpi, scene.record.sites
-    markers, streets = (
-        (ax.transData.transform(xy) - ax.bbox.p0) * scale for xy in (scene.depots, scene.lines.xy)
-    )
-    labeller = Labeller(np.array(_points(ax)), streets, markers, _RADIUS)
+    """Name the depots, the busiest first, then other sites and places, for as long as there is room."""
+    scale, sites, others = 72 / ax.figure.dpi, scene.record.sites, scene.others
+
+    def in_points(xy: np.ndarray) -> np.ndarray:
+        return np.asarray((ax.transData.transform(xy) - ax.bbox.p0) * scale)
+
+    places = np.concatenate([scene.depots, others[["x", "y"]].to_numpy(float)])
+    markers, placed = in_points(places), np.isfinite(places[:, 0])
+    labeller = Labeller(np.array(_points(ax)), in_points(scene.lines.xy), markers[placed], _RADIUS)
     for artist in furniture:
         labeller.keep_clear((artist.get_window_extent().get_points() - ax.bbox.p0) * scale)
     plate = {"boxstyle": "round,pad=0.2", "facecolor": PAPER, "edgecolor": "none", "alpha": 0.85}
-    names = labels(sites)
-    for row in np.argsort(-sites["load"].to_numpy(), kind="stable"):
-        anchor: dict[str, Any] = {"xy": tuple(scene.depots[row]), "textcoords": "offset points"}
+    names = [*labels(sites), *others["name"]]
+    order = np.argsort(-sites["load"].to_numpy(), kind="stable")
+    order = np.append(order, len(sites) + np.flatnonzero(others["kind"] != "rival"))
+    for row in order[placed[order] & (len(sites) <= _MOST_NAMED)][: 2 * _MOST_NAMED]:
+        anchor: dict[str, Any] = {"xy": tuple(places[row]), "textcoords": "offset points"}
         name = textwrap.fill(names[row], _NAME_WIDTH, max_lines=3, placeholder="…")
         note = ax.annotate(**_as_typed(name, "text"), **anchor, xytext=(0, 0), size=8.5, bbox=plate, zorder=6)
         note.set(color=INK, ha="center", va="center")
@@ -205,10 +242,16 @@ def _names(ax: Axes, scene: Scene, furniture: list[Artist]) -> None:
         if spot.tip is not None:
             leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": _RADIUS}
             ax.annotate("", **anchor, xytext=tuple(spot.tip - markers[row]), arrowprops=leader, zorder=3.2)
+    for each in placed_names(scene, in_points, np.array(_points(ax)), labeller.taken(), 8):
+        place = {"xy": (each.x, each.y), "xycoords": "axes points", "ha": "center", "va": "center"}
+        note = ax.annotate(
+            **_as_typed(each.text, "text"), **place, size=each.size, color=each.colour, zorder=3.1
+        )
+        note.set(rotation=each.turn, path_effects=[withStroke(linewidth=2.2, foreground=PAPER)])
 
 
 def _legend(ax: Axes, scene: Scene, colour_by: str) -> Artist:
-    def sign(text: str, marker: str, **looks: Any) -> Line2D:
+    def sign(text: str, marker: Any, **looks: Any) -> Line2D:
         return Line2D([], [], label=text, marker=marker, linestyle="none" if marker else "-", **looks)
 
     statuses = set(scene.record.sites["status"])
@@ -219,9 +262,18 @@ def _legend(ax: Axes, scene: Scene, colour_by: str) -> Artist:
     if colour_by == "travel":
         signs += [sign(text, "", color=colour, linewidth=3) for text, colour in scene.bands]
     else:
-        signs.append(sign("Streets, in their depot's colour", "", color=scene.colours[0]))
+        signs.append(sign(f"{scene.subject}, coloured by depot", "", color=scene.colours[0]))
+        if scene.record.competitors is not None:
+            signs.append(sign("Nearer to a competitor", "", color=RIVALS))
+    if len(scene.depots) > 1 or scene.record.competitors is not None:
+        signs.append(sign("Edge of a catchment", "", color=INK, linewidth=1, dashes=(1, 1.6)))
+    for kind in scene.others["kind"].unique():
+        signs.append(sign(SIGNS[kind].text, SIGNS[kind].outline, mfc=SIGNS[kind].fill, mec=INK))
+    for each in scene.layers:
+        if each.shown:
+            signs.append(sign(each.entry, "", color=INK, linewidth=1, dashes=each.look.dash or (1, 0)))
     if scene.has_grey_streets(colour_by):
-        signs.append(sign("Street out of reach", "", color=NO_DEPOT))
+        signs.append(sign("Out of reach", "", color=NO_DEPOT))
     if len(scene.unserved):
         signs.append(sign("Unserved demand", "o", color=ALERT, markerfacecolor="white", markersize=4))
     legend = ax.legend(handles=signs, loc="upper left", fontsize=8, edgecolor="#d5d8dc", framealpha=0.94)
@@ -237,5 +289,5 @@ def _scale_and_credit(ax: Axes, scene: Scene) -> list[Artist]:
     ax.plot([0.025, 0.025 + metres / across], [0.025, 0.025], linewidth=2, solid_capstyle="butt", **small)
     scale = ax.text(0.025, 0.033, length, size=8.5, va="bottom", **small)
     plate = {"facecolor": PAPER, "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-    credit = "© OpenStreetMap contributors"
-    return [scale, ax.text(0.99, 0.01, credit, size=7.5, ha="right", va="bottom", bbox=plate, **small)]
+    credit = _as_typed(scene.credit, "s") | small
+    return [scale, ax.text(0.99, 0.01, size=7.5, ha="right", va="bottom", bbox=plate, **credit)]

@@ -32,6 +32,10 @@ class Labeller:
     def keep_clear(self, corners: Floats) -> None:
         self._taken.append(shapely.box(*corners.ravel()))
 
+    def taken(self) -> list[Floats]:
+        """The corners of each marker, label and leader line."""
+        return list(shapely.bounds(self._taken).reshape(-1, 2, 2))
+
     def place(self, marker: Floats, size: Floats) -> Spot | None:
         """The best free spot for a label of this size, which is then taken."""
         options, taken = [], shapely.STRtree(self._taken)

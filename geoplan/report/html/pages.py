@@ -17,8 +17,8 @@ from geoplan.report.content.plain_words import place, plain_warning
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import one_line
 from geoplan.report.html import charts
-from geoplan.report.maps.page_maps import Badge, PageMap, can_map, page_map, side_by_side, switching
-from geoplan.report.maps.scene import Scene, scene_of
+from geoplan.report.maps.page_maps import Badge, PageMap, page_map, side_by_side, switching
+from geoplan.report.maps.scene import Scene, can_map, scene_of
 from geoplan.report.resources import render
 
 

@@ -19,6 +19,8 @@ _ALIKE = {
 # Ever darker, so the order survives any colour vision and a grey printer.
 BAND_COLOURS = ("#f0b43c", "#ee7c30", "#d2454d", "#992a72", "#58197b", "#170f3d")
 NO_DEPOT = "#c3c7cc"
+RIVALS = "#6f757d"
+WATER, SHORE = "#d3e4ee", "#a9c6d8"
 INK = "#1b2430"
 PAPER = "#f8f7f4"
 ALERT = "#b3131b"

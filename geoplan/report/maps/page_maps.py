@@ -1,12 +1,12 @@
 """The maps of a report, as templates/map.html takes them."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from geoplan._util.arrays import Floats
 from geoplan.record import PlanRecord
 from geoplan.report.content.text import for_script
 from geoplan.report.maps.colours import text_on
@@ -27,13 +27,8 @@ class PageMap(NamedTuple):
     badges: list[Badge]
 
 
-def can_map(record: PlanRecord) -> bool:
-    """A plan from a travel table may have no coordinates."""
-    return record.streets is not None and bool(record.sites.geometry.notna().all())
-
-
-def page_map(scene: Scene, element: str = "map", view: Floats | None = None) -> PageMap:
-    return PageMap(element, Markup(for_script(map_data(scene, view))), static_map(scene), _badges(scene))
+def page_map(scene: Scene, element: str = "map", plans: Mapping[Any, Scene] | None = None) -> PageMap:
+    return PageMap(element, Markup(for_script(map_data(scene, plans))), static_map(scene), _badges(scene))
 
 
 def side_by_side(records: Iterable[PlanRecord]) -> list[PageMap]:
@@ -43,13 +38,16 @@ def side_by_side(records: Iterable[PlanRecord]) -> list[PageMap]:
     scenes += [scene_of(record, like=scenes[0]) for record in others]
     corners = np.concatenate([scene.view for scene in scenes])
     view = np.array([corners.min(axis=0), corners.max(axis=0)])
-    return [page_map(scene, f"map-{number}", view) for number, scene in enumerate(scenes, start=1)]
+    return [
+        page_map(replace(scene, view=view), f"map-{number}") for number, scene in enumerate(scenes, start=1)
+    ]
 
 
 def switching(plans: Mapping[Any, PlanRecord], shown: Any) -> tuple[PageMap, dict[Any, list[Badge]]]:
     """The map of the plan that is ``shown``, and the badges of each plan that it can draw."""
-    drawn = page_map(scene_of(plans[shown]))
-    return drawn, {shown: drawn.badges}
+    first = scene_of(plans[shown])
+    scenes = {key: first if key == shown else first.of_plan(record) for key, record in plans.items()}
+    return page_map(first, plans=scenes), {key: _badges(scene) for key, scene in scenes.items()}
 
 
 def _badges(scene: Scene) -> list[Badge]:

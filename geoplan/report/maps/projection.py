@@ -28,10 +28,6 @@ class Projection:
     longitude: float
     latitude: float
 
-    @classmethod
-    def around(cls, places: gpd.GeoDataFrame) -> "Projection":
-        return cls(*lonlat_of(places.iloc[:1])[0])
-
     @property
     def metres(self) -> float:
         """The ground length of one unit."""

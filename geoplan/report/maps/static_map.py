@@ -6,22 +6,28 @@ import numpy as np
 import pandas as pd
 
 from geoplan._util.arrays import Floats
-from geoplan.report.maps.colours import text_on
+from geoplan.report.maps.annotations import Name, borders, placed_names
+from geoplan.report.maps.colours import INK, text_on
+from geoplan.report.maps.lines import DOT
+from geoplan.report.maps.overlays import SIGNS, Look, Overlay, paths
 from geoplan.report.maps.scene import Scene
 
 _SIDE = 800
 _MOST_SEGMENTS = 60_000
 _WIDTHS = (0.7, 1.3, 2.1)
+_RADIUS = 15
 
 
 @dataclass(frozen=True)
 class StaticMap:
-    """``paths`` are colour, width and SVG path; ``depots`` are x, y, colour, text colour and "existing"."""
+    """``paths`` are in drawing order. ``depots`` are number, x, y, colour, text colour and "existing"."""
 
     width: int
     height: int
-    paths: list[tuple[str, float, str]]
-    depots: list[tuple[int, int, str, str, bool]]
+    paths: list[tuple[Look, str]]
+    names: list[Name]
+    depots: list[tuple[int, int, int, str, str, bool]]
+    caption: str
 
 
 def static_map(scene: Scene) -> StaticMap:
@@ -31,18 +37,41 @@ def static_map(scene: Scene) -> StaticMap:
     def pixels(xy: Floats) -> np.ndarray:
         return np.asarray(np.round((xy - (west, north)) * (scale, -scale)), dtype=np.int64)
 
+    def drawn(overlays: list[Overlay]) -> list[tuple[Look, str]]:
+        shown = (each for each in overlays if each.shown)
+        return [(each.look, "".join(_outline(pixels(xy)) for xy in paths(each.shapes))) for each in shown]
+
     width, height = np.ceil(scale * np.ptp(scene.view, axis=0)).astype(int).tolist()
-    colours = scene.street_colours("depot")
+    colours, widths = scene.street_colours("depot"), (*_WIDTHS, scene.lines.dot_width)
     segments = _segments(scene, pixels(scene.lines.xy))
     steps = segments[["x", "y", "dx", "dy"]].to_numpy()
     styles = sorted(segments.groupby(["rank", "depot"]).indices.items())
-    marks = zip(pixels(scene.depots).tolist(), scene.colours, scene.record.sites["status"], strict=True)
+    streets = [(Look(colours[depot], widths[rank]), _path(steps[rows])) for (rank, depot), rows in styles]
+    dots = "".join(f"M{x} {y}h0" for x, y in pixels(borders(scene, scene.view, 4 / scale)))
+    others = pixels(scene.others[["x", "y"]].to_numpy(float))
+    signs = [
+        (Look(INK, 1.2, fill=SIGNS[kind].fill), _outline(at + np.multiply(SIGNS[kind].outline, (8, -8))))
+        for kind, at in zip(scene.others["kind"], others, strict=True)
+    ]
+    rows, statuses = np.flatnonzero(np.isfinite(scene.depots[:, 0])), list(scene.record.sites["status"])
+    marks = pixels(scene.depots[rows])
+    taken = [np.array([at - _RADIUS, at + _RADIUS]) for at in (*marks, *others)]
     return StaticMap(
         width,
         height,
-        [(colours[depot], _WIDTHS[rank], _path(steps[rows])) for (rank, depot), rows in styles],
-        [(x, y, colour, text_on(colour), status == "existing") for (x, y), colour, status in marks],
+        [(Look(INK, 1.5), dots), *drawn(scene.water), *streets, *drawn(scene.layers), *signs],
+        placed_names(scene, pixels, np.array([width, height]), taken, 13),
+        [
+            (row + 1, x, y, scene.colours[row], text_on(scene.colours[row]), statuses[row] == "existing")
+            for row, (x, y) in zip(rows.tolist(), marks.tolist(), strict=True)
+        ],
+        f"{scene.subject} in the colour of each depot, with dotted borders. {scene.credit}".strip(),
     )
+
+
+def _outline(xy: np.ndarray) -> str:
+    steps = np.diff(xy, axis=0)
+    return f"M{xy[0, 0]} {xy[0, 1]}l0 0 " + " ".join(map(str, steps[steps.any(axis=1)].ravel().tolist()))
 
 
 def _segments(scene: Scene, xy: np.ndarray) -> pd.DataFrame:
@@ -51,7 +80,8 @@ def _segments(scene: Scene, xy: np.ndarray) -> pd.DataFrame:
     street = np.repeat(np.arange(len(lines.rank)), np.diff(lines.start))
     inside = np.asarray(((xy >= 0) & (xy <= _SIDE)).all(axis=1))
     step = np.diff(xy, axis=0)
-    at = np.flatnonzero((np.diff(street) == 0) & step.any(axis=1) & (inside[1:] | inside[:-1]))
+    shows = step.any(axis=1) | (lines.rank[street[1:]] == DOT)
+    at = np.flatnonzero((np.diff(street) == 0) & shows & (inside[1:] | inside[:-1]))
     segments = pd.DataFrame(np.column_stack([xy[at], step[at]]), columns=["x", "y", "dx", "dy"])
     segments = segments.assign(rank=lines.rank[street[at]], depot=lines.depot[street[at]])
     segments = segments.drop_duplicates(["x", "y", "dx", "dy"], keep="last")

@@ -5,6 +5,7 @@ import pytest
 import shapely
 from pyproj import Transformer
 
+from geoplan.report.maps import lines
 from geoplan.report.maps import scene as scenes
 from geoplan.report.maps.colours import BAND_COLOURS, DEPOT_COLOURS, NO_DEPOT
 from geoplan.report.maps.map_data import thinning_note
@@ -57,7 +58,7 @@ def test_thinning_keeps_the_weight_and_the_main_roads_and_says_so(monkeypatch):
     whole = scene_of(record)
     assert thinning_note(whole) == ""
     monkeypatch.setattr(scenes, "MOST_DEMAND_CIRCLES", 50)
-    monkeypatch.setattr(scenes, "MOST_STREETS", 300)
+    monkeypatch.setattr(lines, "MOST_STREETS", 300)
     thinned = scene_of(record)
     assert len(thinned.demand) <= 50
     assert thinned.demand[:, 2].sum() == record.served_weight + 5

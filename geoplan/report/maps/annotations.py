@@ -1,0 +1,69 @@
+"""Borders and place names for a picture of fixed scale. catchments.js and basemap.js do the same in a page."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geoplan._util.arrays import Floats
+from geoplan.report.maps.lines import NONE
+from geoplan.report.maps.scene import Scene
+
+_MOST_NAMES, _MOST_TRIED = 25, 400
+_SIZES = {"city": 1.25, "town": 1.12, "street": 0.88, "stream": 0.88}
+_COLOURS = {"lake": "#2f6485", "stream": "#2f6485"}
+_GREY = "#454e59"
+# Of a letter, as a share of the font's size. It errs on the wide side.
+_LETTER_WIDTH = 0.62
+
+
+class Name(NamedTuple):
+    """Its middle, and the degrees by which it turns from the x axis towards the y axis."""
+
+    text: str
+    x: float
+    y: float
+    turn: float
+    size: float
+    colour: str
+
+
+def borders(scene: Scene, view: Floats, spacing: float) -> Floats:
+    """Dots where two catchments meet, so that colour is not all that tells them apart."""
+    lines = scene.lines
+    owner = np.repeat(np.where(lines.telling, lines.depot, NONE), np.diff(lines.start))
+    x, y = (np.arange(low, high, spacing) for low, high in view.T)
+    grid = np.stack(np.meshgrid(x, y), axis=-1)
+    tree = KDTree(lines.xy[owner != NONE], balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(grid, distance_upper_bound=max(scene.tint / 2, 2 * spacing))[1]
+    cells, dots = np.append(owner[owner != NONE], NONE)[nearest], []
+    for here, there in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
+        meet = (cells[here] != cells[there]) & (cells[here] != NONE) & (cells[there] != NONE)
+        dots.append((grid[here][meet] + grid[there][meet]) / 2)
+    return np.concatenate(dots)
+
+
+def placed_names(
+    scene: Scene, to_frame: Callable[[Floats], Floats], frame: Floats, taken: list[Floats], font: float
+) -> list[Name]:
+    """The most important names that fit in the frame, clear of each other and of the ``taken`` corners."""
+    names, found = scene.names, dict[str, Name]()
+    start, end = (to_frame(names[ends].to_numpy(float)) for ends in (["x", "y"], ["to_x", "to_y"]))
+    middle, edge = (start + end) / 2, shapely.box(0, 0, *frame)
+    shapes = [shapely.box(*corners.ravel()) for corners in taken]
+    for row in np.flatnonzero(((middle > 0) & (middle < frame)).all(axis=1))[:_MOST_TRIED]:
+        kind, text, span = names["kind"].iloc[row], names["name"].iloc[row], end[row] - start[row]
+        size = font * _SIZES.get(kind, 1.0)
+        width, length = _LETTER_WIDTH * size * len(text), np.hypot(*span)
+        if text in found or (kind in ("street", "stream", "lake") and length < 0.5 * width):
+            continue
+        turn = (np.arctan2(span[1], span[0]) + np.pi / 2) % np.pi - np.pi / 2
+        half = width / 2 * np.array([np.cos(turn), np.sin(turn)])
+        shape = shapely.LineString([middle[row] - half, middle[row] + half]).buffer(0.8 * size, 1)
+        if len(found) < _MOST_NAMES and edge.contains(shape) and not shapely.intersects(shape, shapes).any():
+            shapes.append(shape.buffer(size, 1))
+            x, y = middle[row].round(1).tolist()
+            found[text] = Name(text, x, y, round(np.degrees(turn)), size, _COLOURS.get(kind, _GREY))
+    return list(found.values())
