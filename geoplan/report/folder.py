@@ -29,9 +29,7 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
     tables = _tables(record)
     # GEOS and GDAL release the interpreter, so the GeoPackage is made while the rest is.
     with ThreadPoolExecutor(1) as background:
-        geopackage = (
-            background.submit(write_geopackage, record, scene, folder / "plan.gpkg") if scene else None
-        )
+        geopackage = background.submit(write_geopackage, scene, folder / "plan.gpkg") if scene else None
         (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
         if scene:
             (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")

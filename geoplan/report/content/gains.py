@@ -14,7 +14,7 @@ from geoplan.report.content.totals import Totals
 from geoplan.report.content.wording import share_of_demand
 
 # Half a minute, or 250 m: nobody notices less.
-_NOTICED = {"minutes": 0.5, "km": 0.25}
+NOTICED = {"minutes": 0.5, "km": 0.25}
 
 
 class Gains(NamedTuple):
@@ -27,7 +27,7 @@ def gains(record: ComparisonRecord, name: str) -> Gains | None:
     moves, terms = record.moves[record.moves["plan"] == name], common_terms(record)
     if not moves["weight"].sum() > 0:
         return None
-    first, least = record.plans[baseline(record)], _NOTICED[terms.travel_column]
+    first, least = record.plans[baseline(record)], NOTICED[terms.travel_column]
     step, weight = moves["travel"] - moves["travel_before"], moves["weight"]
     was_served, is_served = moves["travel_before"].notna(), moves["travel"].notna()
     kinds = {

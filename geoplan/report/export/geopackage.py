@@ -28,16 +28,16 @@ _CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
 _REACH = 2
 
 
-def write_geopackage(record: PlanRecord, scene: Scene | None, path: Path) -> None:
-    """Without a scene there are no catchments. Rows that have no coordinates have no geometry."""
-    has_catchments = scene is not None and (scene.lines.depot >= 0).any()
+def write_geopackage(scene: Scene, path: Path) -> None:
+    """Rows that have no coordinates have no geometry."""
+    record, has_catchments = scene.record, (scene.lines.depot >= 0).any()
     layers = {
         "sites": (record.sites, "Point"),
         "assignments": (record.assignments, "Point"),
         "unserved": (record.unserved, "Point"),
         "candidates": (record.candidates, "Point"),
         "streets": (record.streets, "LineString"),
-        "catchments": (catchments(scene) if scene and has_catchments else None, "MultiPolygon"),
+        "catchments": (catchments(scene) if has_catchments else None, "MultiPolygon"),
         "closed": (record.closed, "Point"),
         "competitors": (record.competitors, "Point"),
         "supply_legs": (record.supply_legs, "LineString"),

@@ -178,7 +178,8 @@ def _streets(ax: Axes, scene: Scene, colour_by: str) -> None:
     if lines.dots:
         dot, size = lines.rank == DOT, (lines.dot_width * _POINTS_PER_PIXEL) ** 2
         fills = np.array(scene.street_colours(colour_by))[shade[dot]].tolist()
-        ax.scatter(*lines.middles[dot].T, s=size, c=fills, linewidths=0, zorder=2.2, gid="demand")
+        x, y = lines.middles[dot].T
+        ax.scatter(x, y, size, fills, linewidths=0, zorder=2.2, gid="demand")
     view = np.column_stack([ax.get_xlim(), ax.get_ylim()])
     x, y = borders(scene, view, 2.6 * metres_per_point / scene.projection.metres).T
     ax.scatter(x, y, 1.1, INK, linewidths=0, zorder=1.2, gid="borders")
@@ -243,7 +244,12 @@ def _names(ax: Axes, scene: Scene, furniture: list[Artist]) -> None:
             leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": _RADIUS}
             ax.annotate("", **anchor, xytext=tuple(spot.tip - markers[row]), arrowprops=leader, zorder=3.2)
     for each in placed_names(scene, in_points, np.array(_points(ax)), labeller.taken(), 8):
-        place = {"xy": (each.x, each.y), "xycoords": "axes points", "ha": "center", "va": "center"}
+        place: dict[str, Any] = {
+            "xy": (each.x, each.y),
+            "xycoords": "axes points",
+            "ha": "center",
+            "va": "center",
+        }
         note = ax.annotate(
             **_as_typed(each.text, "text"), **place, size=each.size, color=each.colour, zorder=3.1
         )

@@ -1,6 +1,7 @@
 """report.html for a plan, a sweep, a comparison and a stress test."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from geoplan.record import ComparisonRecord, PlanRecord, StressRecord, SweepRecord
@@ -17,8 +18,8 @@ from geoplan.report.content.plain_words import place, plain_warning
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import one_line
 from geoplan.report.html import charts
-from geoplan.report.maps.page_maps import Badge, PageMap, page_map, side_by_side, switching
-from geoplan.report.maps.scene import Scene, can_map, scene_of
+from geoplan.report.maps.page_maps import Badge, PageMap, page_map, robust_map, side_by_side, switching
+from geoplan.report.maps.scene import Scene, can_map
 from geoplan.report.resources import render
 
 
@@ -55,8 +56,8 @@ def sweep_page(record: SweepRecord) -> str:
 def comparison_page(record: ComparisonRecord) -> str:
     plans, best = comparison.against_today(record), comparison.challenger(record)
     terms, totals = comparison.common_terms(record), comparison.rounded_totals(record)
-    maps = side_by_side(plans.values()) if all(map(can_map, plans.values())) else [None] * len(plans)
-    shown = {name: _plan(plan, drawn) for (name, plan), drawn in zip(plans.items(), maps, strict=True)}
+    maps, gain_maps = side_by_side(plans) if all(map(can_map, plans.values())) else ([], {})
+    shown = {name: _plan(plan, drawn) for (name, plan), drawn in zip_longest(plans.items(), maps)}
     return render(
         "comparison.html",
         **_header(plans[best], comparison.comparison_answer(record), wording.proof(plans[best])),
@@ -69,7 +70,11 @@ def comparison_page(record: ComparisonRecord) -> str:
         bars=charts.compared_costs({name: each.costs for name, each in totals.items()}, terms, totals[best]),
         table=comparison.comparison_table(record),
         changes=comparison.changes_table(record) if len(plans) > 2 else None,
-        gains=[(one_line(name), found) for name in list(plans)[1:] if (found := gains(record, name))],
+        gains=[
+            (one_line(name), found, gain_maps.get(name))
+            for name in list(plans)[1:]
+            if (found := gains(record, name))
+        ],
         chart=charts.service_chart(plans, terms),
         closing=closing(plans),
     )
@@ -83,7 +88,7 @@ def stress_page(record: StressRecord) -> str:
         decision=stress.stress_decision(record),
         finding=stress.stress_finding(record),
         bars=charts.regret_bars(record),
-        plan=_plan(robust, page_map(scene_of(robust)) if can_map(robust) else None),
+        plan=_plan(robust, robust_map(record) if can_map(robust) else None),
         scenario=one_line(next(iter(record.robust_plans))),
         scenarios=stress.scenario_table(record),
         choices=stress.choices_table(record),

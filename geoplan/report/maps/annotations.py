@@ -1,4 +1,4 @@
-"""Borders and place names for a picture of fixed scale. catchments.js and basemap.js do the same in a page."""
+"""Borders and place names at a fixed scale. catchments.js and basemap.js do the same in a page."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -19,6 +19,7 @@ _ALIKE = {
 # Ever darker, so the order survives any colour vision and a grey printer.
 BAND_COLOURS = ("#f0b43c", "#ee7c30", "#d2454d", "#992a72", "#58197b", "#170f3d")
 NO_DEPOT = "#c3c7cc"
+GAINS, LOSES, UNCHANGED = "#0072b2", "#b8480a", "#9aa1aa"
 RIVALS = "#6f757d"
 WATER, SHORE = "#d3e4ee", "#a9c6d8"
 INK = "#1b2430"

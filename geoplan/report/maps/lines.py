@@ -56,8 +56,8 @@ class Lines:
         """The lines that show the catchments: streets beside dots are only a background."""
         return np.asarray((self.rank == DOT) | (self.dots == 0))
 
-    def of_plan(self, record: PlanRecord, projection: Projection, edges: list[float]) -> "Lines":
-        """The same lines, with the depots and bands of a plan of the same study."""
+    def service(self, record: PlanRecord, projection: Projection) -> tuple[Offsets, Floats]:
+        """Each line's depot and trip, in a plan on the same streets."""
         streets, dot = record.streets, self.rank == DOT
         depot, travel = np.full(len(dot), NONE), np.full(len(dot), np.nan)
         if dot.any():
@@ -68,6 +68,10 @@ class Lines:
             rival = streets["rival"].to_numpy(bool) if "rival" in streets else False
             depot = np.where(rival, RIVAL, positions(streets["site"], record.sites))[self.row]
             travel = streets["travel"].to_numpy(dtype=float, na_value=np.nan)[self.row]
+        return depot, travel
+
+    def of_plan(self, record: PlanRecord, projection: Projection, edges: list[float]) -> "Lines":
+        depot, travel = self.service(record, projection)
         band = np.where(np.isfinite(travel), np.searchsorted(edges, travel), NONE)
         return replace(self, depot=depot, band=band)
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from geoplan._util.arrays import Floats
+from geoplan.report.content.cost_tables import site_table
 from geoplan.report.content.numbers import NONE, amount
 from geoplan.report.content.plain_words import reason
-from geoplan.report.content.plan_tables import site_table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import label, labels, one_line
-from geoplan.report.maps.colours import ALERT, DEPOT_COLOURS, INK, NO_DEPOT, RIVALS, text_on
+from geoplan.report.maps.colours import ALERT, DEPOT_COLOURS, INK, LOSES, NO_DEPOT, RIVALS, text_on
 from geoplan.report.maps.lines import Lines
 from geoplan.report.maps.overlays import SIGNS, Overlay, paths
 from geoplan.report.maps.scene import Scene
@@ -33,7 +33,7 @@ def map_data(scene: Scene, plans: Mapping[Any, Scene] | None = None) -> dict[str
         "streets": _streets(scene.lines) | {"tint": scene.tint},
         "plans": {str(key): _plan(each) for key, each in plans.items()},
         "shown": next(str(key) for key, each in plans.items() if each.record is scene.record),
-        "bands": [{"name": name, "colour": colour} for name, colour in scene.bands],
+        "bands": [{"name": name, "colour": colour, "hatch": colour == LOSES} for name, colour in scene.bands],
         "demand": [[round(x), round(y), w, f"{amount(w)} {weight}"] for x, y, w in scene.demand.tolist()],
         "candidates": [
             [round(row.x), round(row.y), label(row.name, row.id), "excluded" * (row.status == "excluded")]
@@ -43,7 +43,7 @@ def map_data(scene: Scene, plans: Mapping[Any, Scene] | None = None) -> dict[str
         "names": scene.names.round().to_numpy().tolist(),
         "colourBy": scene.colour_by,
         "subject": scene.subject,
-        "travelName": terms.travel_name.capitalize(),
+        "travelName": scene.bands_name,
         "signs": {"new": "New depot", "existing": "Existing depot"}
         | {kind: sign.text for kind, sign in SIGNS.items()},
         "credit": one_line(scene.credit),
@@ -58,7 +58,7 @@ def _plan(scene: Scene) -> dict[str, Any]:
     return {
         "depots": _depots(scene),
         "others": [
-            {"kind": row.kind, "name": row.name, "at": [round(row.x), round(row.y)]}
+            {"kind": row.kind, "name": row.name, "remark": row.remark, "at": [round(row.x), round(row.y)]}
             for row in scene.others.itertuples()
         ],
         "depot": runs(scene.lines.depot),

@@ -1,5 +1,6 @@
 """What a map shows besides streets and open depots: water, names, other sites, and a plan's own layers."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Sign(NamedTuple):
 SIGNS = {
     # The square is traced twice, or the cross would cut a hole in its fill.
     "closed": Sign("Depot that closes", [*_SQUARE, *_SQUARE, (1, 1), (1, -1), (-1, 1), (-1, -1)], "#ffffff"),
+    "option": Sign("Site that is not open", [(0, -1), (1, 0), (0, 1), (-1, 0), (0, -1)], "#ffffff"),
     "supply": Sign("Place of supply", [(0, -1), (1, 0), (0, 1), (-1, 0), (0, -1)], INK),
     "rival": Sign("Competitor", [(-1, -1), (1, -1), (0, 1), (-1, -1)], INK),
 }
@@ -87,18 +89,22 @@ def names(record: PlanRecord, projection: Projection) -> pd.DataFrame:
 
 
 def other_sites(record: PlanRecord, projection: Projection) -> pd.DataFrame:
-    """``kind`` (of ``SIGNS``), ``name``, ``x`` and ``y``."""
     frames = {"closed": record.closed, "rival": record.competitors}
     if (legs := record.supply_legs) is not None:
         hubs = legs.drop_duplicates("supply").rename(columns={"supply": "id"})
         frames["supply"] = hubs.set_geometry(shapely.get_point(hubs.geometry.to_numpy(), 0), crs=legs.crs)
+    return marked(frames, projection)
+
+
+def marked(frames: Mapping[str, pd.DataFrame | None], projection: Projection) -> pd.DataFrame:
+    """``kind`` (of ``SIGNS``), ``name``, ``x``, ``y`` and a blank ``remark``, for each row with a place."""
     rows = [
-        (kind, name, x, y)
+        (kind, name, x, y, "")
         for kind, frame in frames.items()
         if frame is not None
         for name, (x, y) in zip(labels(frame), projection.points(frame), strict=True)
     ]
-    return pd.DataFrame(rows, columns=["kind", "name", "x", "y"]).dropna()
+    return pd.DataFrame(rows, columns=["kind", "name", "x", "y", "remark"]).dropna()
 
 
 def plan_layers(record: PlanRecord, projection: Projection) -> list[Overlay]:

@@ -1,16 +1,24 @@
 """The maps of a report, as templates/map.html takes them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import shapely
 from markupsafe import Markup
 
-from geoplan.record import PlanRecord
-from geoplan.report.content.text import for_script
-from geoplan.report.maps.colours import text_on
+from geoplan.record import PlanRecord, StressRecord
+from geoplan.report.content.gains import NOTICED
+from geoplan.report.content.stress_summary import robust_plan
+from geoplan.report.content.terms import Terms
+from geoplan.report.content.text import for_script, in_sentence, joined
+from geoplan.report.maps.colours import GAINS, LOSES, UNCHANGED, text_on
+from geoplan.report.maps.lines import NONE
 from geoplan.report.maps.map_data import map_data
+from geoplan.report.maps.overlays import marked
 from geoplan.report.maps.scene import Scene, scene_of
 from geoplan.report.maps.static_map import StaticMap, static_map
 
@@ -31,16 +39,68 @@ def page_map(scene: Scene, element: str = "map", plans: Mapping[Any, Scene] | No
     return PageMap(element, Markup(for_script(map_data(scene, plans))), static_map(scene), _badges(scene))
 
 
-def side_by_side(records: Iterable[PlanRecord]) -> list[PageMap]:
-    """Maps of one view, in which a depot keeps its colour."""
-    first, *others = records
-    scenes = [scene_of(first)]
-    scenes += [scene_of(record, like=scenes[0]) for record in others]
-    corners = np.concatenate([scene.view for scene in scenes])
+def side_by_side(plans: Mapping[str, PlanRecord]) -> tuple[list[PageMap], dict[str, PageMap]]:
+    """A map of each plan, and of who gains and loses by each later one. All have one view and colouring."""
+    (_, first), *others = plans.items()
+    before = scene_of(first)
+    later = {name: _against(scene_of(record, like=before), first) for name, record in others}
+    corners = np.concatenate([scene.view for scene in (before, *later.values())])
     view = np.array([corners.min(axis=0), corners.max(axis=0)])
-    return [
-        page_map(replace(scene, view=view), f"map-{number}") for number, scene in enumerate(scenes, start=1)
+    numbers = count(1)
+
+    def drawn(scene: Scene) -> PageMap:
+        return page_map(replace(scene, view=view), f"map-{next(numbers)}")
+
+    maps = [drawn(scene) for scene in (before, *later.values())]
+    comparable = {name: scene for name, scene in later.items() if _same_streets(scene.record, first)}
+    return maps, {name: drawn(_gains_and_losses(scene, first)) for name, scene in comparable.items()}
+
+
+def _against(scene: Scene, first: PlanRecord) -> Scene:
+    """With the first plan's depots that this one lacks marked as closing, if they exist."""
+    known = pd.concat([each["id"] for each in (scene.record.sites, scene.record.closed) if each is not None])
+    gone = first.sites[~first.sites["id"].isin(known)]
+    kind = "closed" if Terms.of(first).given else "option"
+    return replace(scene, others=pd.concat([scene.others, marked({kind: gone}, scene.projection)]))
+
+
+def _same_streets(one: PlanRecord, other: PlanRecord) -> bool:
+    shapes = [record.streets.geometry.to_numpy() for record in (one, other)]
+    return len(shapes[0]) == len(shapes[1]) and bool(shapely.equals_exact(*shapes).all())
+
+
+def _gains_and_losses(scene: Scene, first: PlanRecord) -> Scene:
+    """By the rule of ``content.gains``, for streets in place of demand."""
+    terms, lines = Terms.of(scene.record), scene.lines
+    services = (lines.service(record, scene.projection) for record in (first, scene.record))
+    before, after = (np.where(depot >= 0, travel, np.inf) for depot, travel in services)
+    least = NOTICED[terms.travel_column]
+    kinds = [np.isinf(before) & np.isinf(after), after <= before - least, after >= before + least]
+    return replace(
+        scene,
+        lines=replace(lines, band=np.select(kinds, [NONE, 0, 1], 2)),
+        bands=[
+            (f"Gains: a shorter {terms.trip}", GAINS),
+            (f"Loses: a longer {terms.trip}, or none", LOSES),
+            ("About the same", UNCHANGED),
+        ],
+        bands_name="Gains and losses",
+        colour_by="travel",
+    )
+
+
+def robust_map(record: StressRecord) -> PageMap:
+    """The robust plan, and the sites that it lacks but a scenario's own best plan has."""
+    scene = scene_of(robust_plan(record))
+    chosen = {in_sentence(name): set(plan.sites["id"]) for name, plan in record.plans.items()}
+    sites = pd.concat([plan.sites for plan in record.plans.values()]).drop_duplicates("id")
+    sites = sites[~sites["id"].isin(scene.record.sites["id"])]
+    options = marked({"option": sites}, scene.projection)
+    options["remark"] = [
+        f"Not in the robust plan; best in {joined([name for name in chosen if site in chosen[name]])}"
+        for site in sites["id"].iloc[options.index]
     ]
+    return page_map(replace(scene, others=pd.concat([scene.others, options])))
 
 
 def switching(plans: Mapping[Any, PlanRecord], shown: Any) -> tuple[PageMap, dict[Any, list[Badge]]]:

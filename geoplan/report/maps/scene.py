@@ -34,6 +34,7 @@ class Scene:
     ``depots`` are NaN where a site has no place. ``demand`` has x, y and weight. ``candidates``, ``unserved``
     and ``others`` are the rows to mark, with x and y. ``bands`` are labels with their colours, which change
     at the ``edges``. ``notes`` say what was thinned.
+    A map opens in the colours of each "depot" or, for "travel", of the bands.
     """
 
     record: PlanRecord
@@ -52,6 +53,7 @@ class Scene:
     water: list[Overlay]
     names: pd.DataFrame
     notes: list[str]
+    bands_name: str
     colour_by: str
 
     @property
@@ -134,6 +136,7 @@ def scene_of(record: PlanRecord, like: Scene | None = None) -> Scene:
         view=_with_supply(view, parts["others"]),
         edges=edges,
         bands=_bands(edges, Terms.of(record).travel_unit),
+        bands_name=Terms.of(record).travel_name.capitalize(),
         demand=demand,
         candidates=candidates,
         water=overlays.water(record, projection),

@@ -42,11 +42,11 @@ def static_map(scene: Scene) -> StaticMap:
         return [(each.look, "".join(_outline(pixels(xy)) for xy in paths(each.shapes))) for each in shown]
 
     width, height = np.ceil(scale * np.ptp(scene.view, axis=0)).astype(int).tolist()
-    colours, widths = scene.street_colours("depot"), (*_WIDTHS, scene.lines.dot_width)
+    colours, widths = scene.street_colours(scene.colour_by), (*_WIDTHS, scene.lines.dot_width)
     segments = _segments(scene, pixels(scene.lines.xy))
     steps = segments[["x", "y", "dx", "dy"]].to_numpy()
-    styles = sorted(segments.groupby(["rank", "depot"]).indices.items())
-    streets = [(Look(colours[depot], widths[rank]), _path(steps[rows])) for (rank, depot), rows in styles]
+    styles = sorted(segments.groupby(["rank", "shade"]).indices.items())
+    streets = [(Look(colours[shade], widths[rank]), _path(steps[rows])) for (rank, shade), rows in styles]
     dots = "".join(f"M{x} {y}h0" for x, y in pixels(borders(scene, scene.view, 4 / scale)))
     others = pixels(scene.others[["x", "y"]].to_numpy(float))
     signs = [
@@ -56,6 +56,7 @@ def static_map(scene: Scene) -> StaticMap:
     rows, statuses = np.flatnonzero(np.isfinite(scene.depots[:, 0])), list(scene.record.sites["status"])
     marks = pixels(scene.depots[rows])
     taken = [np.array([at - _RADIUS, at + _RADIUS]) for at in (*marks, *others)]
+    by = "depot, with dotted borders" if scene.colour_by == "depot" else scene.bands_name.lower()
     return StaticMap(
         width,
         height,
@@ -65,7 +66,7 @@ def static_map(scene: Scene) -> StaticMap:
             (row + 1, x, y, scene.colours[row], text_on(scene.colours[row]), statuses[row] == "existing")
             for row, (x, y) in zip(rows.tolist(), marks.tolist(), strict=True)
         ],
-        f"{scene.subject} in the colour of each depot, with dotted borders. {scene.credit}".strip(),
+        f"{scene.subject}, coloured by {by}. {scene.credit}".strip(),
     )
 
 
@@ -77,13 +78,14 @@ def _outline(xy: np.ndarray) -> str:
 def _segments(scene: Scene, xy: np.ndarray) -> pd.DataFrame:
     """The steps between pixels that show, each once. Of too many, the main roads and the longest."""
     lines = scene.lines
+    shade = lines.depot if scene.colour_by == "depot" else lines.band
     street = np.repeat(np.arange(len(lines.rank)), np.diff(lines.start))
     inside = np.asarray(((xy >= 0) & (xy <= _SIDE)).all(axis=1))
     step = np.diff(xy, axis=0)
     shows = step.any(axis=1) | (lines.rank[street[1:]] == DOT)
     at = np.flatnonzero((np.diff(street) == 0) & shows & (inside[1:] | inside[:-1]))
     segments = pd.DataFrame(np.column_stack([xy[at], step[at]]), columns=["x", "y", "dx", "dy"])
-    segments = segments.assign(rank=lines.rank[street[at]], depot=lines.depot[street[at]])
+    segments = segments.assign(rank=lines.rank[street[at]], shade=shade[street[at]])
     segments = segments.drop_duplicates(["x", "y", "dx", "dy"], keep="last")
     worth = segments["rank"] + np.hypot(segments["dx"], segments["dy"]) / _SIDE
     return segments.loc[worth.nlargest(_MOST_SEGMENTS).index].sort_index()

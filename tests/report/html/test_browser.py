@@ -174,7 +174,7 @@ def test_a_comparison_leads_with_the_change_and_shows_both_maps(browser, tmp_pat
     with opened(browser, folder / "report.html") as page:
         assert page.locator("h1").inner_text().startswith("Opening 2 depots and closing 1 takes the average")
         assert page.locator("h2.name").all_text_contents() == AWKWARD[1:3]
-        assert [each.locator(".gp-depot").count() for each in page.locator(".atlas").all()] == [2, 3]
+        assert [each.locator(".gp-depot").count() for each in page.locator(".atlas").all()] == [2, 3, 3]
 
 
 def test_a_single_depot_opens_on_its_travel_bands(browser, tmp_path):
