@@ -64,7 +64,9 @@ class Plan(Result):
         """The record, once the planning layer has filled in these tables. Each is worked out only once."""
         for name in tables:
             if getattr(self._record, name) is None:
-                vars(self)["_record"] = replace(self._record, **{name: getattr(self._costing, name)()})
+                together = ("streets", "basemap") if name == "streets" else (name,)
+                found = {each: getattr(self._costing, each)() for each in together}
+                vars(self)["_record"] = replace(self._record, **found)
         return self._record
 
     def _complete(self) -> PlanRecord:

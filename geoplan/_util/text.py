@@ -1,5 +1,7 @@
 """Numbers in messages."""
 
+OSM_ID = r"(?:node|way|relation)/\d+"
+
 
 def figure(amount: float) -> str:
     """A number for a message: six significant digits, or all those before the point."""

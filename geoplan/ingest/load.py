@@ -13,6 +13,7 @@ from geoplan._util.display import say
 from geoplan._util.files import user_path
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
+from geoplan.ingest.basemap import BASEMAP_COLUMN
 from geoplan.ingest.layers import columns, graphs
 from geoplan.ingest.layers.files import FORMATS, is_graphml, read_layer
 from geoplan.ingest.layers.lines import JOINS, streets_of_lines
@@ -187,7 +188,9 @@ def _from_osm(file: OsmFile, name: str, request: _Request) -> RoadNetwork:
     streets = osm.streets(profile, name, notes, cut=request.area is not None)
     settings = profile.settings() | request.settings | {"credit": columns.OSM_CREDIT}
     zones = request.zones or (Zones.from_json(saved["zones"]) if saved.get("zones") else None)
-    return RoadNetwork(streets, source=name, settings=settings, notes=notes, osm=osm)._changed(zones=zones)
+    basemap = saved.get("basemap")
+    roads = RoadNetwork(streets, source=name, settings=settings, notes=notes, osm=osm, saved_basemap=basemap)
+    return roads._changed(zones=zones)
 
 
 def _say_what_is_lacking(name: str, request: _Request) -> None:
@@ -228,5 +231,8 @@ def _from_layer(
         streets = streets_of_lines(roads, request.crs, request.join, request.extent, profile, name, notes)
     if streets is None:
         raise no_roads(name, profile, cut=request.area is not None)
-    settings["credit"] = columns.credit(roads.table if isinstance(roads, graphs.Edges) else roads)
-    return RoadNetwork(streets, source=name, settings=settings, notes=notes)._changed(zones=request.zones)
+    table = roads.table if isinstance(roads, graphs.Edges) else roads
+    settings["credit"] = columns.credit(table)
+    basemap = max(map(str, table[BASEMAP_COLUMN].dropna()), default="") if BASEMAP_COLUMN in table else None
+    network = RoadNetwork(streets, source=name, settings=settings, notes=notes, saved_basemap=basemap)
+    return network._changed(zones=request.zones)

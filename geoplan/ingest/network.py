@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geoplan._util.files import user_path
+from geoplan.ingest.basemap import Basemap
 from geoplan.ingest.roads.profiles import checked_speed_factor
 from geoplan.ingest.roads.streets import Streets
 from geoplan.ingest.roads.zones import Zones, in_zones
@@ -35,12 +36,14 @@ class RoadNetwork:
         settings: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
         osm: OsmSource | None = None,
+        saved_basemap: str | None = None,
     ) -> None:
         self._streets = streets
         self._source = source
         self._settings = {"profile": "drive", **(settings or {})}
         self._notes = tuple(notes)
         self._osm = osm
+        self._basemap = Basemap(streets, osm.file if osm and saved_basemap is None else saved_basemap)
         self._zones: Zones | None = None
         self._inputs: tuple[Path, ...] = ()
         # What the source gave, before zones and speed_factor, either of which a study may replace.
@@ -97,7 +100,9 @@ class RoadNetwork:
         from geoplan.ingest.saving import save_network
 
         settings = self._settings | {"zones": self._zones and self._zones.as_json()}
-        save_network(user_path(path), self._streets, self._osm, self._source, settings, features)
+        save_network(
+            user_path(path), self._streets, self._osm, self._basemap, self._source, settings, features
+        )
 
     def __repr__(self) -> str:
         streets = self._streets

@@ -15,6 +15,7 @@ import shapely
 from geoplan._util.files import user_path, written_whole
 from geoplan._util.progress import stage
 from geoplan.errors import InputError
+from geoplan.ingest.basemap import BASEMAP_COLUMN, Basemap
 from geoplan.ingest.osm.land import land_elements
 from geoplan.ingest.osm.reading import OsmFile
 from geoplan.ingest.osm.source import OsmSource
@@ -49,6 +50,7 @@ def save_network(
     path: Path,
     streets: Streets,
     osm: OsmSource | None,
+    basemap: Basemap,
     source: str,
     settings: Mapping[str, Any],
     features: bool,
@@ -57,6 +59,7 @@ def save_network(
     check_destination(path, features=features)
     try:
         with stage(f"Saving {path.name}"):
+            settings = {**settings, "basemap": basemap.as_text()}
             if not format_by_ending(path):
                 _save_edges(path, streets, settings)
             elif osm is None:
@@ -77,13 +80,15 @@ def _save_osm(path: Path, osm: OsmSource, settings: Mapping[str, Any], *, featur
     if isinstance(osm.features, OsmFile) and osm.features.path == path.resolve():
         raise InputError(f"{path} is the network's own source, and holds more than it. Choose another name.")
     elements = chain(osm.controls.elements(osm.highways), land_elements(osm) if features else ())
-    options = {name: value for name, value in settings.items() if name in (*OPTIONS, "zones")}
+    options = {name: value for name, value in settings.items() if name in (*OPTIONS, "zones", "basemap")}
     write_osm(elements, path, options | {"first_rules": osm.first_rules})
 
 
 def _save_edges(path: Path, streets: Streets, settings: Mapping[str, Any]) -> None:
     with written_whole(path) as draft:
         edges = edge_frame(streets, settings)
+        if settings["basemap"]:
+            edges[BASEMAP_COLUMN] = [settings["basemap"], *[None] * (len(edges) - 1)]
         if path.suffix.lower() == ".graphml":
             import osmnx
 

@@ -109,6 +109,10 @@ class Costing:
             warn(["The routing was cut short. The rounds are feasible, but more time may shorten them."])
         return rounds
 
+    def basemap(self) -> gpd.GeoDataFrame:
+        roads = self.question.travel.roads
+        return None if roads is None else roads._basemap.frame
+
     def alternatives(self) -> pd.DataFrame:
         """The search for them has the question's time limit afresh."""
         travel, request, control = self.question.travel, self.request, self.question.control()

@@ -15,6 +15,7 @@ from geoplan._util.display import say
 from geoplan._util.files import check_writable
 from geoplan._util.progress import stage
 from geoplan.errors import DownloadError, InputError
+from geoplan.ingest.basemap.names import PLACES
 from geoplan.ingest.download.services import Service, query
 from geoplan.ingest.osm.land import INDUSTRIAL_USES
 from geoplan.ingest.osm.reading import OsmFile
@@ -29,6 +30,8 @@ class _Theme:
     noun: str
     selectors: tuple[str, ...]
     tile_km: float
+    # Relations of which only the ways in the tile are wanted: a great lake would otherwise come whole.
+    clipped: str = ""
 
 
 def _as_polygons(*filters: str) -> tuple[str, ...]:
@@ -39,10 +42,10 @@ def _as_polygons(*filters: str) -> tuple[str, ...]:
 _WITH_ROADS = (
     'way["route"~"^(ferry|shuttle_train)$"]',
     'relation["type"~"^restriction"]',
-    # For the map. Lakes mapped as relations are left out, since one that a tile touches comes whole.
+    # For the map.
     'way["natural"~"^(coastline|water)$"]',
-    'way["waterway"~"^(river|canal)$"]',
-    'node["place"~"^(city|town|village|suburb|quarter|neighbourhood)$"]["name"]',
+    'way["waterway"~"^(river|canal|riverbank|dock)$"]',
+    f'node["place"~"^({"|".join(PLACES)})$"]["name"]',
 )
 # Older tiles could disagree with new ones about the roads that they share.
 _TILES_KEPT_SECONDS = 24 * 3600
@@ -50,7 +53,7 @@ _TILES_KEPT_SECONDS = 24 * 3600
 _EMPTY = ".empty"
 _THEMES = {
     # Every highway, so that the rules for files decide which are roads, and one download serves all profiles.
-    "roads": _Theme("roads", ('way["highway"]', *_WITH_ROADS), 25),
+    "roads": _Theme("roads", ('way["highway"]', *_WITH_ROADS), 25, 'relation["natural"="water"]'),
     "buildings": _Theme("buildings", _as_polygons('["building"]'), 12),
     "industrial": _Theme(
         "industrial land",
@@ -148,8 +151,11 @@ def _tiles(area: shapely.Geometry, most_km: float) -> list[shapely.Polygon]:
 
 def _statements(theme: _Theme, tile: shapely.Polygon) -> str:
     corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in tile.exterior.coords[:-1])
-    selected = "".join(f'{selector}(poly:"{corners}");' for selector in theme.selectors)
-    return f"({selected});(._;>;);"
+    inside = f'(poly:"{corners}")'
+    selected = "".join(f"{selector}{inside};" for selector in theme.selectors)
+    if not theme.clipped:
+        return f"({selected});(._;>;);"
+    return f"{theme.clipped}{inside}->.cut;.cut out;({selected}way(r.cut){inside};);(._;>;);"
 
 
 def _is_finished(part: Path) -> bool:

@@ -73,7 +73,7 @@ class OsmFile:
         with libosmium.scratch_folder() as folder:
             with libosmium.writer(folder / "controls", "opl") as writer:
                 keys = osmium.filter.KeyFilter("highway", "route")
-                ways = self._ways(None, area, [], [keys], [*control_filters(), writer])
+                ways = self._ways(None, area, [], [[keys]], [*control_filters(), writer])
             ways = ways.take(np.flatnonzero(ways.matching(f"highway=[^,]*|route=({'|'.join(FERRY_ROUTES)})")))
             return ways, Controls.read(folder / "controls", ways, self._survey.deleted, cut=area is not None)
 
@@ -81,14 +81,18 @@ class OsmFile:
         self, wanted: ObjectTest | None, area: shapely.Geometry | None, always: Sequence[int], *filters: Any
     ) -> Ways:
         """The ways that pass the test and filters, and enter the area or have an id in ``always``."""
-        return self._ways(wanted, area, always, filters, [])
+        return self._ways(wanted, area, always, [filters], [])
+
+    def selected_ways(self, area: shapely.Geometry | None, filters: Sequence[Any]) -> Ways:
+        """The ways that enter the area and pass any one of the filters."""
+        return self._ways(None, area, [], [[each] for each in filters], [])
 
     def _ways(
         self,
         wanted: ObjectTest | None,
         area: shapely.Geometry | None,
         always: Sequence[int],
-        filters: Sequence[Any],
+        selections: Sequence[Sequence[Any]],
         handlers: Sequence[Any],
     ) -> Ways:
         """``handlers`` get the nodes and relations, which saves them a pass of their own."""
@@ -101,15 +105,18 @@ class OsmFile:
             # Nodes have a pass of their own, because Overpass exports put the ways before them.
             with self._reading(osmium.osm.NODE | osmium.osm.RELATION) as reader:
                 osmium.apply(reader, *locating, *handlers)
-            with self._reading(osmium.osm.WAY) as reader:
-                for batch in _batches(reader, [*filters, *locating], wanted, folder / "ways"):
-                    ways = self._as_edited(batch)
-                    if area is not None:
-                        ways = ways.take(np.flatnonzero(ways.lines.touching(area) | np.isin(ways.id, always)))
-                    parts.append(ways)
-                    points += len(ways.lines.node)
-                    limits.check_points(points, self.path.name)
-                    update(f"{points:,} points")
+            for filters in selections:
+                with self._reading(osmium.osm.WAY) as reader:
+                    for batch in _batches(reader, [*filters, *locating], wanted, folder / "ways"):
+                        ways = self._as_edited(batch)
+                        if area is not None:
+                            ways = ways.take(
+                                np.flatnonzero(ways.lines.touching(area) | np.isin(ways.id, always))
+                            )
+                        parts.append(ways)
+                        points += len(ways.lines.node)
+                        limits.check_points(points, self.path.name)
+                        update(f"{points:,} points")
         return Ways.joined(parts)
 
     def nodes(self, *filters: Any) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from geoplan._util.arrays import Floats, Mask
 from geoplan._util.memo import Memo
 from geoplan.errors import InputError
+from geoplan.ingest.basemap.addresses import located_junctions, site_names
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.snapping.junctions import junction_names, sample_junctions
 from geoplan.ingest.snapping.nearest import Snapper
@@ -137,7 +138,7 @@ class Reader:
         """The sites as they were read, and snapped to the streets. ``how`` is for ``site_records``."""
         how = {"located": self.routed} | how
         records = self._noted(site_records(table, self.options, self.near, **how))
-        return records, snapped_rows(records.frame, self.snap(records.locations, what))
+        return records, self._named(snapped_rows(records.frame, self.snap(records.locations, what)), "site")
 
     def candidates(self, source: object, area: shapely.Geometry | None) -> tuple[Records, Snapped]:
         """The same for candidates. Those that are "auto" are spread within the ``area``."""
@@ -153,7 +154,7 @@ class Reader:
             table = self._osm_table(roads, industrial_land, "area")
             records = self._noted(site_records(table, TableOptions(), _anywhere))
             land = snapped_rows(records.frame, self.snap(records.locations, "candidates"))
-            return records, _named_by_street(projected, land)
+            return records, self._named(land, land.frame["kind"].replace("industrial", "industrial land"))
         junctions = np.flatnonzero(projected.component >= 0)
         if word == "auto":
             junctions = self.memo.get("auto", (projected, area), lambda: _sampled(projected, area))
@@ -162,7 +163,9 @@ class Reader:
                 f"{roads._source} has only motorways, ramps, tunnels and bridges, on which no site can lie. "
                 "Load the other streets too."
             )
-        names = junction_names(projected.streets, junctions) if junctions.size else ""
+        names: Any = ""
+        if junctions.size:
+            names = located_junctions(roads._basemap, junction_names(projected.streets, junctions), junctions)
         records = self._junction_records(junctions, name=names, **BARE_SITE)
         spots = whole_rows(records.locations, projected.junction_positions(junctions), 0.0)
         return records, snapped_rows(records.frame, spots)
@@ -196,6 +199,13 @@ class Reader:
             self.notes.append(
                 f"Neither the demand nor the candidates have {listed(unused)}, named in columns (--columns)."
             )
+
+    def _named(self, sites: Snapped, kind: Any) -> Snapped:
+        if self.roads is None:
+            return sites
+        return replace(
+            sites, frame=sites.frame.assign(name=site_names(self.roads._basemap, sites.frame, kind))
+        )
 
     def _noted(self, records: Records) -> Records:
         self.notes += records.table.notes
@@ -235,19 +245,6 @@ def _sampled(projected: ProjectedStreets, area: shapely.Geometry | None) -> NDAr
     within.usable = projected.usable & (inside[streets.tail] | inside[streets.head])
     junctions = sample_junctions(within)
     return np.compress(inside[junctions], junctions)
-
-
-def _named_by_street(projected: ProjectedStreets, land: Snapped) -> Snapped:
-    """Land that has no name of its own is called "Warehouse by Mill Lane", where its street has one."""
-    frame, labels = land.frame, projected.streets.labels
-    street = pd.Series(
-        labels["name"][land.positions.street] if "name" in labels else None, frame.index, object
-    )
-    nameless = (frame["name"] == frame["id"]) & street.notna() & land.on_road
-    kind = frame["kind"].replace("industrial", "industrial land").str.capitalize()
-    return Snapped(
-        frame.assign(name=frame["name"].mask(nameless, kind + " by " + street.map(str))), land.positions
-    )
 
 
 def _anywhere(lon: Floats, lat: Floats, margin: float) -> Mask:

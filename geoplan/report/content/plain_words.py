@@ -6,10 +6,11 @@ the rows and the ids. The workbook has every warning in full.
 
 import re
 
+from geoplan._util.text import OSM_ID
 from geoplan.record import PlanRecord
 from geoplan.report.content.numbers import exact
 from geoplan.report.content.terms import Terms
-from geoplan.report.content.text import OSM_ID, one_line
+from geoplan.report.content.text import one_line
 
 # Warnings whose first sentence would still be the analyst's. An empty result is said elsewhere in the page.
 _REWRITES = {

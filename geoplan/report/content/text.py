@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-OSM_ID = r"(?:node|way|relation)/\d+"
+from geoplan._util.text import OSM_ID
+
 # Surrogates come from file names that are not UTF-8, and cannot be written.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 # What HTML, Jinja or a JavaScript template string would act on. JSON itself escapes quotes and backslashes.
