@@ -76,6 +76,12 @@ def for_csv(texts: pd.Series) -> pd.Series:
     return texts.mask(formula, "'" + texts[formula]) if formula.any() else texts
 
 
+def is_plain_in_workbook(texts: pd.Series) -> bool:
+    """True only if `for_workbook` would change none of them."""
+    active = texts.str.contains("[&<>\x00-\x1f\ufffe\uffff]|_x", na=False)
+    return not (active.any() or (texts.str.len() > _LONGEST_CELL).any())
+
+
 def for_workbook(text: str) -> str:
     """The XML content of a text cell, cut where Excel would refuse the file."""
     if len(text) > _LONGEST_CELL:

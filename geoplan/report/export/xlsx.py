@@ -25,7 +25,7 @@ from xlsxwriter.utility import xl_col_to_name, xl_range
 
 from geoplan._util.files import scratch_folder
 from geoplan.report.content.numbers import decimals_for
-from geoplan.report.content.text import for_workbook
+from geoplan.report.content.text import for_workbook, is_plain_in_workbook
 from geoplan.report.export.plain_columns import is_text
 from geoplan.report.maps.colours import INK
 
@@ -34,6 +34,7 @@ COLUMNS_PER_SHEET = 16_384
 _CELLS_AT_ONCE = 250_000
 _LARGEST_EXACT = 10**15
 _WIDTHS = (9, 48)
+_TEXT_START, _TEXT_END = ' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
 _HEADING = {"bold": True, "font_color": "white", "bg_color": INK}
 
 
@@ -67,10 +68,10 @@ def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as full,
     ):
         for name in empty.namelist():
-            xml = empty.read(name).decode()
+            xml = empty.read(name)
             # Through a file, whose size tells zipfile whether the part needs ZIP64 (above 2 GiB).
-            with (part := scratch / "part").open("w", encoding="utf-8", newline="") as file:
-                file.writelines(_filled(xml, *rows[name]) if name in rows else [xml])
+            with (part := scratch / "part").open("wb") as file:
+                file.writelines(_filled(xml.decode(), *rows[name]) if name in rows else [xml])
             full.write(part, name)
 
 
@@ -84,17 +85,17 @@ def _pages(sheet: Sheet) -> Iterator[Sheet]:
         yield replace(sheet, title=title, table=sheet.table.iloc[top : top + ROWS_PER_SHEET, kept])
 
 
-def _filled(layout: str, sheet: Sheet, styles: list[tuple[Any, Any]]) -> Iterator[str]:
+def _filled(layout: str, sheet: Sheet, styles: list[tuple[Any, Any]]) -> Iterator[bytes]:
     """The XML of a sheet, with the table's rows in place of the blank heading."""
     table, (head, _, tail) = sheet.table, re.split("</?sheetData>", layout)
     heading, body = ([style.xf_index for style in row] for row in zip(*styles, strict=True))
     extent = xl_range(0, 0, len(table), table.shape[1] - 1)
-    yield re.sub('<dimension ref="[^"]*"', f'<dimension ref="{extent}"', head) + "<sheetData>"
+    yield (re.sub('<dimension ref="[^"]*"', f'<dimension ref="{extent}"', head) + "<sheetData>").encode()
     yield _rows(pd.DataFrame([list(table.columns)], dtype=object), 1, heading)
     block = max(1_000, _CELLS_AT_ONCE // table.shape[1])
     for start in range(0, len(table), block):
         yield _rows(table.iloc[start : start + block], start + 2, body)
-    yield "</sheetData>" + tail
+    yield f"</sheetData>{tail}".encode()
 
 
 def _lay_out(worksheet: Any, sheet: Sheet, style: Callable[..., Any]) -> list[tuple[Any, Any]]:
@@ -116,12 +117,13 @@ def _lay_out(worksheet: Any, sheet: Sheet, style: Callable[..., Any]) -> list[tu
     return styles
 
 
-def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> str:
+def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> bytes:
     numbers = pa.array(np.arange(first, first + len(table))).cast(pa.string())
     pieces = ['<row r="', numbers, '">']
     for at, ((_, values), style) in enumerate(zip(table.items(), styles, strict=True)):
         pieces += [f'<c r="{xl_col_to_name(at)}', numbers, f'" s="{style}"', _contents(values)]
-    return "".join(_joined(*pieces, "</row>").to_pylist())
+    rows = pa.table({"xml": _joined(*pieces, "</row>")})["xml"].combine_chunks()
+    return bytes(pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer())
 
 
 def _joined(*pieces: object) -> pa.Array:
@@ -129,7 +131,7 @@ def _joined(*pieces: object) -> pa.Array:
 
 
 def _contents(values: pd.Series) -> pa.Array:
-    """The end of each cell's element. Arrow formats plain numbers; any other value is converted once."""
+    """The end of each cell's element. Arrow formats plain numbers and text; the rest is converted once."""
     if values.dtype == object:
         return pa.array([_content(value) for value in values], pa.string())
     if values.dtype.kind in "fi":
@@ -137,6 +139,9 @@ def _contents(values: pd.Series) -> pa.Array:
         if not (np.abs(numbers) >= _LARGEST_EXACT).any():
             digits = pa.array(numbers, from_pandas=True).cast(pa.string())
             return _joined("><v>", digits, "</v></c>").fill_null("/>")
+    if is_text(values) and is_plain_in_workbook(values):
+        text = pa.array(values).cast(pa.string())
+        return _joined(_TEXT_START, text, _TEXT_END).fill_null("/>")
     codes, distinct = pd.factorize(values)
     return pa.array([*map(_content, distinct.tolist()), "/>"]).take(codes % (len(distinct) + 1))
 
@@ -155,7 +160,7 @@ def _content(value: object) -> str:
         return f' t="b"><v>{value:d}</v></c>'
     if isinstance(value, float) or (isinstance(value, int) and abs(value) < _LARGEST_EXACT):
         return _number(value)
-    return f' t="inlineStr"><is><t xml:space="preserve">{for_workbook(str(value))}</t></is></c>'
+    return _TEXT_START + for_workbook(str(value)) + _TEXT_END
 
 
 def _number_format(values: pd.Series) -> str:
