@@ -11,6 +11,7 @@ from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.matrix import as_matrix
+from geoplan.engine.pmedian.search import for_search
 from geoplan.engine.request import Request
 from geoplan.engine.solve import solve
 from geoplan.errors import GeoplanError, InfeasibleError, NoPlanFoundError
@@ -48,9 +49,12 @@ class _Job:
         vars(self).update(state, costs=None, watcher=None, lock=threading.Lock())
 
     def reply(self, position: int, start: Answer | None) -> Reply:
+        request = self.requests[position]
         with self.lock:
             self.costs = self.costs or as_matrix(self.roads, self.control)
-        request = self.requests[position]
+            if request.goal == "cost":
+                # The roads keep what this works out, for which one request's time might be too short.
+                for_search(self.costs, len(request.allowed), request.k or 1, self.control)
         if self.watcher is not None:
             self.watcher.announce(f"k = {request.k}")
         sites = None if start is None else start.sites

@@ -4,6 +4,7 @@ No arc enters such a departure node and none leaves its arrival node, so no path
 every node to the one at which a trip to it ends.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan.routing.graph import Graph
+from geoplan.routing.hierarchy import Hierarchy, contract
 from geoplan.routing.paths import shortest_forest
+from geoplan.routing.phast import Rows
 
 NO_ARC = -1
 
@@ -37,6 +40,8 @@ class Legs:
         self.arrival = nodes if arrival is None else indices(arrival)
         self.split = indices(np.flatnonzero(self.arrival != nodes))
         self.graph = graph
+        self._hierarchy: Hierarchy | None = None
+        self._rows: dict[tuple[bool, ...], Rows] = {}
         if len(self.split):
             tail, head = np.append(graph.tail, self.split), np.append(graph.head, self.arrival[self.split])
             joined = Graph.from_arcs(len(nodes), tail, head, np.append(graph.cost, 0.0 * self.split))
@@ -71,6 +76,13 @@ class Legs:
             ).all():
                 return [Leg(*(side._replace(cost=2 * side.cost) for side in self.there))]
         return [self.there, self.back]
+
+    def rows(self, backward: tuple[bool, ...], check: Callable[[], None]) -> Rows:
+        """For sweeps along the legs that ``backward`` describes. The first call contracts the graph."""
+        if backward not in self._rows:
+            self._hierarchy = self._hierarchy or contract(self.graph, check)
+            self._rows[backward] = Rows.of(self._hierarchy, self.arrival, backward)
+        return self._rows[backward]
 
     def beside(self, nodes: Indices) -> Indices:
         """``nodes``, but for a departure node one that follows it, which a search from nearby can find."""

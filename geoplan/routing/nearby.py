@@ -7,7 +7,7 @@ import numpy as np
 from geoplan._util.arrays import Floats, Indices
 from geoplan._util.kernels import in_threads, kernel, spans, thread_count
 from geoplan.routing.graph import ByNode, Graph
-from geoplan.routing.paths import _drop_least, _push
+from geoplan.routing.paths import drop_least, push
 
 
 class Nearest(NamedTuple):
@@ -73,7 +73,7 @@ def _settle(graph: Graph, search: _Search, source: int, enough: int) -> int:
     size = count + 1
     while size > 0 and enough > 0:
         key, node = keys[0], heap[0]
-        size = _drop_least(keys, heap, size)
+        size = drop_least(keys, heap, size)
         if key > cost[node]:
             continue
         search.settled[count] = node
@@ -83,7 +83,7 @@ def _settle(graph: Graph, search: _Search, source: int, enough: int) -> int:
             head, through = graph.head[arc], key + graph.cost[arc]
             if through < cost[head]:
                 cost[head], search.parent[head], search.arc[head] = through, node, graph.arc[arc]
-                size = _push(keys, heap, size, through, head)
+                size = push(keys, heap, size, through, head)
     for at in range(size):
         if keys[at] == cost[heap[at]]:
             cost[heap[at]] = np.inf

@@ -37,7 +37,7 @@ def shortest_forest(graph: Graph, sources: ArrayLike, head_start: Floats | None 
 
 
 @kernel
-def _push(keys: Floats, nodes: Indices, size: int, key: float, node: int) -> int:
+def push(keys: Floats, nodes: Indices, size: int, key: float, node: int) -> int:
     at = size
     while at > 0 and keys[(at - 1) >> 1] > key:
         above = (at - 1) >> 1
@@ -48,7 +48,7 @@ def _push(keys: Floats, nodes: Indices, size: int, key: float, node: int) -> int
 
 
 @kernel
-def _drop_least(keys: Floats, nodes: Indices, size: int) -> int:
+def drop_least(keys: Floats, nodes: Indices, size: int) -> int:
     size -= 1
     key, node = keys[size], nodes[size]
     at = 0
@@ -73,10 +73,10 @@ def _dijkstra(
         node = sources[position]
         if first_cost[position] < cost[node]:
             cost[node], forest.source[node] = first_cost[position], position
-            size = _push(keys, nodes, size, cost[node], node)
+            size = push(keys, nodes, size, cost[node], node)
     while size > 0:
         key, node = keys[0], nodes[0]
-        size = _drop_least(keys, nodes, size)
+        size = drop_least(keys, nodes, size)
         if key > cost[node]:
             continue
         forest.order[reached] = node
@@ -86,5 +86,5 @@ def _dijkstra(
             if through < cost[head]:
                 cost[head], forest.source[head] = through, forest.source[node]
                 forest.parent[head], forest.arc[head] = node, graph.arc[arc]
-                size = _push(keys, nodes, size, through, head)
+                size = push(keys, nodes, size, through, head)
     return reached

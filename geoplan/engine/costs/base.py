@@ -3,16 +3,25 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import Columns, TwoNearest
 
 _PAIRS_AT_ONCE, _SECONDS_AT_ONCE = 8_000_000, 0.3
 
-Visitor = Callable[[slice, Columns], None]
+Visitor = Callable[[slice | Offsets, Columns], None]
+
+
+class Groups(NamedTuple):
+    """Neighbouring sites taken together. In ``costs`` each group is a site, and no dearer than any member."""
+
+    of_site: Indices
+    costs: "Costs"
 
 
 class Costs(ABC):
@@ -38,6 +47,19 @@ class Costs(ABC):
     def column_work(self) -> int:
         """The most entries or nodes that finding one column may visit."""
         return self.shape[0]
+
+    def preprocessed(self, trees: float, control: Control) -> "Costs":
+        """The same costs but for their last digits, and quicker, if ``trees`` whole searches repay that."""
+        return self
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        """Where sites are so dense that pricing them in groups first saves time."""
+        return None
+
+    def all_columns(self, sites: Indices, caps: Floats, control: Control) -> Columns:
+        """``columns``, given up as soon as the time is over."""
+        return Columns.joined([piece for _, piece in self.in_pieces(sites, caps, control)])
 
     def in_pieces(
         self, sites: Indices, caps: Floats, control: Control | None = None
@@ -100,7 +122,7 @@ class Costs(ABC):
         """The matrix ``[client, position in sites]``."""
         matrix = np.empty((self.shape[0], len(sites)))
 
-        def fill(run: slice, piece: Columns) -> None:
+        def fill(run: slice | Offsets, piece: Columns) -> None:
             block = np.full((piece.width, self.shape[0]), np.inf)
             for column, row in enumerate(block):
                 pairs = slice(piece.start[column], piece.start[column + 1])
@@ -114,7 +136,7 @@ class Costs(ABC):
         """For each of ``sites``, Σ weight · max(0, radius − cost). A radius is a multiplier per unit."""
         saving, multipliers = np.empty(len(sites)), radii * weights
 
-        def add_up(run: slice, piece: Columns) -> None:
+        def add_up(run: slice | Offsets, piece: Columns) -> None:
             piece.weigh(weights)
             saving[run] = piece.savings(multipliers)
 

@@ -66,6 +66,9 @@ class _Stacked(Costs):
     def column_work(self) -> int:
         return sum(part.column_work for part, _ in self._parts)
 
+    def preprocessed(self, trees: float, control: Control) -> Costs:
+        return _Stacked([part.preprocessed(trees, control) for part, _ in self._parts])
+
     def columns(self, sites: Indices, caps: Floats) -> Columns:
         pieces = [(part.columns(sites, caps[rows]), rows.start) for part, rows in self._parts]
         return Columns.merged([piece._replace(client=piece.client + first) for piece, first in pieces])

@@ -1,12 +1,13 @@
 """A travel limit as a change of costs, and lists of pairs gathered within the memory budget."""
 
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
 from geoplan.engine.control import Control
-from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.base import Costs, Groups, Visitor
 from geoplan.engine.costs.columns import BYTES_PER_PAIR, Columns
 from geoplan.engine.costs.matrix import kept_like
 from geoplan.errors import LimitError
@@ -44,6 +45,25 @@ class LimitedCosts(Costs):
     @property
     def column_work(self) -> int:
         return self._costs.column_work
+
+    def preprocessed(self, trees: float, control: Control) -> Costs:
+        costs, by = (
+            self._costs.preprocessed(trees, control),
+            self._by and self._by.preprocessed(trees, control),
+        )
+        return self if costs is self._costs else LimitedCosts(costs, self._limit, flat=self._flat, by=by)
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        if (groups := self._costs.groups) is None or self._by is not None:
+            return None if self._flat else groups
+        return groups._replace(costs=LimitedCosts(groups.costs, self._limit, flat=self._flat))
+
+    def visit(self, sites: Indices, caps: Floats, visitor: Visitor, control: Control | None = None) -> None:
+        if self._flat or self._by is not None:
+            super().visit(sites, caps, visitor, control)
+        else:
+            self._costs.visit(sites, np.minimum(caps, self._above), visitor, control)
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
         wanted = np.where(caps > 0, np.inf, 0.0)

@@ -138,6 +138,7 @@ def as_matrix(costs: Costs, control: Control) -> Costs:
     # One search fills a whole column, so it should start from whichever side has fewer.
     turned = costs.transposed() if 2 * costs.shape[0] < costs.shape[1] else None
     source, matrix = turned or costs, np.empty(costs.shape)
+    source = source.preprocessed(source.shape[1] / 2, control)
     filled = matrix if turned is None else matrix.T
     done, size = 0, _FIRST_COLUMNS
     while done < source.shape[1]:

@@ -1,13 +1,14 @@
 """Trips turned into costs: through a van's rounds, at a rate, and with a price for each site."""
 
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Offsets, indices
 from geoplan._util.kernels import kernel
 from geoplan.engine.control import Control
-from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.base import Costs, Groups
 from geoplan.engine.costs.columns import Columns
 from geoplan.engine.costs.drive import Drive, drive_minutes
 from geoplan.engine.costs.matrix import kept_like
@@ -59,6 +60,20 @@ class _PricedCosts(Costs):
     def column_work(self) -> int:
         return self._trips.column_work
 
+    def preprocessed(self, trees: float, control: Control) -> Costs:
+        trips = self._trips.preprocessed(trees, control)
+        if trips is self._trips:
+            return self
+        return _PricedCosts(trips, self._unit, self._drive, self._rate, self._floor)
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        if (groups := self._trips.groups) is None:
+            return None
+        unit = np.full(groups.costs.shape[1], np.inf)
+        np.minimum.at(unit, groups.of_site, self._unit)
+        return groups._replace(costs=_PricedCosts(groups.costs, unit, self._drive, self._rate, self._floor))
+
     def _bands(self, sites: Indices, caps: Floats) -> list[tuple[Offsets, Costs, Floats]]:
         """For each band, its positions in ``sites``, its trips and their caps."""
         band = np.searchsorted(self._edges, self._unit[sites], side="right") - 1
@@ -86,7 +101,7 @@ class _PricedCosts(Costs):
         saving, multipliers = np.empty(len(sites)), radii * weights
         for at, trips, trip_caps in self._bands(sites, radii):
 
-            def add_up(run: slice, piece: Columns, at: Offsets = at) -> None:
+            def add_up(run: slice | Offsets, piece: Columns, at: Offsets = at) -> None:
                 self._convert(piece, sites[at[run]])
                 piece.weigh(weights)
                 saving[at[run]] = piece.savings(multipliers)

@@ -6,20 +6,21 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan._util.kernels import in_threads, kernel, spans, thread_count
-from geoplan.engine.control import Control
+from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.base import Costs, Visitor, group_by_reach
 from geoplan.engine.costs.columns import Columns, TwoNearest
+from geoplan.engine.costs.swept import SweptCosts
 from geoplan.routing.bucket_search import BucketSearch, bucket_search, bucket_width, reset, trace
 from geoplan.routing.contraction import without_waypoints
 from geoplan.routing.graph import ByNode, Graph
 from geoplan.routing.legs import Leg, Legs
 from geoplan.routing.paths import shortest_forest
-from geoplan.routing.simd_search import BYTES_PER_NODE, SimdSearch, batch_sources, simd_reset, simd_search
+from geoplan.routing.phast import bytes_needed
 
 _BUFFER_PAIRS = 1_000_000
-# With fewer sites the SIMD batches are too empty to pay, or to repay their compilation.
-_SITES_WORTH_SIMD, _NODES_PER_SITE = 1000, 60
-_NODES_BETWEEN_CHECKS = 4_000_000
+# Contraction takes about as long as this many searches of the whole graph, and its kernels must be loaded.
+_TREES_WORTH_A_HIERARCHY, _NODES_WORTH_A_HIERARCHY = 300, 25_000_000
+_TIME_FOR_A_HIERARCHY = 0.7
 _ROUNDING = 1e-9  # sums of the same arcs in another order differ by less than this share
 
 
@@ -46,6 +47,7 @@ class RoadCosts(Costs):
         self.direction, self.shape = direction, (len(client_nodes), len(site_nodes))
         self._ends = self._roads.arrival[self.client_nodes]
         self._clients = ByNode.at(self._ends, self.graph.node_count)
+        self._without_spurs: tuple[Legs, Indices, Floats, float] | None = None
         self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
     def between(self, client_nodes: Indices, site_nodes: Indices, direction: str) -> "RoadCosts":
@@ -61,6 +63,7 @@ class RoadCosts(Costs):
         sites = indices(self.graph.node_count + np.arange(len(spur)))
         costs = RoadCosts(graph, self.client_nodes, sites, self.direction, arrival)
         costs._bucket = rate * self._bucket
+        costs._without_spurs = self._roads, self.site_nodes, np.array(head_start, np.float64), rate
         return costs
 
     @property
@@ -119,36 +122,34 @@ class RoadCosts(Costs):
     def columns(self, sites: Indices, caps: Floats) -> Columns:
         pieces: dict[int, Columns] = {}
 
-        def keep(run: slice, piece: Columns) -> None:
-            pieces[run.start] = Columns(piece.start.copy(), piece.client.copy(), piece.cost.copy())
+        def keep(run: slice | Offsets, piece: Columns) -> None:
+            pieces[np.r_[run][0]] = Columns(piece.start.copy(), piece.client.copy(), piece.cost.copy())
 
         self._visit_at_once(sites, slice(0, len(sites)), caps, keep)
         return Columns.joined([pieces[first] for first in sorted(pieces)])
 
-    def savings(self, sites: Indices, radii: Floats, weights: Floats, control: Control) -> Floats:
-        radii, weights = np.array(radii, np.float64), np.array(weights, np.float64)
-        nodes = self.graph.node_count
-        workspace = BYTES_PER_NODE * nodes * len(self._legs) * thread_count()
-        if len(sites) < _SITES_WORTH_SIMD + nodes / _NODES_PER_SITE or workspace > control.memory / 2:
-            return super().savings(sites, radii, weights, control)
-        limits, rows = (
-            self._limits(radii),
-            batch_sources(self.graph, self._roads.beside(self.site_nodes[sites])),
+    def preprocessed(self, trees: float, control: Control) -> Costs:
+        roads, sites, head_start, rate = self._without_spurs or (
+            self._roads,
+            self.site_nodes,
+            np.zeros(self.shape[1]),
+            1.0,
         )
-        sources, saving = np.where(rows >= 0, self.site_nodes[sites[rows]], rows), np.zeros(rows.shape)
-        runs = iter(spans(len(rows), len(rows) * nodes // _NODES_BETWEEN_CHECKS + 16))
-
-        def add_up(_: int) -> None:
-            legs = [SimdSearch.on(space) for space in self._workspaces(limits)]
-            out, back, round_trip = legs[0], legs[-1], len(legs) > 1
-            for run in runs:
-                control.check()
-                _add_savings(out, back, round_trip, sources[run], self._clients, radii, weights, saving[run])
-
-        in_threads(add_up, range(thread_count()))
-        in_order = np.empty(len(sites))
-        in_order[rows[rows >= 0]] = saving[rows >= 0]
-        return in_order
+        nodes, legs = roads.graph.node_count, len(self._legs)
+        # Each leg of a round trip is searched to the whole cap, which covers about four times the area.
+        pays = trees * (1 if legs == 1 else 8) >= _TREES_WORTH_A_HIERARCHY
+        large = trees * legs * nodes >= _NODES_WORTH_A_HIERARCHY
+        if not (pays and large) or bytes_needed(nodes, legs) > control.memory / 2:
+            return self
+        backward = (False, True) if legs == 2 else (self.direction == "inbound",)
+        factor = rate * (2 if self.direction == "round-trip" and legs == 1 else 1)
+        try:
+            rows = roads.rows(backward, control.for_step(share_of_time=_TIME_FOR_A_HIERARCHY).check)
+        except OutOfTimeError:
+            return self
+        each = np.arange(len(sites) + 1, dtype=np.int32)
+        rows = rows if factor == 1 else rows._replace(cost=factor * rows.cost)
+        return SweptCosts(self, roads, rows, self.client_nodes, sites, head_start, ByNode(each, each[:-1]))
 
     def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
         if len(self._legs) > 1:
@@ -249,7 +250,9 @@ class RoadCosts(Costs):
         return True
 
     def of_clients(self, clients: Indices) -> "RoadCosts":
-        return self.between(self.client_nodes[clients], self.site_nodes, self.direction)
+        other = self.between(self.client_nodes[clients], self.site_nodes, self.direction)
+        other._without_spurs = self._without_spurs
+        return other
 
     def coarsened(self, clients: Indices) -> "RoadCosts":
         ends = self.client_nodes[clients]
@@ -308,30 +311,3 @@ def _fill_columns(
         reset(out, count)
         reset(back, count_back)
     return len(sources)
-
-
-@kernel
-def _add_savings(
-    out: SimdSearch,
-    back: SimdSearch,
-    round_trip: bool,
-    sources: Indices,
-    clients: ByNode,
-    radii: Floats,
-    weights: Floats,
-    saving: Floats,
-) -> None:
-    """``sources`` and ``saving`` have a row for each batch. A lane left at its limit saves nothing."""
-    for row in range(len(sources)):
-        count = simd_search(out, sources[row])
-        count_back = simd_search(back, sources[row]) if round_trip else 0
-        total = saving[row]
-        for node in out.space.reached[:count]:
-            there, returning = out.lanes[node], back.lanes[node]
-            for at in range(clients.start[node], clients.start[node + 1]):
-                radius, weight = radii[clients.item[at]], weights[clients.item[at]]
-                for lane in range(len(total)):
-                    gain = radius - (there[lane] + returning[lane] if round_trip else there[lane])
-                    total[lane] += weight * (gain if gain > 0.0 else 0.0)
-        simd_reset(out, count)
-        simd_reset(back, count_back)

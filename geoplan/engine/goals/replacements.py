@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan._util.arrays import Floats, Indices, indices
+from geoplan._util.arrays import Floats, Indices, Offsets, indices
 from geoplan._util.kernels import kernel
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control, OutOfTimeError
@@ -83,14 +83,14 @@ def best_replacements(
 
     step, leaders = max(1, _ENTRIES_AT_ONCE // 5 // len(sites)), [np.zeros((5, 0, len(sites)))]
 
-    def price(run: slice, piece: Columns) -> None:
+    def price(run: slice | Offsets, piece: Columns) -> None:
         for at in range(0, piece.width, step):
             part = piece._replace(start=piece.start[at : at + step + 1])
             arriving = candidates[run][at : at + step]
             leaders.append(_first(count, _priced(request, answer, clients, arriving, part, objective)))
 
     with suppress(OutOfTimeError):
-        costs.visit(candidates, caps, price, control)
+        costs.preprocessed(3 * len(candidates) / len(sites), control).visit(candidates, caps, price, control)
     best = _first(count, np.concatenate(leaders, axis=1))
     nothing = Columns(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0))
     best = np.concatenate(

@@ -49,7 +49,7 @@ class Fixing(NamedTuple):
     if_flipped: Floats
 
 
-def _chosen(net_saving: Floats, required: Mask, k: int, quota: Quota) -> Offsets:
+def chosen_sites(net_saving: Floats, required: Mask, k: int, quota: Quota) -> Offsets:
     """The sites that the Lagrangian subproblem opens: those of least reduced cost that the quota admits."""
     rank = np.where(required, np.inf, net_saving)
     if quota.applies and (surplus := int(quota.is_new.sum()) - quota.most) > 0:
@@ -69,7 +69,7 @@ def reduced_cost_fixing(
 ) -> Fixing:
     """The plans are the bases of a matroid, so the best that reverses a site differs by one exchange."""
     chosen = np.zeros(len(net_saving), bool)
-    chosen[_chosen(net_saving, required, k, quota)] = True
+    chosen[chosen_sites(net_saving, required, k, quota)] = True
     bound = _bound(multipliers, net_saving[chosen])
 
     def regret(may_leave: Mask, may_enter: Mask, *, must_displace: bool) -> Floats:
@@ -168,7 +168,7 @@ class Ascent:
         np.maximum(sites.mass, _LEAST_MASS * sites.mass.mean() + 1e-100, out=sites.mass)
         for multipliers, saving in ((clients.trial, sites.saving), (clients.mean, at_mean)):
             net_saving = saving - restricted.opening
-            chosen = _chosen(net_saving, restricted.required, restricted.k, restricted.quota)
+            chosen = chosen_sites(net_saving, restricted.required, restricted.k, restricted.quota)
             bound = _bound(multipliers, net_saving[chosen])
             if bound > self.bound:
                 self.multipliers, self.net_saving, self.bound = multipliers.copy(), net_saving, bound

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
-from geoplan.engine.pmedian.ascent import FIRST_STEP, Ascent, reduced_cost_fixing
+from geoplan.engine.pmedian.ascent import FIRST_STEP, Ascent
 from geoplan.engine.pmedian.incumbent import Incumbent
-from geoplan.engine.pmedian.restricted import Restricted, pair_budget, per_unit
+from geoplan.engine.pmedian.pricing import Pricing
+from geoplan.engine.pmedian.restricted import Restricted, pair_budget
 from geoplan.engine.pmedian.seeding import Seeder
 
 _FIRST_STEPS, _MOST_STEPS = 32, 480
@@ -21,17 +22,13 @@ _BOX = 1.25  # each multiplier may rise by this factor in one ascent
 _SCORE_NOISE = 0.5  # varies the entering sites from round to round
 
 
-class ColumnGeneration:
+class ColumnGeneration(Pricing):
     """Call ``maximise``, ``price`` and ``renew`` in turn.
 
     Attributes
     ----------
-    live
-        The sites that the bound has not ruled out.
     restricted
         Holds enough pairs for swaps. ``ascent`` is on the same sites, and on the nearer of their pairs.
-    bound
-        On the whole problem, at the latest multipliers.
     """
 
     ascent: Ascent
@@ -39,16 +36,14 @@ class ColumnGeneration:
     def __init__(
         self, incumbent: Incumbent, seeder: Seeder, restricted: Restricted, multipliers: Floats
     ) -> None:
-        self.incumbent, self.restricted, self._seeder = incumbent, restricted, seeder
-        self.live = ~incumbent.problem.excluded
-        self.bound, self.rounds = -math.inf, 0
+        super().__init__(incumbent)
+        self.restricted, self._seeder, self.rounds = restricted, seeder, 0
         self.multipliers = np.minimum(multipliers, incumbent.ceiling)
         self._reach = self._reach_of_at_least(0.0)
         self._sites, self._width, self._step_size = restricted.sites, len(restricted.sites), FIRST_STEP
         self.usage = np.zeros(len(self.live))
         self.usage[self._sites] = len(incumbent.sites) / len(self._sites)
         self._stretch = np.full(len(self.multipliers), 0.5)
-        self._net_saving = np.zeros(len(self.live))
 
     def warm_start(self, incumbent: Incumbent, seeder: Seeder, multipliers: Floats) -> "ColumnGeneration":
         """A warm start from this one, for the same sites and nearly the same demand."""
@@ -95,21 +90,7 @@ class ColumnGeneration:
 
     def price(self) -> None:
         """Compute every live site's reduced cost, which gives a valid bound; then reduced-cost fixing."""
-        incumbent, problem = self.incumbent, self.incumbent.problem
-        live = indices(np.flatnonzero(self.live))
-        others = np.setdiff1d(live, self.restricted.sites, assume_unique=True)
-        self._net_saving[self.restricted.sites] = self.ascent.net_saving
-        if len(others):
-            radii = per_unit(self.multipliers, problem.weights)
-            saving = problem.costs.savings(others, radii, problem.weights, incumbent.control)
-            self._net_saving[others] = saving - problem.opening[others]
-        net_saving, required = self._net_saving[live], problem.required[live]
-        quota = problem.quota.of(live)
-        fixing = reduced_cost_fixing(self.multipliers, net_saving, required, self.restricted.k, quota)
-        self.bound = fixing.bound
-        incumbent.prove(fixing.bound)
-        self.live[live[(fixing.if_flipped > incumbent.cutoff) & ~fixing.chosen]] = False
-        self.live[incumbent.sites] = True
+        self.price_at(self.multipliers, self.restricted.sites, self.ascent.net_saving)
 
     def renew(self, *, every_site: bool) -> None:
         """Choose the step size, the multipliers' upper bounds and the sites of the next ascent."""
@@ -158,7 +139,7 @@ class ColumnGeneration:
             return live
         catchment = rng.choice(self.incumbent.sites, len(self.live) + 1)  # the last entry is for "no site"
         catchment[self._seeder.closest] = self.incumbent.nearest.site
-        net_saving = self._net_saving[live]
+        net_saving = self.net_saving[live]
         order = np.lexsort((-net_saving, catchment[live]))
         grouped = catchment[live[order]]
         rank = np.empty(len(live))

@@ -104,6 +104,7 @@ class Aggregation(NamedTuple):
     """
 
     problem: Problem
+    centres: Indices
     aggregate: Indices
 
     @staticmethod
@@ -120,10 +121,14 @@ class Aggregation(NamedTuple):
             return None
         weights = np.bincount(aggregate + 1, problem.weights, len(centres) + 1)[1:].astype(np.float64)
         small = replace(problem, costs=costs, weights=weights, penalty=problem.penalty[centres])
-        return Aggregation(small, aggregate)
+        return Aggregation(small, centres, aggregate)
 
     def disaggregated(self, multipliers: Floats, incumbent: Incumbent) -> Floats:
-        """Each client takes its aggregate's multiplier per unit of weight, or else its present cost."""
-        rates = per_unit(multipliers, self.problem.weights)[self.aggregate]
-        inherited = in_total(rates, incumbent.problem.weights)
-        return np.where(self.aggregate < 0, incumbent.nearest.first, inherited)
+        """Each client keeps the margin of its aggregate's multiplier over the cost of the plan's trip."""
+        weights, paid = incumbent.problem.weights, np.minimum(incumbent.nearest.first, incumbent.ceiling)
+        rates = per_unit(multipliers, self.problem.weights)
+        shifted = paid + weights * (rates - per_unit(paid, weights)[self.centres])[self.aggregate]
+        # The margin says little where only one of the two is in reach of the plan.
+        inherited = in_total(rates[self.aggregate], weights)
+        shifted = np.clip(shifted, inherited / 2, 2 * inherited)
+        return np.where(self.aggregate < 0, paid, np.minimum(shifted, incumbent.ceiling))

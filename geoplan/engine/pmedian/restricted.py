@@ -30,11 +30,8 @@ class Restricted(NamedTuple):
 
     @staticmethod
     def of(problem: Problem, sites: Indices, caps: Floats, control: Control) -> "Restricted":
-        pieces = []
-        for _, piece in problem.costs.in_pieces(sites, per_unit(caps, problem.weights), control):
-            piece.weigh(problem.weights)
-            pieces.append(piece)
-        columns = Columns.joined(pieces)
+        columns = problem.costs.all_columns(sites, per_unit(caps, problem.weights), control)
+        columns.weigh(problem.weights)
         k = ANY_NUMBER if problem.k is None else problem.k
         opening, required, quota = problem.opening[sites], problem.required[sites], problem.quota.of(sites)
         return Restricted(sites, columns, caps, opening, required, k, quota)

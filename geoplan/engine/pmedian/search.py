@@ -12,6 +12,7 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan.engine.control import Control, OutOfTimeError
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.pmedian.bounding import ColumnGeneration
 from geoplan.engine.pmedian.branching import Tree
 from geoplan.engine.pmedian.descent import (
@@ -22,6 +23,7 @@ from geoplan.engine.pmedian.descent import (
     first_incumbent,
 )
 from geoplan.engine.pmedian.exact import enumerate_plans, solve_reduced, worth_trying
+from geoplan.engine.pmedian.pricing import Pricing
 from geoplan.engine.pmedian.restricted import Restricted, pair_budget
 from geoplan.engine.pmedian.rounding import round_and_dive
 from geoplan.engine.pmedian.seeding import Seeder, first_multipliers
@@ -32,7 +34,11 @@ _FREE_WORK, _SLIGHT_WORK = 3e7, 3e8
 _PATIENCE = 3e9
 _USUAL_STAGES, _MOST_STAGES = 40, 200
 _FIRST_NODES = 100
+_CATCHMENTS_SEARCHED = 16  # from each site, over all the rounds
+_TIME_FOR_AGGREGATES = 0.6
+_FULL_ROUND = 2  # times what all the work before it took
 _AGGREGATED_GAP = 0.0002
+_AGGREGATED_MARGIN = 0.003  # sites that only just lose on aggregated demand may count on the full demand
 _SITES_WORTH_ENUMERATING = 150
 _PAIRS_WORTH_BRANCHING = 1e7
 _FINAL_DIVE_GAP = 0.2  # of the gap asked for: a plan this near its bound needs no last dives
@@ -64,6 +70,11 @@ def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None =
     if not (kept & ~problem.required).any():
         return choice
     return solve_pmedian(replace(problem, required=problem.required | kept), control, start=choice.sites)
+
+
+def for_search(costs: Costs, sites: int, k: int, control: Control) -> Costs:
+    """``costs``, preprocessed if a search for k of this many sites repays that."""
+    return costs.preprocessed(_CATCHMENTS_SEARCHED * sites / k, control)
 
 
 def first_plan(problem: Problem, control: Control) -> Indices:
@@ -114,16 +125,25 @@ class _Search:
         if incumbent.proven:
             return
         self.control.check()
+        with self.timing("preprocessing"):
+            self.preprocess()
         with self.timing("first_plan"):
             aggregated = Aggregation.of(incumbent, self.seeder.rng)
             master = self.begin() if aggregated is None else self.begin_with(aggregated)
         self.raise_bound(master)
         if not incumbent.within(self.gap):
             self.close_gap(master)
-        else:
+        elif master.rounds:
             self.finish(master)
         if self.gap == 0 and incumbent.within(0.0) and not incumbent.proven:
             self.settle(master)
+
+    def preprocess(self) -> None:
+        problem = self.problem
+        costs = for_search(
+            problem.costs, int((~problem.excluded).sum()), len(self.incumbent.sites), self.control
+        )
+        self.problem = self.incumbent.problem = self.seeder.problem = replace(problem, costs=costs)
 
     def begin(self) -> ColumnGeneration:
         incumbent, seeder = self.incumbent, self.seeder
@@ -132,18 +152,34 @@ class _Search:
         return ColumnGeneration(incumbent, seeder, restricted, first_multipliers(incumbent, restricted))
 
     def begin_with(self, aggregated: Aggregation) -> ColumnGeneration:
-        incumbent = self.incumbent
-        control = self.control.for_step(gap=max(self.control.gap / 2, _AGGREGATED_GAP))
+        incumbent, began = self.incumbent, time.monotonic()
+        gap = max(self.control.gap / 2, _AGGREGATED_GAP)
         self.sizes["coreset_clients"] = len(aggregated.problem.weights)
-        coarse = _Search(aggregated.problem, control, incumbent.sites)
+        coarse = _Search(aggregated.problem, self.control.for_step(gap=gap), incumbent.sites)
+
+        def lifted() -> Floats:
+            incumbent.offer(coarse.incumbent.sites)
+            return aggregated.disaggregated(master.multipliers, incumbent)
+
         try:
             master = coarse.begin()
-            coarse.raise_bound(master)
-        finally:
+            master.margin = _AGGREGATED_MARGIN
+            # The aggregates prove nothing, so an early end would otherwise leave only the trivial bound.
+            Pricing(incumbent).price_at(lifted(), incumbent.sites, roughly=True)
+            coarse.control = coarse.incumbent.control = coarse.control.for_step(
+                share_of_time=_TIME_FOR_AGGREGATES
+            )
+            with suppress(OutOfTimeError):
+                coarse.raise_bound(master)
+        except OutOfTimeError:
             incumbent.offer(coarse.incumbent.sites)
+            raise
+        multipliers = lifted()
+        self.control.check()
         if master.rounds == 0:  # the first plan needed no multipliers to prove it
             return self.begin()
-        multipliers = aggregated.disaggregated(master.multipliers, incumbent)
+        if self.control.seconds_left < _FULL_ROUND * (time.monotonic() - began):
+            Pricing(incumbent).price_at(multipliers, incumbent.sites)
         return master.warm_start(incumbent, self.seeder, multipliers)
 
     def finish(self, master: ColumnGeneration) -> None:
