@@ -8,6 +8,7 @@ NAMES = (
     "command",
     "loading",
     "snapping",
+    "tables",
     "goals",
     "capacities",
     "sweep",

@@ -96,10 +96,7 @@ def check_study(travel: Travel, settings: Mapping[str, Any]) -> list[str]:
     supply: pd.DataFrame = travel.supply
     if supply is None:
         return []
-    legs, remedy = (
-        candidates_supply(travel),
-        "Check its coordinates, or load roads that link it to the sites.",
-    )
+    legs, remedy = candidates_supply(travel), travel.how_to_link
     if (cut_off := np.flatnonzero(np.isinf(legs.trips).all(axis=0))).size:
         hubs = Names(list(supply["id"])).of_sites(cut_off)
         raise InputError(f"No candidate can be reached from the supply at {hubs}. {remedy}")
@@ -117,5 +114,5 @@ def refuse_unstocked(travel: Travel, sites: Any) -> None:
     if sites.any():
         raise InputError(
             f"The supply cannot reach {travel.names.of_sites(np.flatnonzero(sites))}, which must be costed. "
-            "Add a place of supply that can, or load roads that link them."
+            f"Add a place of supply that can. {travel.how_to_link}"
         )

@@ -26,7 +26,7 @@ class SiteLookup:
         self._ids = self.frame["id"].tolist()
         self._positions = {str(site): at for at, site in enumerate(self._ids)}
         self._positions |= {site: at for at, site in enumerate(self._ids)}
-        self._off_road = set(map(str, travel.unplaced_sites))
+        self._off_road, self._why_left_out = set(map(str, travel.unplaced_sites)), travel.why_left_out
 
     def find(self, site: Any) -> int | None:
         try:
@@ -85,7 +85,7 @@ class SiteLookup:
     def _in_order(self, argument: str, given: Iterable[Any]) -> Floats:
         values = _numbers(argument, list(given))
         if len(values) != len(self._ids):
-            dropped = f" ({len(self._off_road):,} more lie off the roads)" if self._off_road else ""
+            dropped = f" ({len(self._off_road):,} more were left out)" if self._off_road else ""
             raise InputError(
                 f"{argument} has {len(values):,} values, but there are {len(self._ids):,} candidates"
                 f"{dropped}. Give one number, a column's name, or a mapping from site id to value."
@@ -125,7 +125,7 @@ class SiteLookup:
         first = str(unknown[0])
         named = self.frame.loc[self.frame["name"] == first, "id"].tolist()
         if first in self._off_road:
-            remedy = f"'{first}' lies too far from a road: correct its coordinates, or raise max_snap."
+            remedy = f"'{first}' {self._why_left_out}."
         elif named:
             remedy = f"'{first}' is the name of the site whose id is '{named[0]}': give the id."
         elif close := difflib.get_close_matches(first, list(map(str, self._ids[:5000])), 1, 0.75):

@@ -39,9 +39,9 @@ def plan_notes(question: Question, request: Request, answer: Answer, record: Pla
     ):
         if (cut_off := np.flatnonzero(clients & (weights > 0))).size:
             yield (
-                f"No open site can reach {counted(cut_off.size, 'demand point')} by road "
-                f"({names.of_clients(cut_off)}), so a weight of {figure(weights[cut_off].sum())} is "
-                f"unserved. {remedy}"
+                f"No open site can reach {counted(cut_off.size, 'demand point')} "
+                f"{question.travel.how_reached} ({names.of_clients(cut_off)}), so a weight of "
+                f"{figure(weights[cut_off].sum())} is unserved. {remedy}"
             )
     yield from extra_sites_note(request, len(answer.sites))
     if question.given is not None:

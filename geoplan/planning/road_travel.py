@@ -33,6 +33,7 @@ _SECONDS_TO_CONCLUDE_PER_NODE = 3.5e-6
 class RoadTravel(Travel):
     roads: RoadNetwork
     why_left_out = "lies too far from a road: correct its coordinates, or raise max_snap"
+    how_reached, how_to_link = "by road", "Check the coordinates, or load roads that link them."
 
     def __init__(self, placement: Placement, metric: str, direction: str) -> None:
         super().__init__(placement.places, metric, direction)
@@ -127,9 +128,9 @@ class RoadTravel(Travel):
         places, positions = self.places.with_sites(table)
         return type(self)(Placement(places), self.metric, self.direction), positions
 
-    def measures(self, assignment: Indices, direction: str | None = None) -> dict[str, Any]:
+    def measures(self, assignment: Indices) -> dict[str, Any]:
         """All are of the same path, the best by the metric."""
-        costs = self.between("candidates", "demand", direction or self.direction)
+        costs = self.between("candidates", "demand", self.direction)
         measures = self._measured(costs, assignment)
         if (ferry := self.placement.graph.ferry) is not None:
             measures["ferry"] = (costs.trips(assignment, ferry.astype(np.float64))[1] > 0) & (assignment >= 0)

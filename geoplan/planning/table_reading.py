@@ -42,12 +42,23 @@ def read_table_travel(
         arguments = {**arguments, "candidates": _default_candidates(reader, trips, ends)}
     places = read_places(reader, arguments, demand)
     ends = ends or find_ends(trips, demand.frame, places.sites.candidates.frame, direction)
-    settings = {**places.settings, "travel": trips.table.name} | (
-        {"candidates": "auto"} if is_default else {}
-    )
-    places = replace(places, settings=settings, notes=(*places.notes, *ends.notes))
+    settings = {**places.settings, "travel": trips.table.name}
+    if is_default and isinstance(arguments["candidates"], pd.DataFrame):
+        settings["candidates"] = trips.table.name
+    notes = (*places.notes, *ends.notes, *_other_ways_note(arguments, trips.table.name, direction))
+    places = replace(places, settings=settings, notes=notes)
     matched = _Matched(trips, ends, places, unit, is_default=bool(is_default))
     return TableTravel(matched.places, matched.legs, metric, direction)
+
+
+def _other_ways_note(arguments: Mapping[str, Any], table: str, direction: str) -> list[str]:
+    ways = {arguments.get("promise_direction"), arguments.get("van") and "round-trip"} - {None, direction}
+    if not ways or arguments.get("roads") is None:
+        return []
+    return [
+        f"The trips of {table} are {direction}. The {' and '.join(sorted(ways))} ones are estimated from "
+        "them and from the roads."
+    ]
 
 
 def _default_candidates(reader: Reader, trips: Trips, ends: Ends) -> Any:

@@ -42,6 +42,28 @@ class Leg:
             found.col, found.row, {name: each[found.data - 1] for name, each in self.measures.items()}
         )
 
+    def turned(self, given: str, wanted: str, roads: Mapping[str, Costs]) -> "Leg":
+        """The same pairs in the ``wanted`` direction, estimated with the outbound and inbound ``roads``.
+
+        A round trip is divided as the roads divide it. A missing way is the roads', scaled by how the table
+        compares with them in all. Where the roads have no route, both ways are taken to be alike.
+        """
+        site, client, measures = self.pairs()
+        trip, way = measures[self.unit], wanted if given == "round-trip" else given
+        known = _at_pairs(roads[way], site, client)
+        other = _at_pairs(roads["inbound" if way == "outbound" else "outbound"], site, client)
+        routed = np.isfinite(known + other) & (known + other > 0)
+        known, other = known[routed], other[routed]
+        if given == "round-trip":
+            found = trip / 2
+            found[routed] = trip[routed] * known / (known + other)
+        else:
+            found = trip.copy()
+            found[routed] = other * (trip[routed].sum() / known.sum() if known.any() else 1.0)
+            found += trip * (wanted == "round-trip")
+        index = csr_array((np.arange(1, len(trip) + 1), (client, site)), self.index.shape)
+        return Leg(index, {self.unit: found}, self.unit)
+
     @cached_property
     def costs(self) -> Costs:
         (clients, sites), (site, client, measures) = self.index.shape, self.pairs()
@@ -56,10 +78,21 @@ class Leg:
         return MatrixCosts(matrix)
 
 
+def _at_pairs(costs: Costs, site: Indices, client: Indices) -> Floats:
+    found, (clients, sites) = np.empty(len(site)), costs.shape
+    step = max(1, _LARGEST_MATRIX // clients)
+    for first in range(0, sites, step):
+        block = costs.dense(np.arange(first, min(first + step, sites), dtype=np.int32))
+        here = (site >= first) & (site < first + step)
+        found[here] = block[client[here], site[here] - first]
+    return found
+
+
 class TableTravel(Travel):
     """``legs`` has the table's trips by their name in ``LEGS``, or a phrase on why it has none."""
 
     why_left_out = "has no trip in the travel table: add its trips"
+    how_reached, how_to_link = "in the travel table", "Add those trips to the travel table."
 
     def __init__(self, places: Places, legs: Mapping[str, Leg | str], metric: str, direction: str) -> None:
         super().__init__(places, metric, direction)
@@ -67,6 +100,7 @@ class TableTravel(Travel):
         delivery = legs["delivery"]
         assert isinstance(delivery, Leg)
         self._delivery = delivery
+        self._other_ways: dict[tuple[str, str, str], Leg] = {}
         self._routed: dict[frozenset[str], RoadTravel | str] = {}
 
     @property
@@ -77,19 +111,15 @@ class TableTravel(Travel):
     def costs(
         self, control: Control | None = None, *, one_search: bool = False, direction: str | None = None
     ) -> Costs:
-        if direction not in (None, self.direction):
-            return self._other_way(direction).costs(control, one_search=one_search, direction=direction)
         if control is not None:
             self.check_memory(control.memory)
-        return self._delivery.costs
+        return self.between("candidates", "demand", direction or self.direction)
 
     def between(self, sites: str, clients: str, direction: str) -> Costs:
         leg = self._leg(sites, clients, direction)
         return leg.costs if isinstance(leg, Leg) else leg.between(sites, clients, direction)
 
-    def measures(self, assignment: Indices, direction: str | None = None) -> dict[str, Any]:
-        if direction not in (None, self.direction):
-            return self._other_way(direction).measures(assignment, direction)
+    def measures(self, assignment: Indices) -> dict[str, Any]:
         served = np.flatnonzero(assignment >= 0)
         trip = np.zeros(len(assignment), np.int64)
         if served.size:
@@ -123,32 +153,31 @@ class TableTravel(Travel):
         index = self._delivery.index
         return np.array(index.data[index.indptr[:-1]])
 
-    def _other_way(self, direction: str | None) -> RoadTravel:
-        leg = self._leg("candidates", "demand", direction)
-        assert isinstance(leg, RoadTravel)
-        return leg
-
-    def _leg(self, sites: str, clients: str, direction: str | None) -> Leg | RoadTravel:
+    def _leg(self, sites: str, clients: str, direction: str) -> Leg | RoadTravel:
         """The table's trips between two kinds of place; failing those, the roads'."""
         groups = {sites, clients} - {"junctions"}
         for group in groups:
             self._check_given(group)
         leg = next((self._legs[name] for name, ends in LEGS.items() if ends == (sites, clients)), None)
-        if direction != self.direction:
-            lack = (
-                f"The trips of {self._name} are {self.direction}, but promise_direction or van asks for "
-                f"{direction} ones. If the table holds those, pass {spelled('direction', str(direction))}; "
-                "else leave that argument out"
-            )
-        elif isinstance(leg, Leg):
+        if isinstance(leg, Leg) and direction == self.direction:
             return leg
-        else:
+        if isinstance(roads := self._by_road(*groups), str):
             lack = (
                 leg or f"There are no trips between the {sites} and the {clients} in {self._name}. Omit them"
             )
-        if isinstance(found := self._by_road(*groups), str):
-            raise InputError(f"{lack}, or {found}.")
-        return found
+            if isinstance(leg, Leg):
+                lack = (
+                    f"The trips of {self._name} are {self.direction}, but promise_direction or van asks for "
+                    f"{direction} ones. If the table holds those, pass {spelled('direction', direction)}; "
+                    "else leave that argument out"
+                )
+            raise InputError(f"{lack}, or {roads}.")
+        if not isinstance(leg, Leg):
+            return roads
+        if (key := (sites, clients, direction)) not in self._other_ways:
+            ways = {way: roads.between(sites, clients, way) for way in ("outbound", "inbound")}
+            self._other_ways[key] = leg.turned(self.direction, direction, ways)
+        return self._other_ways[key]
 
     def _by_road(self, *groups: str) -> RoadTravel | str:
         """The places of these groups on the roads, or else what the user must do to put them there."""

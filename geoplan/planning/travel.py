@@ -49,8 +49,9 @@ class Travel(ABC):
         Which candidates are today's depots, and which ``allowed`` bars from being new sites.
     unplaced, unplaced_sites
         Demand (``id``, ``weight``, ``reason``) and candidates' ids that the engine never sees.
-    why_left_out
-        What is wrong with one of ``unplaced_sites``, and the remedy.
+    why_left_out, how_reached, how_to_link
+        For messages: what is wrong with one of ``unplaced_sites``, with the remedy; where trips are sought;
+        and the remedy where there is none.
     roads
         The network, if there is one, though the trips may come from a table.
     notes, settings
@@ -60,6 +61,8 @@ class Travel(ABC):
     """
 
     why_left_out: str
+    how_reached: str
+    how_to_link: str
 
     def __init__(self, places: Places, metric: str, direction: str) -> None:
         sites, roads = places.sites, places.reader.roads
@@ -96,7 +99,7 @@ class Travel(ABC):
         """The trips between two of "candidates", "demand", "supply", "competitors" and "junctions"."""
 
     @abstractmethod
-    def measures(self, assignment: Indices, direction: str | None = None) -> dict[str, Any]:
+    def measures(self, assignment: Indices) -> dict[str, Any]:
         """``km`` and ``minutes`` of each client's trip to its site, and ``ferry`` where there are any."""
 
     @abstractmethod

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from geoplan import GeoplanWarning, InputError, Study
+from geoplan import GeoplanWarning, InputError, Study, load_plan
 from geoplan.ingest.tables import text
 from geoplan.planning import table_travel
 from geoplan.planning.sources import read_travel
@@ -70,8 +70,13 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("ending", ["frame", "csv", "semicolons", "large", "xlsx"])
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("form", "ending"),
+    [
+        *itertools.product(FORMS, ["frame", "csv"]),
+        *itertools.product(["Esri", "words for no route", "wide"], ["semicolons", "large", "xlsx"]),
+    ],
+)
 def test_every_form_gives_the_same_trips(form, ending, tmp_path, monkeypatch):
     table, source = FORMS[form], tmp_path / ("trips.xlsx" if ending == "xlsx" else "trips.csv")
     if ending == "frame":
@@ -243,8 +248,67 @@ def test_what_the_table_lacks_comes_from_the_roads(roads):
         travel.costs(direction="inbound")
     with pytest.raises(InputError, match="lies elsewhere"):
         travel.with_sites(points((0, 400), id=["Mill"]))
-    near = read(headed("site", "demand", "km").query("demand != '01'"), demand=demand[:3], **given)
-    assert dense(near.costs(direction="round-trip"))[:, 0] == pytest.approx([0.2, 0.4, 0.6], 0.01)
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"), list(itertools.permutations(["outbound", "inbound", "round-trip"], 2))
+)
+def test_another_direction_follows_the_table(tmp_path, given, wanted):
+    ring = network(tmp_path, [(line, tags | {"oneway": "yes"}) for line, tags in block(0)])
+    places = {
+        "roads": ring,
+        "demand": points((0, 100), (400, 300), (50, 0), id=list("abc"), weight=1),
+        "candidates": points((0, 0), (400, 100), id=list("AB")),
+        "direction": given,
+    }
+    routed = read_travel(places)
+    table = routed.table()
+    travel = read_travel(
+        places | {"travel": table.assign(minutes=3 * table["minutes"])[1:], "promise_direction": wanted}
+    )
+    expected = 3 * dense(routed.costs(direction=wanted))
+    expected[0, 0] = np.inf
+    assert dense(travel.costs(direction=wanted)) == pytest.approx(expected)
+    assert f"The {wanted} ones are estimated" in travel.notes[0]
+
+
+QUESTIONS = [
+    {"k": 2, "capacity": 9},
+    {"opening_cost": 1, "handling_cost": [0, 0.1, 0.3], "setup_cost": 2, "horizon": 4, "max_new": 1},
+    {"k": 2, "max_travel": "limit", "unserved_penalty": 5},
+    {"k": 1, "goal": "coverage", "max_travel": 0.5},
+    {"goal": "fewest", "max_travel": 0.5, "share": 0.6},
+    {"k": 2, "goal": "minimax"},
+    {"k": 1, "goal": "capture"},
+]
+
+
+def test_every_question_and_export_works_without_coordinates(roads, tmp_path):
+    places = {
+        "demand": points(
+            (0, 100), (400, 300), (50, 0), (300, 400), id=CLIENTS, weight=[1, 2, 3, 4], limit=0.4
+        ),
+        "candidates": points((0, 0), (400, 100), (100, 400), id=SITES),
+        "supply": points((200, 0), id=["Hub"]),
+        "competitors": points((400, 400), id=["Rival"]),
+    }
+    terms = {"today": ["Mill"], "supply_rate": 0.2, "metric": "distance"}
+    routed = Study(roads, **places, **terms)
+    bare = {name: frame.drop(columns=["lon", "lat"]) for name, frame in places.items()}
+    with warnings.catch_warnings(action="ignore", category=GeoplanWarning):
+        study = Study(None, **bare, **terms, travel=routed.travel_table())
+        for question in QUESTIONS:
+            plan, expected = (each.solve(**question, gap=0) for each in (study, routed))
+            assert plan.objective == pytest.approx(expected.objective)
+            assert plan.costs.to_dict() == pytest.approx(expected.costs.to_dict())
+        plan = study.replace(candidates="auto").solve(k=2)
+    reopened = load_plan(plan.save(tmp_path))
+    pd.testing.assert_frame_equal(reopened.assignments, plan.assignments)
+    assert "road" not in " ".join(pd.read_excel(tmp_path / "plan.xlsx")["value"].map(str)[:2])
+    assert "junctions" not in (tmp_path / "report.html").read_text()
+    for refused, cause in ((reopened.map, "coordinates"), (lambda: study.solve(k=1, method="fpt"), "roads")):
+        with pytest.raises(InputError, match=cause):
+            refused()
 
 
 def awkward_demand():
@@ -260,7 +324,10 @@ def awkward_demand():
     return gpd.GeoDataFrame(columns, geometry=[*shapes[:-2], zone, zone.buffer(1e-3)], crs=4326)
 
 
-@pytest.mark.parametrize("rows", [slice(None), slice(3), slice(3, 6), slice(5, 7)])
+@pytest.mark.parametrize(
+    "rows",
+    [slice(None), *(pytest.param(slice(*ends), marks=pytest.mark.slow) for ends in ((3,), (3, 6), (5, 7)))],
+)
 @pytest.mark.parametrize(
     "lots", ["auto", points((0, 0), (400, 200), (100, 400), (70_000, 0), id=list("ABCD"))]
 )

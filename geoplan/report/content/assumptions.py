@@ -105,7 +105,8 @@ def _sites(record: PlanRecord, terms: Terms) -> Iterator[str]:
 def _travel(record: PlanRecord, terms: Terms) -> Iterator[str]:
     setting, by_time = record.settings.get, terms.travel_column == "minutes"
     if setting("travel"):
-        yield f"Every trip is as the travel table gives it ({in_sentence(setting('travel'))})."
+        named = "" if setting("travel") == "the travel table" else f" ({in_sentence(setting('travel'))})"
+        yield f"Every trip is as the travel table gives it{named}."
         return
     vehicle = _VEHICLES.get(setting("profile", "drive"), "")
     roads = f"on the roads of {in_sentence(setting('network'))}"
