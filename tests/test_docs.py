@@ -17,7 +17,16 @@ DOCS = Path(__file__).parent.parent / "docs"
 @pytest.mark.filterwarnings("ignore::geoplan.GeoplanWarning")
 @pytest.mark.parametrize(
     "page",
-    ["library.md", "command.md", "planning.md", "saved-plans.md", "planar.md", "report.md", "goals.md"],
+    [
+        "library.md",
+        "command.md",
+        "planning.md",
+        "saved-plans.md",
+        "planar.md",
+        "report.md",
+        "goals.md",
+        "travel-tables.md",
+    ],
 )
 def test_the_examples_run(page, gridtown, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(gridtown, tmp_path / "town"))

@@ -56,7 +56,7 @@ def _other_ways_note(arguments: Mapping[str, Any], table: str, direction: str) -
     if not ways or arguments.get("roads") is None:
         return []
     return [
-        f"The trips of {table} are {direction}. The {' and '.join(sorted(ways))} ones are estimated from "
+        f"The trips of {table} are {direction}. The {listed(sorted(map(str, ways)))} ones are estimated from "
         "them and from the roads."
     ]
 

@@ -183,8 +183,9 @@ def group_by_reach(reaches: Mask) -> tuple[Indices, Indices, Mask]:
         return indices(example), indices(group)
 
     rows, client_group = distinct_rows(reaches)
-    columns, site_group = distinct_rows(reaches[rows].T)
-    return client_group, site_group, reaches[np.ix_(rows, columns)]
+    reaches = reaches[rows]
+    columns, site_group = distinct_rows(reaches.T)
+    return client_group, site_group, reaches.take(columns, axis=1)
 
 
 class _SomeClients(Costs):

@@ -23,6 +23,7 @@ from geoplan.engine.service import limited
 NO_SITES: Indices = np.zeros(0, np.int32)
 _SHARE_FOR_FIRST_SITES = 0.5
 _ISLAND_PAIRS_ALWAYS_SETTLED = 2_500
+_GROUP_PAIRS_HELD = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,8 @@ class Task:
         client_group, site_group, table = self._groups
         if self.drivable is not self.costs or table.all():
             return self.drivable is self.costs
-        rows, columns = np.unique(client_group[self.weights > 0]), np.unique(site_group[self.request.allowed])
-        return bool(table[np.ix_(rows, columns)].all())
+        rows, columns = client_group[self.weights > 0], _among(site_group[self.request.allowed], table)
+        return bool(np.asarray(table.all(axis=1, where=columns))[rows].all())
 
     @cached_property
     def weights(self) -> Floats:
@@ -86,7 +87,7 @@ class Task:
             return np.where(self.drivable.nearest(allowed)[0] >= 0, self.demand, 0.0)
         if table.all():
             return self.demand
-        reachable = np.asarray(table[:, np.unique(site_group[allowed])].any(axis=1))
+        reachable = np.asarray(table.any(axis=1, where=_among(site_group[allowed], table)))
         return np.where(reachable[client_group], self.demand, 0.0)
 
     @property
@@ -106,7 +107,8 @@ class Task:
         """The k sites that leave the least demand on islands or beyond a shift, whatever limits and loads."""
         request, costs, weights = self.request, self.drivable, self.weights
         control = replace(self.control, gap=min(self.control.gap, LEAST_GAP))
-        if costs is self.costs:
+        # A table of each client's few nearest sites has nearly as many groups as clients.
+        if costs is self.costs and len(self._groups[2]) * costs.shape[1] <= _GROUP_PAIRS_HELD:
             client_group, site_group, table = self._groups
             costs = MatrixCosts(np.where(table, 0.0, np.inf)[:, site_group])
             weights = np.bincount(client_group, weights, len(table)).astype(np.float64)
@@ -225,6 +227,10 @@ class Task:
     def in_money(self, choice: Choice) -> Choice:
         rate = self.request.rate
         return replace(choice, lower_bound=rate * choice.lower_bound, objective=rate * choice.objective)
+
+
+def _among(site_groups: Indices, table: Mask) -> Mask:
+    return np.isin(np.arange(table.shape[1]), site_groups)
 
 
 def _reach_alike(groups: tuple[Indices, Indices, Mask], other: Costs) -> bool:
