@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Indices
+from geoplan.engine.service import Service
 
 UNREACHABLE = "no open site can reach it"
 TOO_FAR = "beyond max_travel from every open site"
@@ -41,3 +42,7 @@ class Answer:
     details: dict[str, Any]
     cost: Floats
     promised: Floats
+
+    @property
+    def service(self) -> Service:
+        return Service(self.assignment, self.travel, self.promised, self.cost)

@@ -63,6 +63,7 @@ def try_every_plan(
     penalty = problem.penalty[clients] if most_missed is None else np.zeros(len(clients))
     costs = np.column_stack([problem.costs.of_clients(indices(clients)).dense(allowed), penalty])
     late, room = np.zeros(costs.shape, bool), np.full(len(allowed) + 1, np.inf)
+    floor = np.zeros(len(clients)) if promise is None else promise.floor[clients]
     if promise is not None:
         late[:, :-1], late[:, -1] = (
             np.isinf(promise.on_time.of_clients(indices(clients)).dense(allowed)),
@@ -74,11 +75,14 @@ def try_every_plan(
     best, least, steps = Choice(allowed, math.inf, objective=math.inf), math.inf, _MOST_STEPS
     for sites in sets:
         columns = np.append(np.searchsorted(allowed, sites), len(allowed))
-        paid, fixed = np.ascontiguousarray(costs[:, columns]) * weights[:, None], problem.site_cost(sites)
+        each, fixed = np.ascontiguousarray(costs[:, columns]), problem.site_cost(sites)
         if capacity is None:  # each client then takes one of its cheapest choices
-            paid[paid > (paid if most_missed is None else paid[:, :-1]).min(axis=1)[:, None] * (1 + TIE)] = (
-                np.inf
-            )
+            cheapest = (each if most_missed is None else each[:, :-1]).min(axis=1)
+            dearer = each > (cheapest + TIE * (cheapest + floor))[:, None]
+            if most_missed is not None:
+                dearer[:, -1] = np.isfinite(cheapest)
+            each[dearer] = np.inf
+        paid = each * weights[:, None]
         is_late, slot = np.ascontiguousarray(late[:, columns]), np.empty(len(clients), np.int32)
         choices = _Choices(paid, is_late, np.argsort(paid, axis=1), weights, room[columns])
         cost, steps = _assign(choices, budgets, fixed, least, steps, slot)

@@ -8,13 +8,14 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.combined import surcharged
 
 # Two sums of the same few costs, taken in another order, differ by less than this share.
 LAST_DIGITS = 1e-14
 # Searches end at this gap even if asked for none. Their bounds stay true, and so fall short by as much.
 LEAST_GAP = 1e-10
 # Two sites whose costs to a client differ by less than this share are equally cheap.
-TIE = 1e-15
+TIE = 4e-15
 
 
 def sum_error(count: int) -> float:
@@ -131,11 +132,20 @@ class Problem:
 class Promise(NamedTuple):
     """No more weight than ``allowance`` is late: unserved, or on a trip that ``on_time`` lacks.
 
-    ``on_time`` are the problem's costs, but infinite for the trips that are too long.
+    ``on_time`` are the problem's costs, but infinite for the trips that are too long. ``floor`` is what
+    each client pays beyond those costs at any site, and bears only on which sites count as equally cheap.
     """
 
     on_time: Costs
     allowance: float
+    floor: Floats
+
+    def relaxed(self, problem: Problem, surcharge: float) -> Problem:
+        """Less ``surcharge · allowance``, its optimum bounds the plans that keep the promise."""
+        if surcharge == 0:
+            return problem
+        costs = surcharged(problem.costs, self.on_time, surcharge)
+        return replace(problem, costs=costs, penalty=problem.penalty + surcharge)
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,6 +160,9 @@ class Request:
         closed = 0.0 if self.closing is None else np.delete(self.closing, sites).sum()
         return float(self.opening[sites].sum() + closed + self.constant)
 
+    def without_limit(self) -> "Request":
+        return replace(self, max_travel=None, client_limits=None, soft_limit=False, share=1.0)
+
     def of_clients(self, clients: Indices) -> "Request":
         return replace(
             self,

@@ -63,6 +63,11 @@ def serve(
     return Service(site, travel, promised, np.where(served, cost, np.inf))
 
 
+def late_weight(request: Request, weights: Floats, service: Service) -> float:
+    """The weight that is unserved, or served beyond ``max_travel``."""
+    return float(weights[(service.site < 0) | (service.promised > request.promised_limit)].sum())
+
+
 def _cheapest(trips: Costs, request: Request, sites: Indices, limit: Limit) -> Indices:
     """Of two sites that cost the same, the one that keeps a soft limit."""
 

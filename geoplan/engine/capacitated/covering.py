@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from geoplan._util.arrays import Floats, Indices
 from geoplan._util.checks import ROUNDING
 from geoplan.engine.capacitated.solver import solve_capacitated
@@ -15,7 +13,10 @@ from geoplan.engine.problem import Problem
 
 
 class CapacitatedCovering:
-    """Answers as a covering does, whose answer without capacities is its start and its first bound."""
+    """Answers as a covering does, whose answer without capacities is its start and its first bound.
+
+    In ``problem`` sites cost nothing, and the penalty is 1.
+    """
 
     def __init__(
         self, covering: MaximalCovering, problem: Problem, capacity: Floats, control: Control, *, rough: bool
@@ -28,13 +29,7 @@ class CapacitatedCovering:
     ) -> Cover:
         problem = self._problem
         loose = self._coverer.cover(k, limit, start, enough, rough=rough)
-        flat = replace(
-            problem,
-            costs=LimitedCosts(problem.costs, limit, flat=True),
-            k=k,
-            opening=np.zeros(len(problem.opening)),
-            penalty=np.ones(len(problem.weights)),
-        )
+        flat = replace(problem, costs=LimitedCosts(problem.costs, limit, flat=True), k=k)
         # Where no sites were found even without capacities, looking for them with capacities is in vain.
         rough = rough or self._rough or (enough is not None and loose.missed > enough)
         decision = Decision(within(problem.costs, limit), enough)
@@ -49,6 +44,5 @@ class CapacitatedCovering:
     def _without_room(self, k: int) -> float:
         """The weight that even the largest k sites cannot hold."""
         problem, total = self._problem, float(self._problem.weights.sum())
-        optional = np.sort(self._capacity[~problem.required & ~problem.excluded])[::-1]
-        sizes = np.concatenate([self._capacity[problem.required], optional])[:k]
+        sizes = self._capacity[problem.largest_first(self._capacity)[:k]]
         return max(0.0, total - float(sizes.sum()) * (1 + ROUNDING))

@@ -14,6 +14,7 @@ from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan._util.kernels import kernel, summing_kernel
 from geoplan.engine.capacitated.state import SearchState
 from geoplan.engine.costs.columns import Columns
+from geoplan.engine.problem import Problem
 
 _STEPS_IN_A_ROUND = 40
 _STEP_OVERHEAD = 6e4
@@ -34,6 +35,16 @@ class Quotas(NamedTuple):
     groups: Mask
     least: Offsets
     most: Offsets
+
+    @staticmethod
+    def of(problem: Problem, sites: Indices, fewest: int = 1) -> "Quotas":
+        rules = [(np.ones(len(sites), np.bool_), problem.k or fewest, problem.k or len(sites))]
+        if problem.quota.applies:
+            rules.insert(0, (problem.quota.is_new[sites], 0, problem.quota.most))
+        return Quotas(*map(np.array, zip(*rules, strict=True)))
+
+    def of_sites(self, kept: Indices) -> "Quotas":
+        return self._replace(groups=np.ascontiguousarray(self.groups[:, kept]))
 
 
 class Restricted(NamedTuple):
@@ -180,7 +191,7 @@ def _knapsack(
 
 def of_some(restricted: Restricted, kept: Indices, caps: Floats) -> Restricted:
     """The ``kept`` sites, and the pairs below ``caps``."""
-    quotas = restricted.quotas._replace(groups=np.ascontiguousarray(restricted.quotas.groups[:, kept]))
+    quotas = restricted.quotas.of_sites(kept)
     room, opening, required = restricted.room[kept], restricted.opening[kept], restricted.required[kept]
     pairs, duals = restricted.pairs.below(caps, kept), restricted.duals[kept]
     return Restricted(pairs, restricted.weights, room, opening, required, quotas, duals)

@@ -32,7 +32,7 @@ class Search:
     def attempt(self, sites: Indices, ceiling: float) -> Solution | None:
         """Cost a set that is new and allowed, and queue it if it may cost less than ``ceiling``."""
         problem, sites = self._state.problem, indices(np.unique(sites))
-        allowed = len(sites) == (problem.k or len(sites) or 1)
+        allowed = len(sites) == (problem.k or len(sites) or 1) and problem.quota.allows(sites)
         holds_required = problem.required[sites].sum() == problem.required.sum()
         if not allowed or not holds_required or sites.tobytes() in self._tried:
             return None
@@ -80,6 +80,8 @@ class Search:
         change, gain, loss = self._estimates(solution)
         fixed, taken = problem.required[sites], np.isin(others, sites)
         change[taken], change[:, fixed], gain[taken], loss[fixed] = np.inf, np.inf, -np.inf, np.inf
+        if problem.quota.left(sites) == 0:
+            change[np.ix_(problem.quota.is_new[others], ~problem.quota.is_new[sites])] = np.inf
         substitute = change.argmin(axis=0)
         yield np.where(change.min(axis=0) < 0, others[substitute], sites)
         near = np.argsort(change, axis=0, kind="stable")[:_NEAR_MOVES]

@@ -16,8 +16,9 @@ from geoplan.engine.capacitated.tree import Clusters, Tree
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.limited import gathered
 from geoplan.engine.covering.solver import Cover
+from geoplan.engine.enumeration import try_every_plan
 from geoplan.engine.pmedian.search import solve_pmedian
-from geoplan.engine.problem import Choice, Problem
+from geoplan.engine.problem import LAST_DIGITS, Choice, Problem
 from geoplan.errors import LimitError
 
 # Work is counted in pairs read, of which a core manages some hundred million a second.
@@ -54,11 +55,13 @@ def solve_capacitated(
     if len(clients) == 0:
         outcome = solve_pmedian(problem, control)
         return Choice(outcome.sites, outcome.lower_bound, assignment, objective=outcome.objective)
+    if not rough and (tiny := try_every_plan(problem, control, capacity)) is not None:
+        return tiny
     if len(clients) < len(assignment):
         weights, penalty = problem.weights[clients], problem.penalty[clients]
         problem = replace(problem, costs=problem.costs.of_clients(clients), weights=weights, penalty=penalty)
         decision = decision and replace(decision, guide=decision.guide.of_clients(clients))
-    constant, problem = problem.constant, replace(problem, constant=0.0)
+    problem = problem.normalised()
     state = _first_state(problem, capacity, control, decision, start, clients)
     state.prove(bound)
     _first_plans(state, problem, start)
@@ -73,8 +76,10 @@ def solve_capacitated(
             if decision is not None or control.gap == 0:
                 raise
             details = {"stopped": "memory budget"}
-    assignment[clients] = np.append(state.best.sites, -1)[state.best.slot]
-    return Choice(state.best.sites, state.bound + constant, assignment, details, state.best.cost + constant)
+    best, constant = state.best, problem.constant
+    assignment[clients] = np.append(best.sites, -1)[best.slot]
+    bound = state.bound + constant + LAST_DIGITS * min(constant, 0.0)
+    return Choice(best.sites, bound, assignment, details, best.cost + constant)
 
 
 def _first_state(
@@ -106,10 +111,9 @@ def _first_plans(state: SearchState, problem: Problem, start: Cover | None) -> N
     if state.decision is None:
         step = control.for_step(gap=max(control.gap, 0.001), share_of_time=_UNCAPACITATED_TIME)
         outcome = solve_pmedian(problem, step, start=None if start is None else start.sites)
-        state.prove(outcome.lower_bound)
+        state.prove(outcome.lower_bound - problem.constant - LAST_DIGITS * abs(problem.constant))
         seeds.insert(0, outcome.sites)
-    by_size = allowed[np.lexsort((-state.room[allowed], ~problem.required[allowed]))]
-    seeds.append(np.sort(by_size[: len(seeds[0])]))
+    seeds.append(np.sort(problem.largest_first(state.room)[: len(seeds[0])]))
     state.place(seeds[0], state.best.cost)
     for sites in seeds[1:]:
         if not state.done:
@@ -128,7 +132,7 @@ def _improve_and_prove(state: SearchState, rough: bool) -> dict[str, int]:
     ascent = _root(state, restricted, horizon, _first_multipliers(state, horizon), effort)
     if state.done:
         return {}
-    clusters = Clusters.of(restricted.pairs, horizon)
+    clusters = Clusters.of(restricted.pairs, horizon, state.problem.quota.of(sites))
     roundings = [sites[clusters.drawn(ascent.usage, state.rng)] for _ in range(_ROUNDINGS)]
     _search_near_bound(state, search, roundings, effort)
     ascent = _root(state, restricted, horizon, ascent.multipliers, 0.3 * effort)
@@ -193,8 +197,7 @@ def _restricted(state: SearchState, sites: Indices) -> tuple[Restricted, Floats]
         too_heavy = problem.weights[pairs.client] > np.repeat(state.room[sites], np.diff(pairs.start))
         pairs.cost[too_heavy] = np.inf
         pairs = pairs.below(horizon, indices(range(len(sites))))
-    least, most = problem.k or _fewest_that_hold(state, sites), problem.k or len(sites)
-    quotas = Quotas(np.ones((1, len(sites)), np.bool_), np.array([least]), np.array([most]))
+    quotas = Quotas.of(problem, sites, _fewest_that_hold(state, sites))
     room, opening, required = state.room[sites], problem.opening[sites], problem.required[sites]
     weights, duals = np.array(problem.weights), np.zeros(len(sites))
     return Restricted(pairs, weights, room, opening, required, quotas, duals), horizon

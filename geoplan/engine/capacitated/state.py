@@ -12,11 +12,10 @@ from geoplan._util.text import counted
 from geoplan.engine.capacitated.assignment import auction, remove_overloads, shed_overloads
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
-from geoplan.engine.problem import Problem
+from geoplan.engine.problem import LEAST_GAP, Problem, room_of, sum_error
 from geoplan.errors import LimitError
 
 QUICK_PASSES = 100
-_NO_GAP = 1e-10
 _TABLES_HELD = 6
 _TINY_PAIRS = 20_000
 _TIE_BREAK = 1e-3  # the most that a guide's trip costs, against 1 for going unserved
@@ -45,6 +44,8 @@ class Decision:
 class SearchState:
     """Every client has some weight and a finite penalty, so any set of sites has a cost.
 
+    The problem is normalised, and its constant is left out of costs and bounds.
+
     Attributes
     ----------
     work
@@ -57,10 +58,7 @@ class SearchState:
         self, problem: Problem, capacity: Floats, control: Control, decision: Decision | None
     ) -> None:
         self.problem, self.control, self.decision = problem, control, decision
-        self.capacity = np.minimum(capacity, problem.weights.sum())
-        if np.array_equal(problem.weights, np.floor(problem.weights)):
-            self.capacity = np.floor(self.capacity * (1 + ROUNDING))
-        self.room = self.capacity * (1 + ROUNDING)
+        self.room = room_of(capacity, problem.weights)
         self.best = Solution(indices([]), indices([]), np.zeros(0), math.inf)
         self.bound, self.work, self.whole = 0.0, 0.0, False
         self.rng = np.random.default_rng(control.seed)
@@ -125,7 +123,7 @@ class SearchState:
             paid = np.where((slot < len(sites)) & (paid < np.inf), 0.0, paid)
         cost = float((problem.weights * paid).sum() + problem.opening[sites].sum())
         load = np.bincount(slot, problem.weights, len(sites) + 1)[:-1]
-        if (load > self.room[sites] * (1 + ROUNDING)).any():
+        if (load > self.room[sites] * (1 + sum_error(len(slot)))).any():
             cost = math.inf
         solution = Solution(sites, slot, np.zeros(len(sites) + 1) if duals is None else duals, cost)
         if cost < self.best.cost:
@@ -139,7 +137,7 @@ class SearchState:
             bound = max(bound, math.ceil(bound - 1e-6 - ROUNDING * bound))
         self.bound = min(max(self.bound, bound), self.best.cost)
         if self.control.report is not None and self.best.cost < math.inf:
-            self.control.report(self.best.cost, self.bound)
+            self.control.report(self.best.cost + self.problem.constant, self.bound + self.problem.constant)
 
     @property
     def cutoff(self) -> float:
@@ -147,7 +145,9 @@ class SearchState:
         cost = self.best.cost
         if self._enough is not None:
             return min(cost, math.nextafter(self._enough, math.inf))
-        cutoff = cost * (1 - max(self._gap * (1 - ROUNDING), _NO_GAP))
+        if math.isinf(cost):
+            return cost
+        cutoff = cost - max(self._gap * (1 - ROUNDING) * (cost + self.problem.constant), LEAST_GAP * cost)
         return min(cutoff, cost - 1 + 1e-5 + 2 * ROUNDING * cost) if self.whole else cutoff
 
     @property

@@ -16,6 +16,7 @@ from geoplan.engine.capacitated.relaxation import Ascent, Quotas, ascend, if_ope
 from geoplan.engine.capacitated.search import Search
 from geoplan.engine.capacitated.state import SearchState
 from geoplan.engine.costs.columns import Columns
+from geoplan.engine.problem import Quota
 
 _SAMPLED_CLIENTS = 200
 _MOST_CLUSTERED = 4000
@@ -36,7 +37,8 @@ class Clusters(NamedTuple):
     apart: Floats
 
     @staticmethod
-    def of(pairs: Columns, horizon: Floats) -> "Clusters":
+    def of(pairs: Columns, horizon: Floats, quota: Quota) -> "Clusters":
+        """New and old sites share no cluster but the whole, so that the quota is one on a cluster."""
         from scipy.cluster.hierarchy import linkage
         from scipy.spatial.distance import pdist
 
@@ -44,7 +46,10 @@ class Clusters(NamedTuple):
         if not 2 < width <= _MOST_CLUSTERED:
             first, last = np.append(np.arange(width), 0), np.append(np.arange(width) + 1, width)
             return Clusters(indices(range(width)), first, last, np.ones(width + 1))
-        merges = linkage(pdist(_profiles(pairs, horizon)), "average")
+        profiles = _profiles(pairs, horizon)
+        if quota.applies:
+            profiles = np.column_stack([profiles, (1 + math.sqrt(profiles.shape[1])) * quota.is_new])
+        merges = linkage(pdist(profiles), "average")
         size = np.concatenate([np.ones(width), merges[:, 3]]).astype(np.int64)
         first, apart = np.zeros(len(size), np.int64), np.full(len(size), 4 * merges[-1, 2] + 1e-9)
         for parent in range(len(size) - 1, width - 1, -1):
@@ -151,10 +156,10 @@ class Tree:
 
     def _quotas(self, branch: _Branch) -> Quotas:
         clusters, overall = self._clusters, self._restricted.quotas
-        order = sorted(branch.quotas, key=lambda cluster: clusters.last[cluster] - clusters.first[cluster])
-        least, most = (np.array([branch.quotas[d][side] for d in order], np.int64) for side in (0, 1))
-        groups = np.array([*map(clusters.members, order), *overall.groups])
-        return Quotas(groups, np.append(least, overall.least), np.append(most, overall.most))
+        least, most = np.array([*branch.quotas.values(), *zip(overall.least, overall.most, strict=True)]).T
+        groups = np.array([*map(clusters.members, branch.quotas), *overall.groups])
+        order = np.argsort(groups.sum(axis=1), kind="stable")
+        return Quotas(groups[order], least[order], most[order])
 
     def _split(self, branch: _Branch, usage: Floats) -> list[_Branch]:
         """Two branches that share out the plans, or none if one set of sites is left."""

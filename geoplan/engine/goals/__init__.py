@@ -24,8 +24,4 @@ def checked_request(site_count: int, *, goal: Any = "cost", **arguments: Any) ->
     if faults := chosen.faults(request):
         raise InputError(" ".join(faults))
     request.check_counts()
-    if chosen.unit == "cost" and request.share < 1:
-        raise InputError("share is not supported under goal='cost': leave it out, or use goal='fewest'.")
-    if request.capacity is not None and (request.quota.applies or request.closing is not None):
-        raise InputError("Capacities cannot be combined with max_new or closing_cost: leave one out.")
     return replace(request, soft_limit=chosen.unit == "cost" and request.share < 1)

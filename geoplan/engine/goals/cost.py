@@ -15,12 +15,13 @@ from geoplan.engine.covering.solver import Cover
 from geoplan.engine.enumeration import try_every_plan
 from geoplan.engine.goals.feasible import broken_promise, first_feasible, first_within_share
 from geoplan.engine.goals.goal import Goal, Wording
+from geoplan.engine.goals.promise import keeping_promise
 from geoplan.engine.goals.replacements import Exchanges
 from geoplan.engine.goals.task import Task, trips, worst_trip
 from geoplan.engine.pmedian.search import improve
 from geoplan.engine.problem import LAST_DIGITS, Choice, sum_error
 from geoplan.engine.request import Request
-from geoplan.engine.service import Service, serve
+from geoplan.engine.service import Service, late_weight, serve
 
 _PENALTY_RISE = 30.0
 _MOST_RISES = 9
@@ -66,9 +67,11 @@ class Cost(Goal):
         elif choice is None:
             choice = _at_penalty(task, cover, math.inf if penalty is None else penalty, task.control)
             choice = choice if penalty is None else _with_travel_minimised(task, choice)
-        if math.isinf(choice.objective):
+        if math.isfinite(choice.objective):
+            return choice
+        if not task.lenient:
             raise broken_promise(task, choice)
-        return choice
+        return self.solve(replace(task, request=request.without_limit()))
 
     def objective(self, request: Request, weights: Floats, sites: Indices, service: Service) -> float:
         served = service.site >= 0
@@ -88,7 +91,7 @@ class Cost(Goal):
 def _tiny(task: Task, cover: Cover | None) -> Choice | None:
     """The optimum of a tiny problem whose bound would be a difference of large sums."""
     request, missed = task.request, 0.0 if cover is None else task.allowance(cover.missed)
-    if not (missed or request.closing is not None or request.soft_limit) or task.rough:
+    if not (missed or request.closing is not None or task.has_promise) or task.rough:
         return None
     if missed:  # at a penalty of 0, no floor is charged for the demand that is left out
         problem, promise = task.problem(request.limit, 0.0), task.promise(0.0)
@@ -101,7 +104,9 @@ def _tiny(task: Task, cover: Cover | None) -> Choice | None:
 
 def _at_penalty(task: Task, cover: Cover | None, penalty: float, control: Control) -> Choice:
     problem, promise = task.posed(penalty)
-    return task.cheapest(problem, cover, control, promise=promise)
+    if promise is None:
+        return task.cheapest(problem, cover, control)
+    return task.in_money(keeping_promise(task, problem, promise, cover, task.reporting_money(control)))
 
 
 class Figures(NamedTuple):
@@ -116,11 +121,10 @@ class Figures(NamedTuple):
 def figures(task: Task, choice: Choice) -> Figures:
     request = task.request
     weights = task.weights if request.unserved_penalty is None else task.demand
-    site, _, promised, cost = serve(task.costs, request, choice.sites, choice.assignment, request.limit)
-    served = site >= 0
+    service = serve(task.costs, request, choice.sites, choice.assignment, request.limit)
+    served, cost = service.site >= 0, service.cost
     money = request.site_cost(choice.sites) + float((weights[served] * cost[served]).sum())
-    late = float(task.weights[~served | (promised > request.promised_limit)].sum())
-    kept = not request.soft_limit or task.lenient or late <= task.late_allowance
+    kept = not task.has_promise or late_weight(request, task.weights, service) <= task.late_allowance
     return Figures(float(weights[~served].sum()), money, worst_trip(cost, weights), kept)
 
 

@@ -61,7 +61,7 @@ def first_within_share(task: Task) -> Indices | None:
     allowance = task.late_allowance
     check_limit(task, allowance)
     if request.k is None and not request.quota.applies:
-        return task.start
+        return None
     cover = task.covering.cover(
         request.k or request.most_sites, request.widest_limit, task.first_sites, allowance
     )

@@ -191,11 +191,20 @@ class Task:
             request.constant / rate + float((weights * (least + below)).sum()),
         )
 
+    @property
+    def has_promise(self) -> bool:
+        """Whether a soft limit bears on the plan. For given sites it does only through their capacities."""
+        return self.request.soft_limit and not (self.lenient and self.request.capacity is None)
+
     def promise(self, penalty: float = math.inf) -> Promise | None:
-        """A soft limit, for the problem with this penalty. An evaluation does not enforce it."""
-        if not self.request.soft_limit or self.lenient:
+        """The soft limit, for the problem with this penalty."""
+        if not self.has_promise:
             return None
-        return Promise(self.problem(self.request.promised_limit, penalty).costs, self.late_allowance)
+        least, floor = self._floor
+        below = np.minimum(
+            least + (np.zeros(len(self.demand)) if floor is None else floor), penalty / self.request.rate
+        )
+        return Promise(self.problem(self.request.promised_limit, penalty).costs, self.late_allowance, below)
 
     def posed(self, penalty: float) -> tuple[Problem, Promise | None]:
         """The request at this penalty. Its own penalty is also paid for the demand that is cut off."""
@@ -205,24 +214,21 @@ class Task:
         return problem, self.promise(penalty)
 
     def cheapest(
-        self,
-        problem: Problem,
-        start: Cover | None,
-        control: Control | None = None,
-        *,
-        promise: Promise | None = None,
-        rough: bool = False,
+        self, problem: Problem, start: Cover | None, control: Control, *, rough: bool = False
     ) -> Choice:
         """The cheapest plan, with a bound in money. With capacities, ``start`` must be a feasible plan."""
-        control, rate, capacity = control or self.control, self.request.rate, self.request.capacity
-        if (report := control.report) is not None and rate != 1:
-            control = replace(control, report=lambda cost, bound: report(rate * cost, rate * bound))
-        if capacity is None and promise is None:
+        control, capacity = self.reporting_money(control), self.request.capacity
+        if capacity is None:
             choice = solve_pmedian(problem, control, start=self.start if start is None else start.sites)
         else:
-            assert capacity is not None
             choice = solve_capacitated(problem, capacity, control, start, rough=rough or self.rough)
         return self.in_money(choice)
+
+    def reporting_money(self, control: Control) -> Control:
+        rate, report = self.request.rate, control.report
+        if report is None or rate == 1:
+            return control
+        return replace(control, report=lambda cost, bound: report(rate * cost, rate * bound))
 
     def in_money(self, choice: Choice) -> Choice:
         rate = self.request.rate

@@ -13,6 +13,11 @@ from geoplan.engine.costs.matrix import MatrixCosts
 from tests.engine.goals import plain_model
 
 
+@pytest.fixture(autouse=True)
+def without_enumeration(monkeypatch):
+    monkeypatch.setattr("geoplan.engine.enumeration._MOST_SETS", 0)
+
+
 def test_the_relaxation_equals_the_best_of_all_sets_that_meet_the_quotas():
     for seed in range(40):
         rng = np.random.default_rng(seed)

@@ -11,52 +11,60 @@ from geoplan.engine.control import Control
 from geoplan.engine.goals import replacements
 from geoplan.engine.solve import solve
 from tests.engine.goals import exhaustive, plain_model
-from tests.engine.goals.test_goals import MATRIX_GOALS, posed
+from tests.engine.goals.test_goals import as_if_large, every_goal, posed, random_case, seeds
 
 
 def outcome(arguments, sites):
-    if sites:
-        return exhaustive.best_of(arguments, sites)
-    total = arguments["weights"].sum()
-    price = 1.0 if arguments["goal"] == "coverage" else arguments.get("unserved_penalty", 0.0)
-    return exhaustive.Best(price * total, total)
+    """The objective, the unserved weight, and how much more is late than a soft limit allows."""
+    total, most_late = arguments["weights"].sum(), exhaustive.allowances(arguments)[1]
+    if not sites:
+        counts = arguments["goal"] in ("coverage", "capture")
+        rest = exhaustive.site_cost(arguments, []) + arguments.get("unserved_penalty", 0.0) * total
+        return total if counts else rest * (arguments["goal"] == "cost"), total, max(0.0, total - most_late)
+    best, (_, late, objective) = exhaustive.best_of(arguments, sites), exhaustive.outcomes(arguments, sites)
+    return *best, max(0.0, late[objective == best.objective].min() - most_late)
 
 
-@pytest.mark.parametrize("goal", MATRIX_GOALS)
+def check_alternatives(seed, goal, capacities):
+    _, arguments = random_case(seed, goal, capacities, terms=seed % 3)
+    problem, priced = posed(arguments), "unserved_penalty" in arguments
+    try:
+        answer = solve(*problem, Control(gap=0))
+    except InfeasibleError:
+        return
+    with as_if_large(unless=seed % 2 or capacities):
+        found, weights = alternatives(*problem, answer, Control(gap=0)), arguments["weights"]
+    unserved = weights[answer.assignment < 0].sum()
+    allowed = max(unserved, (1 - arguments.get("share", 1)) * weights.sum() * (goal == "fewest"))
+    for site in answer.sites:
+        others, rows = [s for s in answer.sites if s != site], np.flatnonzero(found.site == site)
+        closed = [
+            new
+            for new in set(problem[2].allowed) - set(answer.sites)
+            if exhaustive.few_new(arguments, [*others, new])
+        ]
+        options = {new: outcome(arguments, [*others, new]) for new in closed} | {
+            -1: outcome(arguments, others)
+        }
+        rank = {
+            new: (round(u, 6) * (not priced), round(late, 6), round(o, 6))
+            for new, (o, u, late) in options.items()
+        }
+        assert found.replacement[rows[-1]] == -1
+        assert [rank[new] for new in found.replacement[rows[:-1]]] == sorted(rank[new] for new in closed)[:3]
+        for row in rows:
+            objective, left_out, too_late = options[found.replacement[row]]
+            broken = goal not in ("coverage", "capture") and not priced and left_out > allowed + 1e-9
+            added = math.inf if broken or too_late > 1e-9 else objective - answer.objective
+            assert found.added_cost[row] == pytest.approx(added, abs=1e-6)
+            assert priced or found.added_unserved[row] == pytest.approx(left_out - unserved, abs=1e-6)
+
+
+@every_goal
 @pytest.mark.parametrize("capacities", [False, True])
 def test_alternatives_are_the_best_replacements_by_brute_force(goal, capacities):
-    for seed in range(20 if capacities else 60):
-        arguments = exhaustive.random_request(np.random.default_rng(seed), goal, capacities=capacities)
-        problem, priced = posed(arguments), "unserved_penalty" in arguments
-        try:
-            answer = solve(*problem, Control(gap=0))
-        except InfeasibleError:
-            continue
-        found, weights = alternatives(*problem, answer, Control(gap=0)), arguments["weights"]
-        unserved = weights[answer.assignment < 0].sum()
-        closed = set(problem[2].allowed) - set(answer.sites)
-        for site in answer.sites:
-            others, rows = [s for s in answer.sites if s != site], np.flatnonzero(found.site == site)
-            options = {new: outcome(arguments, [*others, new]) for new in closed} | {
-                -1: outcome(arguments, others)
-            }
-            rank = {
-                new: (round(o.unserved, 6) * (not priced), round(o.objective, 6))
-                for new, o in options.items()
-            }
-            assert found.replacement[rows[-1]] == -1
-            assert [rank[new] for new in found.replacement[rows[:-1]]] == sorted(rank[new] for new in closed)[
-                :3
-            ]
-            for row in rows:
-                option = options[found.replacement[row]]
-                allowed = max(unserved, (1 - arguments.get("share", 1)) * weights.sum())
-                broken = goal != "coverage" and not priced and option.unserved > allowed + 1e-9
-                added = math.inf if broken else option.objective - answer.objective
-                assert found.added_cost[row] == pytest.approx(added, abs=1e-6)
-                assert priced or found.added_unserved[row] == pytest.approx(
-                    option.unserved - unserved, abs=1e-6
-                )
+    for seed in seeds(20 if capacities else 60):
+        check_alternatives(seed, goal, capacities)
 
 
 def test_with_too_many_candidates_those_nearby_are_priced_exactly(monkeypatch):

@@ -1,10 +1,13 @@
 import math
+import os
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from geoplan import InfeasibleError, solve_matrix
 from geoplan.engine.control import Control
+from geoplan.engine.costs.drive import Drive
 from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals import GOALS, checked_request
 from geoplan.engine.goals.cost import Cost
@@ -20,6 +23,18 @@ with_and_without_capacities = pytest.mark.parametrize("capacities", [False, True
 
 def posed(arguments):
     terms = {name: value for name, value in arguments.items() if name not in ("cost", "weights")}
+    if "van" in terms:
+        terms["drive"] = Drive(*terms.pop("van"))
+    if "promised" in terms:
+        terms["promise"] = MatrixCosts(terms.pop("promised"))
+    if "today" in terms:
+        terms["is_new"] = ~terms.pop("today")
+    if "setup_cost" in terms:
+        closing = terms.pop("closing_cost") * ~terms["is_new"]
+        terms["change_cost"], terms["constant"] = (
+            terms.pop("setup_cost") * terms["is_new"] - closing,
+            closing.sum(),
+        )
     return (
         MatrixCosts(arguments["cost"]),
         arguments["weights"],
@@ -33,13 +48,14 @@ def assert_feasible(arguments, answer):
     assert list(answer.sites) in exhaustive.site_sets(arguments)
     assert set(site[served]) <= set(answer.sites)
     assert answer.travel[served] == pytest.approx(cost[served, site[served]])
-    assert (answer.travel[served] <= arguments.get("max_travel", 1e300) * (1 + 1e-9)).all()
+    if not exhaustive.is_soft(arguments):
+        assert (answer.promised <= arguments.get("max_travel", math.inf) * (1 + 1e-9))[served].all()
     loads = np.bincount(site[served], weights[served], cost.shape[1])
-    assert (loads <= arguments.get("capacity", math.inf) + 1e-9).all()
+    assert (loads <= arguments.get("capacity", math.inf) * (1 + 1e-14)).all()
     assert [bool(reason) for reason in answer.reason] == list(site < 0)
 
 
-def assert_answered(arguments, costs, control):
+def assert_answered(arguments, costs, control, digits=3e-14):
     _, weights, request = posed(arguments)
     best = exhaustive.optimum(arguments)
     if best is None:
@@ -48,21 +64,59 @@ def assert_answered(arguments, costs, control):
         return
     answer = solve(costs, weights, request, control)
     assert_feasible(arguments, answer)
-    assert answer.lower_bound - 1e-9 <= best.objective * (1 + 1e-9)
-    assert best.objective <= answer.objective * (1 + 1e-9) + 1e-9
+    assert answer.lower_bound <= best.objective * (1 + digits)
+    assert best.objective <= answer.objective * (1 + digits)
     assert answer.objective - answer.lower_bound <= (control.gap + 1e-7) * answer.objective
+    assert control.gap > 0 or answer.objective <= best.objective * (1 + digits)
     if arguments["goal"] != "fewest" and control.gap == 0 and "unserved_penalty" not in arguments:
         assert weights[answer.assignment < 0].sum() == pytest.approx(best.unserved)
 
 
+def seeds(count):
+    """GEOPLAN_TEST_SEEDS multiplies the number of random requests."""
+    return range(count * int(os.environ.get("GEOPLAN_TEST_SEEDS", "1")))
+
+
+@contextmanager
+def as_if_large(*, unless):
+    """Tiny problems are enumerated and kept as matrices, so that the searches would go untested."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not unless:
+            patch.setattr("geoplan.engine.enumeration._MOST_SETS", 0)
+            patch.setattr("geoplan.engine.costs.matrix._ENTRIES_WORTH_COPYING", 0)
+        yield
+
+
+def random_case(seed, goal, capacities, *, terms=True):
+    rng = np.random.default_rng(seed)
+    arguments = exhaustive.random_request(rng, goal, capacities=capacities)
+    return rng, exhaustive.with_terms(rng, arguments) if terms else arguments
+
+
+def check_random_request(seed, goal, capacities):
+    _, arguments = random_case(seed, goal, capacities, terms=seed % 5 > 0)
+    with as_if_large(unless=seed % 4 == 0):
+        control = Control(gap=0 if seed % 3 else 0.02, seed=seed)
+        assert_answered(arguments, MatrixCosts(arguments["cost"]), control)
+
+
 @every_goal
 @with_and_without_capacities
-def test_random_requests_against_brute_force(goal, capacities):
-    for seed in range(120):
-        arguments = exhaustive.random_request(np.random.default_rng(seed), goal, capacities=capacities)
-        assert_answered(
-            arguments, MatrixCosts(arguments["cost"]), Control(gap=0 if seed % 3 else 0.02, seed=seed)
-        )
+def test_random_terms_and_constraints_against_brute_force(goal, capacities):
+    for seed in seeds(160 if goal == "cost" else 60):
+        check_random_request(seed, goal, capacities)
+
+
+def check_stretched_request(seed, goal, capacities):
+    arguments = exhaustive.stretched(*random_case(seed, goal, capacities, terms=seed % 2))
+    assert_answered(arguments, MatrixCosts(arguments["cost"]), Control(gap=0 if seed % 3 else 0.001))
+
+
+@every_goal
+@with_and_without_capacities
+def test_the_proof_holds_for_numbers_of_any_size(goal, capacities):
+    for seed in seeds(120 if goal == "cost" else 50):
+        check_stretched_request(seed, goal, capacities)
 
 
 @every_goal
@@ -88,7 +142,7 @@ def test_random_directed_roads_against_brute_force(goal, direction):
             arguments["rival_travel"] = rng.choice(matrix.ravel(), len(matrix)) + 1e-4
         if seed % 2 and goal != "fewest":
             arguments["capacity"] = math.ceil(0.6 * weights.sum())
-        assert_answered(arguments, costs, Control(gap=0))
+        assert_answered(arguments, costs, Control(gap=0), digits=1e-9)
 
 
 @pytest.mark.parametrize("goal", MATRIX_GOALS)
@@ -103,26 +157,29 @@ def test_towns_against_a_plain_integer_program(goal, capacities):
             with pytest.raises(InfeasibleError):
                 solve_matrix(cost, weights=weights, **terms)
         else:
-            solution = solve_matrix(cost, weights=weights, gap=0, **terms)
+            with as_if_large(unless=seed == 0):
+                solution = solve_matrix(cost, weights=weights, gap=0, **terms)
             assert (solution.objective, solution.lower_bound) == pytest.approx((best, best), abs=1e-4)
+
+
+def check_evaluation(seed, goal, capacities):
+    rng, arguments = random_case(seed, goal, capacities)
+    sets = exhaustive.site_sets(arguments)
+    sites = sets[rng.integers(len(sets))]
+    with as_if_large(unless=seed % 2):
+        answer = evaluate(*posed(arguments), np.array(sites), Control(gap=0))
+    best = exhaustive.best_of(arguments, sites)
+    assert_feasible(arguments, answer)
+    assert (answer.objective, answer.lower_bound) == pytest.approx((best.objective,) * 2)
+    if "unserved_penalty" not in arguments:
+        assert arguments["weights"][answer.assignment < 0].sum() == pytest.approx(best.unserved)
 
 
 @every_goal
 @with_and_without_capacities
 def test_evaluating_serves_all_that_the_sites_can(goal, capacities):
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        arguments = exhaustive.random_request(rng, goal, capacities=capacities)
-        sets = exhaustive.site_sets(arguments)
-        sites = sets[rng.integers(len(sets))]
-        answer, best = (
-            evaluate(*posed(arguments), np.array(sites), Control(gap=0)),
-            exhaustive.best_of(arguments, sites),
-        )
-        assert_feasible(arguments, answer)
-        assert (answer.objective, answer.lower_bound) == pytest.approx((best.objective,) * 2)
-        if "unserved_penalty" not in arguments:
-            assert arguments["weights"][answer.assignment < 0].sum() == pytest.approx(best.unserved)
+    for seed in seeds(40):
+        check_evaluation(seed, goal, capacities)
 
 
 @pytest.mark.parametrize("lighter", [1.0, 999.0, 999.999])
