@@ -88,7 +88,7 @@ def test_demand_that_nothing_can_serve_is_announced():
         ({"goal": "coverage"}, "needs max_travel"),
         ({"goal": "fewest", "max_travel": 5}, "leave out k"),
         ({"goal": "minimax", "unserved_penalty": 5}, "unserved_penalty is money"),
-        ({"share": 0.5}, "share has no meaning"),
+        ({"share": 0.5}, "give max_travel too"),
         ({"goal": "fewest", "k": None, "max_travel": 5, "share": 95}, "0.95"),
         ({"method": "fpt"}, "road network"),
         ({"method": "local-search", "capacity": 5}, "method='auto'"),
