@@ -11,6 +11,7 @@ NAMES = (
     "tables",
     "goals",
     "capacities",
+    "rounds",
     "sweep",
     "report",
     "planar_speed",
