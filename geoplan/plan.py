@@ -143,12 +143,13 @@ class Plan(Result):
     def routes(self, seed: int = 0, *, time_limit: float | None = None) -> gpd.GeoDataFrame:
         """One day's stops, drawn by ``seed`` and routed by PyVRP. Needs a van, and ``geoplan[routes]``.
 
-        The plan's report and files then show the routed cost beside the estimate.
+        The plan's report and files then show the routed cost beside the estimate. The search takes
+        at most ``time_limit`` seconds, 60 by default; Ctrl-C also ends it with feasible rounds.
 
         Returns
         -------
         A row for each round: ``site``, its ``van`` there, ``stops``, ``minutes`` (stops included), ``km``,
-        and its line along the roads.
+        the ids that it ``visits`` in order, and its line along the roads.
         """
         return self._worked_out("rounds", "routes", seed, time_limit)
 
@@ -163,13 +164,11 @@ class Plan(Result):
     def _worked_out(self, table: str, method: str, *arguments: Any) -> gpd.GeoDataFrame:
         """A table that needs the study. A reopened plan has the one that it was saved with."""
         if self._costing is not None:
-            found, asked = getattr(self._costing, table)(*arguments), {table: plain(arguments)}
+            found, asked = getattr(self._costing, table)(*arguments), {method: plain(arguments)}
             vars(self)["_record"] = replace(
                 self._record, details=self._record.details | asked, **{table: found}
             )
-        elif (
-            self._record.details.get(table, [None])[0] != arguments[0] or getattr(self._record, table) is None
-        ):
+        elif self._record.details.get(method, [None])[0] != arguments[0]:
             raise InputError(
                 f"This plan was reopened or copied without its roads, and does not hold that {method}(). "
                 f"Call it before saving, or use study.evaluate(plan.sites).{method}()."

@@ -170,6 +170,21 @@ class PlanRecord:
         costs["change"] += self.closing_cost
         return costs
 
+    @property
+    def vans(self) -> dict[str, pd.Series]:
+        """With a van: how many each open site needs, as "estimated" and, once routed, as "routed"."""
+        vans = {"estimated": self.sites["vans"]}
+        if self.rounds is not None:
+            used = self.rounds.groupby("site")["van"].nunique()
+            vans["routed"] = used.reindex(self.sites["id"], fill_value=0)
+        return vans
+
+    @property
+    def routed_cost(self) -> float:
+        """The transport cost of a period, if each of its days were the one that was routed."""
+        days, rate = self.settings["van"]["days"], self.settings.get("rate") or 1
+        return float(self.rounds["minutes"].sum() * days * rate)
+
     def totals(self) -> dict[str, float]:
         """The costs but for the penalty, and the mean (by weight) and worst trip of the served demand."""
         sites, costs = self.sites, self.costs

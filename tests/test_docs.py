@@ -25,6 +25,7 @@ DOCS = Path(__file__).parent.parent / "docs"
         "planar.md",
         "report.md",
         "goals.md",
+        "rounds.md",
         "travel-tables.md",
     ],
 )

@@ -179,7 +179,7 @@ def evaluate(command: Command, options: Options) -> None:
 def _add_results(plan: Any, options: Options) -> None:
     """A plan keeps these once they are asked for, and shows and saves them."""
     if "routes" in options:
-        plan.routes(seed=options.get("seed", 0))
+        plan.routes(seed=options.get("seed", 0), time_limit=options.get("time_limit"))
     if "search_areas" in options:
         plan.search_areas(options["search_areas"])
 

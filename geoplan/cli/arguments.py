@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import geoplan
+from geoplan._util.extras import import_pyvrp
 from geoplan._util.files import input_files, user_path
 from geoplan.cli.config import without_secrets
 from geoplan.cli.flags import AREA, FILE, PLACES, QUESTION, ROADS, TABLES, TRIPS, VAN, VEHICLE, Options
@@ -68,6 +69,8 @@ def study_from(options: Options) -> "Study":
         given["van"] = van_from(options)
     elif "routes" in options:
         raise InputError("--routes needs a van. Add --van-capacity STOPS and --van-stop-minutes MINUTES.")
+    if "routes" in options:
+        import_pyvrp()  # before the search, whose plan would be lost
     # Ids can be told from their commas only once the candidates are known.
     today = options.get("today")
     if today and len(today) == 1 and input_files(*today):

@@ -10,7 +10,6 @@ import pandas as pd
 import shapely
 
 from geoplan._util.arrays import Floats
-from geoplan._util.checks import ROUNDING
 from geoplan._util.json_values import plain
 from geoplan._util.progress import stage
 from geoplan.engine.alternatives import alternatives
@@ -23,6 +22,7 @@ from geoplan.planning.cost_model import candidates_supply
 from geoplan.planning.lookup import ids_at
 from geoplan.planning.notes import SMALL_ISLAND, left_on_islands, plan_notes
 from geoplan.planning.question import Question
+from geoplan.planning.rounds import vans_for
 from geoplan.planning.travel import UNITS, Travel
 from geoplan.record import SITE_COMPONENTS, PlanRecord
 
@@ -216,7 +216,7 @@ def _sites(
         "snap_m": chosen["snap_m"],
     }
     if (van := question.van) is not None:
-        columns["vans"] = np.ceil(worked / van.days / van.shift_minutes * (1 - ROUNDING)).astype(int)
+        columns["vans"] = vans_for(load, np.asarray(worked, np.float64), van)
     return _with_own_columns(columns, chosen, _SITE_COLUMNS), tuple(costs)
 
 

@@ -9,6 +9,7 @@ from geoplan._util.arrays import Floats, Indices, Offsets, indices
 from geoplan._util.checks import ROUNDING
 from geoplan._util.kernels import kernel
 from geoplan._util.progress import stage
+from geoplan._util.text import figure
 from geoplan.engine.costs.drive import Drive
 from geoplan.errors import InputError
 from geoplan.ingest.roads.streets import Streets
@@ -122,9 +123,29 @@ def _join(
 def drive_for(travel: Travel, van: Van) -> Drive:
     """The estimate of van-minutes for this demand. It does not depend on the sites."""
     roads, daily = VanRoads.of(travel), travel.weights / van.days
+    _check_some_stop_fits(travel, van)
     capacity = float(np.clip(daily.sum(), 1, van.capacity))
     with stage("Estimating the drives between stops"):
         return Drive(capacity, van.stop_minutes, van.shift_minutes, _local_drives(roads, daily, van))
+
+
+def _check_some_stop_fits(travel: Travel, van: Van) -> None:
+    least = travel.costs(direction="round-trip").nearly_nearest(indices(range(len(travel.candidates))))[1]
+    shortest = float(least.min(where=travel.weights > 0, initial=np.inf))
+    if van.shift_minutes - van.stop_minutes < shortest < np.inf:
+        raise InputError(
+            f"The van can make no stop: every round trip from a candidate takes {figure(shortest)} minutes "
+            f"or more, and a stop {figure(van.stop_minutes)}, but shift_minutes={van.shift_minutes:g}. "
+            "Lengthen the shift, which is in minutes, or add candidates nearer to the demand."
+        )
+
+
+def vans_for(stops: Floats, minutes: Floats, van: Van) -> Offsets:
+    """For each depot's stops and van-minutes in a period: a van drives whole rounds, of equal length."""
+    stops, shifts = stops / van.days, minutes / van.days / van.shift_minutes * (1 - ROUNDING)
+    rounds = np.ceil(np.maximum(stops / van.capacity * (1 - ROUNDING), shifts))
+    each = np.floor(np.divide(rounds, shifts, out=np.maximum(rounds, 1), where=shifts > 0))
+    return np.ceil(rounds / each).astype(np.int64)
 
 
 def _local_drives(roads: VanRoads, daily: Floats, van: Van) -> Floats:

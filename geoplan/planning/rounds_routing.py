@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geoplan._util.arrays import Floats, Indices, Offsets, indices
+from geoplan._util.extras import import_pyvrp
 from geoplan._util.kernels import in_threads, thread_count
 from geoplan._util.progress import Update, stage
 from geoplan._util.text import figure
@@ -17,7 +18,7 @@ from geoplan.errors import InputError, LimitError
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.snapping.positions import subdivided
 from geoplan.planning.rounds import VanRoads, draw_stops
-from geoplan.planning.rounds_search import Visits, import_pyvrp, improved, nearby_groups, savings_rounds
+from geoplan.planning.rounds_search import Visits, improved, nearby_groups, savings_rounds
 from geoplan.planning.travel import Travel
 from geoplan.routing.graph import Graph
 from geoplan.routing.nearby import nearest_targets, shortest_paths
@@ -53,13 +54,14 @@ def route_day(
     control = make_control(time_limit=_SECONDS if time_limit is None else time_limit, seed=seed)
     import_pyvrp()
     roads = VanRoads.of(travel)
-    if (total := travel.weights[assignment >= 0].sum() / van.days) > _MOST_STOPS:
+    daily = np.where(assignment >= 0, travel.weights / van.days, 0.0)
+    if (total := daily.sum()) > _MOST_STOPS:
         raise LimitError(
             f"A day has {figure(total)} stops, and at most {_MOST_STOPS:,} can be routed. If the weights "
             f"cover more than {figure(van.days)} working day(s), give the van's days (--van-days); "
             "otherwise route a smaller area."
         )
-    stops = draw_stops(travel.weights / van.days, np.random.default_rng(control.seed))
+    stops = draw_stops(daily, np.random.default_rng(control.seed))
     with stage("Routing a day's rounds") as update, control.catching_interrupt():
         backwards, depots = roads.graph.reversed(), []
         neighbours = min(_NODES_SEARCHED / roads.graph.node_count, _PAIRS_KEPT / max(total, 1))

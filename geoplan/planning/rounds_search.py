@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
+from geoplan._util.extras import import_pyvrp
 from geoplan.engine.control import Control
-from geoplan.errors import GeoplanError, LimitError
+from geoplan.errors import LimitError
 from geoplan.planning.rounds import Chains
 from geoplan.routing.nearby import Nearest
 from geoplan.van import Van
@@ -36,20 +37,6 @@ class Visits(NamedTuple):
     back: Floats
     near: Nearest
     xy: Floats
-
-
-class _MissingExtraError(GeoplanError, ImportError):
-    """An optional library is not installed."""
-
-
-def import_pyvrp() -> Any:
-    try:
-        import pyvrp
-    except ImportError as error:
-        raise _MissingExtraError(
-            'Routing the rounds needs PyVRP, which is not installed. Run: pip install "geoplan[routes]"'
-        ) from error
-    return pyvrp
 
 
 def savings_rounds(visits: Visits, van: Van) -> list[Indices]:

@@ -42,6 +42,7 @@ def plan_summary(record: PlanRecord) -> dict[str, Any]:
         "ferry_weight": record.ferry_weight or None,
         "won_today": record.won_today,
         "change": record.change and record.change._asdict(),
+        "rounds": _rounds_summary(record) if record.settings.get("van") else None,
     }
     summary: dict[str, Any] = plain(
         {
@@ -63,6 +64,13 @@ def plan_summary(record: PlanRecord) -> dict[str, Any]:
         }
     )
     return summary
+
+
+def _rounds_summary(record: PlanRecord) -> dict[str, Any]:
+    transport = {"estimated": record.costs["transport"]}
+    if record.rounds is not None:
+        transport["routed"] = record.routed_cost
+    return {how: {"transport": cost, "vans": record.vans[how].tolist()} for how, cost in transport.items()}
 
 
 def write_summary(summary: Mapping[str, Any], folder: Path) -> None:

@@ -207,3 +207,10 @@ def test_the_demo_plans_the_sample_city_with_a_proof(town):
     assert 0 <= found["gap"] <= 0.001
     assert found["served_weight"] + found["unserved_weight"] == pytest.approx(451_800, rel=0.001)
     assert "road locations, not checked lots" in (town / "geoplan-demo" / "report.html").read_text("utf-8")
+
+
+def test_routes_without_pyvrp_is_refused_before_the_search(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvrp", None)
+    monkeypatch.delattr(geoplan.Study, "solve")
+    result = run(f"solve {TOWN} -k 2 --van-capacity 9 --van-stop-minutes 2 --routes", exit_code=2)
+    assert "geoplan[routes]" in result.stderr

@@ -1,11 +1,13 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
 
 import geoplan
+from geoplan.errors import InputError
 from geoplan.planning import rounds
-from geoplan.planning.rounds import Chains, draw_stops, drive_for
+from geoplan.planning.rounds import Chains, draw_stops, drive_for, vans_for
 from geoplan.van import Van
 from tests.gridtown import lots, orders
 
@@ -61,3 +63,31 @@ def test_a_day_is_whole_stops_with_the_weights_as_their_mean():
     days = np.array([draw_stops(daily, random) for _ in range(2000)])
     assert (np.abs(days - daily) < 1).all() and set(days.sum(axis=1)) == {6, 7}
     assert days.mean(axis=0) == pytest.approx(daily, abs=0.04)
+
+
+def test_a_van_drives_whole_rounds():
+    # Ten rounds of 300 minutes, ten of 200, one and a bit, long ones that the shift ends, and none.
+    stops, minutes = np.array([600, 600, 65, 60, 0.0]), np.array([3000, 2000, 325, 1000, 0.0])
+    assert vans_for(5 * stops, 5 * minutes, Van(60, 3, days=5)).tolist() == [10, 5, 1, 3, 0]
+
+
+def test_a_van_that_can_reach_no_stop_is_refused(grid_roads):
+    study = geoplan.Study(grid_roads, orders(), lots().assign(lat=lots()["lat"] - 0.002), van=Van(9, 3, 3.01))
+    for ask in (lambda: study.solve(2), lambda: study.sweep([1, 2])):
+        with pytest.raises(InputError, match=r"can make no stop.*Lengthen the shift"):
+            ask()
+
+
+def test_a_routed_plan_holds_both_figures_when_saved_and_reopened(grid_study, tmp_path):
+    plan = grid_study.replace(van=Van(10, 2, 9, days=8), rate=0.5).solve(1)
+    assert set(plan.unserved["reason"]) == {"too far from every open site for one shift"}
+    with pytest.raises(InputError, match="Call it before saving"):
+        geoplan.load_plan(plan.save(tmp_path / "estimated")).routes()
+    day = plan.routes()
+    assert abs(day["stops"].sum() - plan.assignments["weight"].sum() / 8) < 1
+    assert json.loads((plan.save(tmp_path / "routed") / "summary.json").read_text())["rounds"] == {
+        "estimated": {"transport": plan.costs["transport"], "vans": plan.sites["vans"].tolist()},
+        "routed": {"transport": pytest.approx(0.5 * 8 * day["minutes"].sum()), "vans": [day["van"].max()]},
+    }
+    reopened = geoplan.load_plan(tmp_path / "routed")
+    assert reopened.routes()["visits"].tolist() == day["visits"].tolist() and str(reopened) == str(plan)

@@ -93,18 +93,10 @@ def _used(share: float) -> str:
     return f"{share:.1%}" if math.isfinite(share) else NONE
 
 
-def vans_needed(record: PlanRecord) -> dict[str, pd.Series]:
-    """For each depot, by how it is known."""
-    vans = {"estimated": np.ceil(record.sites["vans"] - 1e-9)}
-    if record.rounds is not None:
-        vans["routed"] = record.rounds.groupby("site")["van"].nunique().reindex(record.sites["id"]).fillna(0)
-    return vans
-
-
 def _van_columns(record: PlanRecord) -> list[Column]:
     return [
         Column("Vans", [fixed(n, 0) for n in counts], how, fixed(counts.sum(), 0))
-        for how, counts in vans_needed(record).items()
+        for how, counts in record.vans.items()
     ]
 
 

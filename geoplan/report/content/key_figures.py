@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from geoplan.record import PlanRecord
 from geoplan.report.content.change import Today, payback
-from geoplan.report.content.cost_tables import vans_needed
 from geoplan.report.content.numbers import at_most, count, percent
 from geoplan.report.content.service import Service
 from geoplan.report.content.terms import Terms
@@ -67,7 +66,7 @@ def _costs(terms: Terms, totals: Totals, today: Today | None) -> list[KeyFigure]
 
 
 def _vans(record: PlanRecord) -> KeyFigure:
-    how, vans = vans_needed(record).popitem()
+    how, vans = record.vans.popitem()
     remark = how if record.rounds is None else f"on {count(len(record.rounds), 'round')} a day"
     return KeyFigure("Vans", f"{vans.sum():,.0f}", remark)
 

@@ -255,15 +255,9 @@ def _estimate(record: PlanRecord, terms: Terms) -> str:
     sentence = f"The transport cost is an estimate of the vans' rounds{proven}."
     if record.rounds is None:
         return sentence
-    totals, routed = Totals.of(record), routed_cost(record)
+    totals, routed = Totals.of(record), record.routed_cost
     estimate = next(cost for each, cost in totals.costs.items() if each.name == "transport")
     return (
         f"{sentence} With a day's rounds routed stop by stop, it comes to {terms.cost(totals.cost(routed))}, "
         f"against the estimated {terms.price(totals.cost(estimate))}."
     )
-
-
-def routed_cost(record: PlanRecord) -> float:
-    """The transport cost of a period, if each of its days were the one that was routed."""
-    days, rate = record.settings["van"]["days"], record.settings.get("rate") or 1
-    return float(record.rounds["minutes"].sum() * days * rate)

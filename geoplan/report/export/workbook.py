@@ -16,7 +16,7 @@ from geoplan.report.content.stress_summary import robust_plan
 from geoplan.report.content.sweep_summary import best_plan, sweep_answer, sweep_proof, sweep_settings
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.totals import total_cost
-from geoplan.report.content.wording import answer, caveats, proof, routed_cost
+from geoplan.report.content.wording import answer, caveats, proof
 from geoplan.report.export.plain_columns import plain_columns
 from geoplan.report.export.xlsx import Sheet, write_sheets
 
@@ -108,7 +108,7 @@ def _plan_lines(record: PlanRecord) -> list[Line]:
 
 def _optional_lines(record: PlanRecord, terms: Terms) -> Iterator[Line]:
     if record.rounds is not None:
-        yield "Transport cost, routed", routed_cost(record), terms.cost_unit
+        yield "Transport cost, routed", record.routed_cost, terms.cost_unit
     if change := record.change:
         yield "Total cost today", float(sum(change.today["costs"].values())), terms.cost_unit
         yield "Saving in running costs", float(change.saving), terms.cost_unit
