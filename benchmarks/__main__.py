@@ -5,6 +5,7 @@ import sys
 
 NAMES = (
     "targets",
+    "metropolis",
     "command",
     "loading",
     "snapping",

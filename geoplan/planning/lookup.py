@@ -3,6 +3,7 @@
 import difflib
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,16 @@ class SiteLookup:
 
     def __init__(self, travel: Travel) -> None:
         self.frame = travel.candidates
-        self._ids = self.frame["id"].tolist()
-        self._positions = {str(site): at for at, site in enumerate(self._ids)}
-        self._positions |= {site: at for at, site in enumerate(self._ids)}
         self._off_road, self._why_left_out = set(map(str, travel.unplaced_sites)), travel.why_left_out
+
+    @cached_property
+    def _ids(self) -> list[Any]:
+        return list(self.frame["id"].tolist())
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        by_text = {str(site): at for at, site in enumerate(self._ids)}
+        return by_text | {site: at for at, site in enumerate(self._ids)}
 
     def find(self, site: Any) -> int | None:
         try:

@@ -31,6 +31,8 @@ def sweep_plans(
         sweeper = _Sweeper(question, update)
         control = question.control(sweeper.show)
         requests = sweeper.requests(ks)
+        # A k that is begun just in time still needs its first plan, and then its costing.
+        control = control.keeping_back(2 * question.travel.seconds_to_conclude)
         with control.catching_interrupt():
             replies = sweeper.replies(requests, control, executor)
         return sweeper.outcome(replies, interrupted=control.interrupted.is_set())

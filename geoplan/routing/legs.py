@@ -5,25 +5,34 @@ every node to the one at which a trip to it ends.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, indices
 from geoplan.routing.graph import Graph
 from geoplan.routing.hierarchy import Hierarchy, contract
-from geoplan.routing.paths import shortest_forest
+from geoplan.routing.paths import Forest, shortest_forest
 from geoplan.routing.phast import Rows
 
 NO_ARC = -1
 
 
-class Leg(NamedTuple):
+@dataclass(eq=False)
+class Leg:
     """``outward`` is searched from a site's departure node to a client's arrival node; ``inward`` back."""
 
     outward: Graph
     inward: Graph
+    _latest: tuple[Indices, Forest] | None = None
+
+    def forest(self, nodes: Indices) -> Forest:
+        """Outward from ``nodes``. The latest is kept, since costing a plan asks for it again and again."""
+        latest = self._latest
+        if latest is None or not np.array_equal(latest[0], nodes):
+            latest = self._latest = nodes.copy(), shortest_forest(self.outward, nodes)
+        return latest[1]
 
 
 class Legs:
@@ -74,7 +83,8 @@ class Legs:
             if (there.head[ours] == back.head[theirs]).all() and (
                 there.cost[ours] == back.cost[theirs]
             ).all():
-                return [Leg(*(side._replace(cost=2 * side.cost) for side in self.there))]
+                out, into = (side._replace(cost=2 * side.cost) for side in (there, self.there.inward))
+                return [Leg(out, into)]
         return [self.there, self.back]
 
     def rows(self, backward: tuple[bool, ...], check: Callable[[], None]) -> Rows:

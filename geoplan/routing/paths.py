@@ -24,12 +24,17 @@ class Forest(NamedTuple):
     order: Indices
 
 
-def shortest_forest(graph: Graph, sources: ArrayLike, head_start: Floats | None = None) -> Forest:
-    """Ties go by a fixed order. ``head_start`` is each source's own cost, 0 by default."""
+def shortest_forest(
+    graph: Graph, sources: ArrayLike, head_start: Floats | None = None, until: float = np.inf
+) -> Forest:
+    """Ties go by a fixed order. ``head_start`` is each source's own cost, 0 by default.
+
+    Nodes that cost ``until`` or more are not reached, and are given that cost.
+    """
     nodes = np.array(sources, np.int32)
     first_cost = np.zeros(len(nodes)) if head_start is None else np.array(head_start, np.float64)
     forest = Forest(
-        np.full(graph.node_count, np.inf), *(np.full(graph.node_count, -1, np.int32) for _ in range(4))
+        np.full(graph.node_count, until), *(np.full(graph.node_count, -1, np.int32) for _ in range(4))
     )
     room = len(nodes) + len(graph.head) + 1
     reached = _dijkstra(graph, nodes, first_cost, forest, np.empty(room), np.empty(room, np.int32))

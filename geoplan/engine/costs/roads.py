@@ -18,6 +18,7 @@ from geoplan.routing.paths import shortest_forest
 from geoplan.routing.phast import bytes_needed
 
 _BUFFER_PAIRS = 1_000_000
+_FIRST_SLACK, _SLACK_GROWTH = 0.1, 1.8
 # Contraction takes about as long as this many searches of the whole graph, and its kernels must be loaded.
 _TREES_WORTH_A_HIERARCHY, _NODES_WORTH_A_HIERARCHY = 300, 25_000_000
 _TIME_FOR_A_HIERARCHY = 0.7
@@ -48,6 +49,8 @@ class RoadCosts(Costs):
         self._ends = self._roads.arrival[self.client_nodes]
         self._clients = ByNode.at(self._ends, self.graph.node_count)
         self._without_spurs: tuple[Legs, Indices, Floats, float] | None = None
+        self._reach: tuple[Indices, Indices, Mask] | None = None
+        self._latest_nearest: tuple[Indices, Indices, Floats] = indices([-1]), indices([]), np.zeros(0)
         self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
     def between(self, client_nodes: Indices, site_nodes: Indices, direction: str) -> "RoadCosts":
@@ -76,26 +79,39 @@ class RoadCosts(Costs):
     def column_work(self) -> int:
         return max(self.shape[0], self.graph.node_count)
 
-    def _limits(self, caps: Floats) -> list[Floats]:
-        """For each leg and node, the cost past which no path through the node reaches a client in time."""
+    def _limits(self, caps: Floats, floors: list[Floats] | None = None) -> list[Floats]:
+        """For each leg and node, the cost past which no path through the node reaches a client in time.
+
+        ``floors`` are the least that each leg costs each client, which is not left for the other leg.
+        """
         if np.isinf(caps).all():
             return [np.full(self.graph.node_count, np.inf) for _ in self._legs]
         known_caps, limits = self._latest_limits
-        if not np.array_equal(caps, known_caps):
-            # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
-            wanted = np.flatnonzero(caps > 0)
-            head_start = -np.minimum(caps[wanted] * (1 + _ROUNDING), np.finfo(float).max / 2)
-            limits = [-shortest_forest(back, self._ends[wanted], head_start).cost for _, back in self._legs]
+        if floors is None and np.array_equal(caps, known_caps):
+            return limits
+        wanted, limits = np.flatnonzero(caps > 0), []
+        # The slack covers rounding, since a limit and a path sum the same arcs from opposite ends.
+        most = np.minimum(caps[wanted] * (1 + _ROUNDING), np.finfo(float).max / 2)
+        for at, leg in enumerate(self._legs):
+            spent = 0.0 if floors is None or len(floors) == 1 else floors[1 - at][wanted]
+            limits.append(-shortest_forest(leg.inward, self._ends[wanted], spent - most, until=0.0).cost)
+        if floors is None:
             self._latest_limits = caps.copy(), limits
         return limits
 
+    def _floors(self, sites: Indices) -> list[Floats]:
+        """For each leg, each client's cost from the site that is nearest on that leg."""
+        return [leg.forest(self.site_nodes[sites]).cost[self._ends] for leg in self._legs]
+
     def _workspaces(self, limits: list[Floats]) -> list[BucketSearch]:
         legs = zip(self._legs, limits, strict=True)
-        return [BucketSearch.over(out, self._bucket, limit) for (out, _), limit in legs]
+        return [BucketSearch.over(leg.outward, self._bucket, limit) for leg, limit in legs]
 
-    def _visit_at_once(self, sites: Indices, batch: slice, caps: Floats, visitor: Visitor) -> None:
+    def _visit_at_once(
+        self, sites: Indices, batch: slice, caps: Floats, limits: list[Floats], visitor: Visitor
+    ) -> None:
         caps, count = np.array(caps, np.float64), batch.stop - batch.start
-        limits, runs = self._limits(caps), iter(spans(count, thread_count() * (1 if count < 64 else 4)))
+        runs = iter(spans(count, thread_count() * (1 if count < 64 else 4)))
         room = min(len(caps) * count, _BUFFER_PAIRS) + len(caps) + 1
 
         def work(_: int) -> None:
@@ -117,15 +133,18 @@ class RoadCosts(Costs):
 
     def visit(self, sites: Indices, caps: Floats, visitor: Visitor, control: Control | None = None) -> None:
         for batch in self._batches(len(sites), control):
-            self._visit_at_once(sites, batch, caps, visitor)
+            self._visit_at_once(sites, batch, caps, self._limits(caps), visitor)
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
+        return self._columns(sites, caps, self._limits(caps))
+
+    def _columns(self, sites: Indices, caps: Floats, limits: list[Floats]) -> Columns:
         pieces: dict[int, Columns] = {}
 
         def keep(run: slice | Offsets, piece: Columns) -> None:
             pieces[np.r_[run][0]] = Columns(piece.start.copy(), piece.client.copy(), piece.cost.copy())
 
-        self._visit_at_once(sites, slice(0, len(sites)), caps, keep)
+        self._visit_at_once(sites, slice(0, len(sites)), caps, limits, keep)
         return Columns.joined([pieces[first] for first in sorted(pieces)])
 
     def preprocessed(self, trees: float, control: Control) -> Costs:
@@ -152,16 +171,41 @@ class RoadCosts(Costs):
         return SweptCosts(self, roads, rows, self.client_nodes, sites, head_start, ByNode(each, each[:-1]))
 
     def nearest(self, sites: Indices) -> tuple[Indices, Floats]:
-        if len(self._legs) > 1:
-            return super().nearest(sites)
-        forest = shortest_forest(self._legs[0][0], self.site_nodes[sites])
-        return indices(np.append(sites, -1)[forest.source[self._ends]]), forest.cost[self._ends]
+        if len(self._legs) == 1:
+            return self.nearly_nearest(sites)
+        known_sites, site, cost = self._latest_nearest
+        if not np.array_equal(sites, known_sites):
+            site, cost = self.nearly_nearest(sites)
+            there, back = (leg.forest(self.site_nodes[sites]).source[self._ends] for leg in self._legs)
+            # A site that is the nearest on both legs is so for the round trip, which settles most clients.
+            doubtful = (there != back) | np.isinf(cost)
+            found = self._cheapest_round_trips(sites, doubtful, cost, 1)
+            site[doubtful], cost[doubtful] = found.site[doubtful], found.first[doubtful]
+            self._latest_nearest = sites.copy(), site, cost
+        return site.copy(), cost.copy()
 
     def nearly_nearest(self, sites: Indices) -> tuple[Indices, Floats]:
         """Each leg from its own nearest site."""
-        forests = [shortest_forest(leg.outward, self.site_nodes[sites]) for leg in self._legs]
-        site = indices(np.append(sites, -1)[forests[0].source[self._ends]])
-        return site, sum((forest.cost[self._ends] for forest in forests), np.zeros(len(site)))
+        site = indices(np.append(sites, -1)[self._legs[0].forest(self.site_nodes[sites]).source[self._ends]])
+        return site, sum(self._floors(sites), np.zeros(len(site)))
+
+    def _cheapest_round_trips(self, sites: Indices, pending: Mask, guess: Floats, count: int) -> TwoNearest:
+        """Search a little beyond ``guess``, then farther for clients that lack ``count`` sites, 1 or 2."""
+        found, floors = TwoNearest.within(np.full(self.shape[0], np.inf)), self._floors(sites)
+        # Looking for a site that does not exist would take every search to the end of the roads.
+        client_group, site_group, reaches = self.reach_groups()
+        wanted = np.minimum(reaches @ np.bincount(site_group[sites], minlength=reaches.shape[1]), count)
+        pending = pending & (wanted[client_group] > 0) & np.isfinite(guess)
+        slack = self._bucket + _FIRST_SLACK * (np.median(guess[pending]) if pending.any() else 0.0)
+        while pending.any():
+            caps = np.where(pending, guess + slack, 0.0)
+            found.site[pending], found.first[pending], found.second[pending] = -1, np.inf, np.inf
+            columns = self._columns(sites, caps, self._limits(caps, floors))
+            found.add(columns, np.arange(len(sites), dtype=np.int32), indices(sites))
+            pending &= np.isinf(np.where(wanted[client_group] == 1, found.first, found.second))
+            pending &= np.isfinite(caps)
+            slack *= _SLACK_GROWTH
+        return found
 
     def along(self, site_of_client: Indices) -> Floats:
         if (site_of_client < 0).all():
@@ -169,10 +213,17 @@ class RoadCosts(Costs):
         return self.trips(site_of_client, np.zeros(self.graph.arc.max(initial=0) + 1))[0]
 
     def two_nearest(self, sites: Indices) -> TwoNearest:
-        if len(self._legs) > 1:
-            return super().two_nearest(sites)
-        graph, nodes = self._legs[0][0], self.site_nodes[sites]
-        first, tail = shortest_forest(graph, nodes), graph.tail
+        by_leg = [self._two_nearest_on(leg, sites) for leg in self._legs]
+        if len(by_leg) == 1:
+            return by_leg[0]
+        there, back = by_leg
+        guess = there.second + back.second
+        guess = np.where(np.isfinite(guess), guess, there.first + back.first)
+        return self._cheapest_round_trips(sites, np.ones(len(guess), bool), guess, 2)
+
+    def _two_nearest_on(self, leg: Leg, sites: Indices) -> TwoNearest:
+        graph, nodes = leg.outward, self.site_nodes[sites]
+        first, tail = leg.forest(nodes), graph.tail
         # The second-nearest site's path last enters the catchment at its border, or begins inside it.
         border = first.source[tail] != first.source[graph.head]
         coincident = nodes[first.source[nodes] != np.arange(len(nodes))]
@@ -191,11 +242,11 @@ class RoadCosts(Costs):
         sites = indices(np.unique(site_of_client[site_of_client >= 0]))
         pending = site_of_client >= 0
         # Most clients go to their nearest site, so short searches come first and widen only for the rest.
-        caps = self.nearest(sites)[1] * (1 + _ROUNDING) + self._bucket
+        caps, floors = self.nearest(sites)[1] * (1 + _ROUNDING) + self._bucket, self._floors(sites)
         for stretch in (1.0, 3.0, np.inf):
             clients = np.flatnonzero(pending)
             if len(clients):
-                limits = self._limits(np.where(pending, caps * stretch, 0.0))
+                limits = self._limits(np.where(pending, caps * stretch, 0.0), floors)
                 if self.direction == "round-trip" and len(limits) == 1:
                     limits = [limits[0] / 2] * 2
                 travel[clients], other[clients] = self._trace(clients, site_of_client, arc_values, limits)
@@ -215,7 +266,7 @@ class RoadCosts(Costs):
 
         def follow(run: slice) -> None:
             sums, stack = np.full(self.graph.node_count, np.nan), np.empty(self.graph.node_count, np.int32)
-            for (graph, _), limit in zip(legs, limits, strict=True):
+            for graph, limit in zip((leg.outward for leg in legs), limits, strict=True):
                 space = BucketSearch.over(graph, self._bucket, limit)
                 tail, values = graph.tail, arc_values[graph.arc]
                 for group in groups[run]:
@@ -268,6 +319,10 @@ class RoadCosts(Costs):
         return self.between(self.site_nodes, self.client_nodes, direction)
 
     def reach_groups(self) -> tuple[Indices, Indices, Mask]:
+        self._reach = self._reach or self._find_reach()
+        return self._reach
+
+    def _find_reach(self) -> tuple[Indices, Indices, Mask]:
         # Nodes of one strongly connected component reach the same others, so the condensation is searched.
         graph, arrival, part = self._roads.condensed()
         client_parts, part_of_client = np.unique(part[self.client_nodes], return_inverse=True)

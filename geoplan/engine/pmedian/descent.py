@@ -30,7 +30,7 @@ _LEAST_GAIN = 3
 def first_incumbent(seeder: Seeder, control: Control, start: Indices | None) -> Incumbent:
     """Any plan with the right number of sites. No time limit applies: there must be something to return."""
     problem = seeder.problem
-    sites = seeder.first_plan(start)
+    sites = seeder.first_plan(start, control)
     if problem.k is not None and len(sites) > problem.k:
         ceiling = Incumbent(problem, control.for_step(), sites, 0.0).ceiling
         sites = swap_search(Restricted.of(problem, sites, ceiling, Control()), sites, control)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
+from geoplan.engine.control import Control
 from geoplan.engine.pmedian.incumbent import Incumbent
 from geoplan.engine.pmedian.restricted import Restricted, in_total
 from geoplan.engine.problem import NO_QUOTA, Problem, Quota
@@ -25,8 +26,11 @@ class Seeder:
     def _paid(self, travel: Floats) -> Floats:
         return in_total(np.minimum(travel, self.problem.penalty), self.problem.weights)
 
-    def _paid_with(self, chosen: Mask) -> Floats:
-        return self._paid(self.problem.costs.nearest(indices(np.flatnonzero(chosen)))[1])
+    def _paid_with(self, chosen: Mask, *, hurried: bool) -> Floats:
+        costs = self.problem.costs
+        return self._paid(
+            (costs.nearly_nearest if hurried else costs.nearest)(indices(np.flatnonzero(chosen)))[1]
+        )
 
     def trivial_bound(self) -> float:
         """Every client at its closest site, and the cheapest sites to open."""
@@ -49,7 +53,7 @@ class Seeder:
             more[free if count >= len(free) else free[np.argpartition(arrival, count)[:count]]] = True
         return more
 
-    def first_plan(self, start: Indices | None) -> Indices:
+    def first_plan(self, start: Indices | None, control: Control | None = None) -> Indices:
         """Grow ``start`` as k-means++ would, but in batches, to k sites or until growing stops paying."""
         problem, quota = self.problem, self.problem.quota
         chosen = problem.required.copy()
@@ -61,7 +65,7 @@ class Seeder:
         most = problem.k or len(quota.admitted(np.flatnonzero(~problem.excluded)))
         earlier, earlier_cost = chosen, np.inf
         while (count := int(chosen.sum())) < most:
-            paid = self._paid_with(chosen)
+            paid = self._paid_with(chosen, hurried=bool(problem.k and control and control.expired))
             cost = float(paid.sum() + problem.opening[chosen].sum())
             if problem.k is None and np.isfinite(earlier_cost) and cost >= earlier_cost:
                 return indices(np.flatnonzero(earlier))

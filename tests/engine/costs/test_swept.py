@@ -82,6 +82,20 @@ def test_on_a_grid_only_the_last_digits_differ_from_the_plain_searches(direction
     np.testing.assert_allclose(*savings, rtol=1e-13)
 
 
+@pytest.mark.parametrize("count", [1, 2, 40])
+def test_the_nearest_sites_on_a_grid_are_those_of_the_whole_matrix(direction, count):
+    rng = np.random.default_rng(count)
+    roads, sites = grid(30, direction, rng), rng.choice(900, count, replace=False).astype(np.int32)
+    block = np.c_[roads.dense(sites), np.full(900, np.inf)]
+    site, (first, second) = sites[block.argmin(axis=1)], np.sort(block).T[:2]
+    for found, expected in zip(
+        (*roads.nearest(sites), *roads.two_nearest(sites), roads.along(site)),
+        (site, first, site, first, second, first),
+        strict=True,
+    ):
+        assert np.array_equal(found, expected)
+
+
 def test_a_group_is_no_dearer_than_any_member(direction):
     for seed in range(12):
         roads, trips, _ = random_roads(seed, direction, site_count=100)

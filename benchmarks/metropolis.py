@@ -1,0 +1,209 @@
+"""Hard questions on large cities, and the time limit. Times include snapping and shortest paths."""
+
+import argparse
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+import geoplan
+from benchmarks.common import Row, peak_gigabytes, print_rows, require, timed
+from benchmarks.planar_cities import roads_of
+from benchmarks.scale import at_junctions
+from geoplan._util.arrays import indices
+from geoplan.engine.control import Control
+from geoplan.engine.pmedian.bounding import ColumnGeneration
+from geoplan.engine.pmedian.descent import descend, first_incumbent
+from geoplan.engine.pmedian.search import for_search
+from geoplan.engine.pmedian.seeding import Seeder, first_multipliers
+from geoplan.engine.problem import Problem
+
+Part = Callable[[], Iterator[Row]]
+
+
+def study_of(city: str, sites: int | None = None, direction: str = "outbound") -> geoplan.Study:
+    """Every junction is demand. ``sites`` are drawn from the junctions; ``None`` takes them all."""
+    candidates = "all" if sites is None else at_junctions(city, sites)
+    return geoplan.Study(roads_of(city), "all", candidates, direction=direction)
+
+
+def _solved(city: str, sites: int | None, direction: str, **question: float) -> tuple[geoplan.Plan, float]:
+    roads_of(city)
+    return timed(lambda: study_of(city, sites, direction).solve(**question))
+
+
+def _name(city: str, sites: int | None) -> str:
+    return f"{city}, every node × {'every node' if sites is None else f'{sites:,} sites'}"
+
+
+def round_trips(city: str, sites: int | None, gap: float, times: float) -> Iterator[Row]:
+    (_, one_way), (plan, both) = (
+        _solved(city, sites, way, k=10, gap=gap) for way in ("outbound", "round-trip")
+    )
+    yield Row(
+        f"Round trips, {_name(city, sites)}, k = 10",
+        f"{gap:.1%} in {times:g} times the one-way time",
+        f"{plan.gap:.3%} in {both / one_way:.1f} times ({both:.1f} s)",
+        plan.gap <= gap and both <= times * one_way,
+    )
+
+
+def every_node(city: str, k: int, gap: float, seconds: float, seeds: int = 1) -> Iterator[Row]:
+    for seed in range(seeds):
+        plan, taken = _solved(city, None, "outbound", k=k, gap=gap, time_limit=seconds, seed=seed)
+        yield Row(
+            f"{_name(city, None)}, k = {k}" + f", seed {seed}" * (seeds > 1),
+            f"{gap:.1%} in {seconds:g} s, 8 GB",
+            f"{plan.gap:.2%} in {taken:.0f} s, {peak_gigabytes():.1f} GB",
+            plan.gap <= gap and taken <= seconds and peak_gigabytes() <= 8,
+        )
+
+
+def _fractional_cost(study: geoplan.Study, k: int) -> float:
+    """The cost of a feasible point of the LP relaxation, which no multipliers can prove more than."""
+    costs, weights = study._travel.costs(), study._travel.weights
+    weights = weights * (costs.nearest(indices(range(costs.shape[1])))[0] >= 0)
+    none, free = np.zeros(costs.shape[1], bool), np.zeros(costs.shape[1])
+    costs = for_search(costs, costs.shape[1], k, Control())
+    problem = Problem(costs, weights, k, free, np.full(len(weights), np.inf), none, none)
+    seeder = Seeder(problem, np.random.default_rng(0))
+    incumbent = first_incumbent(seeder, Control(), None)
+    restricted = descend(incumbent, seeder)
+    master = ColumnGeneration(incumbent, seeder, restricted, first_multipliers(incumbent, restricted))
+    for round_number in range(12):
+        if round_number:
+            master.renew(every_site=False)
+        master.maximise(0.0, thorough=round_number >= 10)
+        master.price()
+    # Each client fills its unit from the nearest sites, taking no more of one than is open.
+    used = indices(np.flatnonzero(master.usage))
+    share, trips = (
+        np.minimum(k * master.usage[used] / master.usage.sum(), 1.0),
+        costs.dense(used)[weights > 0],
+    )
+    order = trips.argsort(axis=1)
+    filled = np.minimum(share[order].cumsum(axis=1), 1.0)
+    require(bool((filled[:, -1] > 1 - 1e-9).all()), "the fractional plan leaves out demand")
+    taken = np.diff(filled, axis=1, prepend=0.0)
+    paid = taken * np.where(taken > 0, np.take_along_axis(trips, order, axis=1), 0.0)
+    return float(weights[weights > 0] @ paid.sum(axis=1))
+
+
+def street_grid(city: str, k: int) -> Iterator[Row]:
+    plan, seconds = _solved(city, None, "outbound", k=k, time_limit=60)
+    own = 1 - _fractional_cost(study_of(city), k) / plan.objective
+    yield Row(
+        f"{_name(city, None)}, k = {k}",
+        "0.1% in 60 s, or within 0.02% of what the LP relaxation allows",
+        f"{plan.gap:.3%} in {seconds:.0f} s; a fractional plan is {own:.3%} cheaper",
+        plan.gap <= max(0.001, own + 0.0002) and seconds <= 60,
+    )
+
+
+def time_limits(city: str, sites: int | None, direction: str, limit: float) -> Iterator[Row]:
+    """Each call has a new study, so that none finds the hierarchy built."""
+    work = f"{_name(city, sites)}, {direction}"
+    study = study_of(city, sites, direction)
+    plan, seconds = timed(partial(study.solve, 20, gap=0, time_limit=limit))
+    trivial = study.solve(20, time_limit=1e-9).lower_bound
+    allowed = limit + max(1.0, 0.1 * limit)
+    yield Row(
+        f"{work}: `solve(20, gap=0, time_limit={limit:g})`",
+        f"{allowed:g} s, and more than the trivial bound",
+        f"{seconds:.1f} s, {plan.gap:.1%} against {1 - trivial / plan.objective:.1%}",
+        seconds <= allowed and plan.lower_bound > trivial,
+    )
+    study = study_of(city, sites, direction)
+    seconds = timed(partial(study.sweep, range(5, 25), gap=0, time_limit=limit))[1]
+    yield Row(f"{work}: a sweep in {limit:g} s", f"{allowed:g} s", f"{seconds:.1f} s", seconds <= allowed)
+
+
+def interrupts(city: str, direction: str, moments: tuple[float, ...]) -> Iterator[Row]:
+    delays = []
+    for moment in moments:
+        study = study_of(city, None, direction)
+        timer = threading.Timer(moment, signal.raise_signal, [signal.SIGINT])
+        began = time.perf_counter()
+        timer.start()
+        try:
+            study.solve(20, gap=0)
+        finally:
+            timer.cancel()
+        delays.append(time.perf_counter() - began - moment)
+    yield Row(
+        f"{_name(city, None)}, {direction}: Ctrl-C after {', '.join(f'{it:g}' for it in moments)} s",
+        "ends within 2 s",
+        f"at most {max(delays):.1f} s",
+        max(delays) <= 2,
+    )
+
+
+def sweeps_against_searches(city: str, direction: str, k: int) -> Iterator[Row]:
+    """The searches price a sample of the sites, and their time is scaled up."""
+    travel, rng = study_of(city, None, direction)._travel, np.random.default_rng(0)
+    plain, weights = travel.costs(), travel.weights
+    sites = indices(rng.permutation(plain.shape[1]))
+    radii = plain.nearest(sites[:k])[1]
+    radii, sample = np.minimum(radii, 2 * np.median(radii)), sites[: 100 * k]
+    swept, building = timed(lambda: plain.preprocessed(np.inf, Control()))
+    saving, sweeping = timed(lambda: swept.savings(sites, radii, weights, Control()))
+    expected, searching = timed(lambda: plain.savings(sample, radii, weights, Control()))
+    require(np.allclose(saving[: len(sample)], expected, rtol=1e-12), "sweeps and searches price differently")
+    searching *= len(sites) / len(sample)
+    yield Row(
+        f"Pricing every site, {_name(city, None)}, {direction}, k = {k}",
+        "sweeps beat searches",
+        f"{sweeping:.1f} s against {searching:.0f} s, after {building:.1f} s of contraction",
+        building + sweeping < searching,
+    )
+
+
+PARTS: dict[str, list[Part]] = {
+    "round-trips": [partial(round_trips, "Porto", None, 0.002, 4)],
+    "round-trips-1000": [partial(round_trips, "Porto", 1000, 0.001, 2.5)],
+    "new-york-20": [partial(every_node, "New York", 20, 0.005, 120, seeds=3)],
+    "new-york-8": [partial(every_node, "New York", 8, 0.01, 180)],
+    "new-york-100": [partial(every_node, "New York", 100, 0.003, 60)],
+    "columbus": [partial(street_grid, "Columbus", k) for k in (10, 20)],
+    "time-limit": [
+        partial(time_limits, "Porto", None, "round-trip", 10),
+        partial(time_limits, "New York", None, "outbound", 10),
+        partial(time_limits, "New York", 2000, "round-trip", 10),
+    ],
+    "interrupt": [
+        partial(interrupts, "Porto", "round-trip", (1, 3, 6)),
+        partial(interrupts, "New York", "outbound", (2, 6, 15)),
+    ],
+    "hierarchy": [
+        partial(sweeps_against_searches, "Porto", "round-trip", 10),
+        partial(sweeps_against_searches, "New York", "outbound", 20),
+    ],
+}
+
+SMOKE: list[Part] = [
+    partial(round_trips, "Sample city", 200, 0.01, 4),
+    partial(time_limits, "Sample city", 200, "inbound", 0.5),
+    partial(sweeps_against_searches, "Sample city", "outbound", 10),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="run these parts alone")
+    parser.add_argument("--smoke", action="store_true", help="tiny cases, which only wrong results fail")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", geoplan.GeoplanWarning)
+    if not options.smoke:
+        # Compiles the kernels, or loads them, before any clock starts.
+        geoplan.solve_matrix(np.random.default_rng(0).random((40, 25)), k=4, gap=0)
+        study_of("Sample city", None, "round-trip").solve(50)
+    parts = SMOKE if options.smoke else [part for name in options.only for part in PARTS[name]]
+    print_rows((row for part in parts for row in part()), smoke=options.smoke)
+
+
+if __name__ == "__main__":
+    main()
