@@ -13,6 +13,7 @@ NAMES = (
     "goals",
     "capacities",
     "rounds",
+    "cost_model",
     "sweep",
     "report",
     "planar_speed",
