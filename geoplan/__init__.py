@@ -29,6 +29,7 @@ __all__ = [
     "Plan",
     "RoadNetwork",
     "Solution",
+    "Stress",
     "Study",
     "Sweep",
     "Van",
@@ -39,6 +40,7 @@ __all__ = [
     "planarize",
     "sample_city",
     "solve_matrix",
+    "stress",
 ]
 
 _HOMES = {
@@ -46,6 +48,7 @@ _HOMES = {
     "Plan": "plan",
     "RoadNetwork": "ingest.network",
     "Solution": "matrix",
+    "Stress": "scenarios",
     "Study": "study",
     "Sweep": "sweep",
     "Van": "van",
@@ -56,6 +59,7 @@ _HOMES = {
     "planarize": "ingest.planarise",
     "sample_city": "sample",
     "solve_matrix": "matrix",
+    "stress": "scenarios",
 }
 
 if TYPE_CHECKING:
@@ -67,6 +71,7 @@ if TYPE_CHECKING:
     from geoplan.matrix import Solution, solve_matrix
     from geoplan.plan import Plan, load_plan
     from geoplan.sample import sample_city
+    from geoplan.scenarios import Stress, stress
     from geoplan.study import Study
     from geoplan.sweep import Sweep
     from geoplan.van import Van

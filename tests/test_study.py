@@ -228,7 +228,7 @@ def test_no_demand_vanishes_on_islands_or_off_the_roads(tmp_path):
     for plan in (one, two):
         assert plan.served_weight + plan.unserved_weight == WHOLE + 7
     with pytest.warns(GeoplanWarning, match="No open site can reach"):
-        curve = study.sweep([1, 2])
+        curve = study.sweep([1, 2], min_island=0)
     assert curve[1].objective < curve[2].objective
     assert curve.cheapest is curve[2]
 
