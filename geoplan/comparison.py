@@ -224,9 +224,8 @@ def _tables(records: Mapping[str, PlanRecord]) -> tuple[pd.DataFrame, pd.DataFra
 
 def _moves(before: pd.DataFrame, plan: PlanRecord) -> pd.DataFrame:
     key = ["id", "x", "y", "repeat"]
-    return (
-        _demand(plan).merge(before.drop(columns="weight"), on=key, suffixes=("", "_before")).drop(columns=key)
-    )
+    moves = _demand(plan).merge(before.drop(columns="weight"), on=key, suffixes=("", "_before"))
+    return moves.drop(columns=["id", "repeat"])
 
 
 def _changes(base: PlanRecord, plan: PlanRecord, moves: pd.DataFrame | None) -> dict[str, Any]:

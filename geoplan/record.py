@@ -230,8 +230,8 @@ class ComparisonRecord:
     ``unserved_cost`` (the penalty), ``saving``, ``saving_share``, ``opened`` and ``closed``
     (lists of ids), ``moved_weight``, ``mean_travel``, ``worst_travel``, ``mean_travel_change``,
     ``served_weight``, ``unserved_weight``. ``moves`` has a row for each later ``plan`` and each demand row
-    that it shares with the first: ``weight``, ``site``, ``travel``, ``site_before`` and ``travel_before``,
-    which are missing where the row is unserved.
+    that it shares with the first: ``x``, ``y``, ``weight``, and ``site``, ``travel``, ``site_before`` and
+    ``travel_before``, which are missing where the row is unserved.
     """
 
     table: pd.DataFrame

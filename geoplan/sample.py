@@ -3,6 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
+# Beside the sample city's files: the demo's firm. A report that rests on it says that it is invented.
+INVENTED_DEPOTS, INVENTED_SUPPLY = "invented_depots.csv", "invented_supply.csv"
+
 
 class SampleCity(NamedTuple):
     """The paths of the roads, and of the zones whose ``population`` column is the demand."""

@@ -35,11 +35,22 @@ from geoplan.cli.parsing import Command
 from geoplan.cli.scenarios import read_scenarios, studies_from
 from geoplan.cli.session import Output, session
 from geoplan.errors import InputError
+from geoplan.sample import INVENTED_DEPOTS, INVENTED_SUPPLY
 
 _Work: TypeAlias = Callable[[Command, Options], None]
 _COMMANDS: dict[str, Command] = {}
 _TOWN = "--network city.osm.pbf --demand orders.csv --candidates lots.csv"
 _INPUTS = ("network", "place", "demand", "candidates")
+_INVENTED_COSTS = {
+    "currency": "$",
+    "period": "year",
+    "rate": 0.6,
+    "supply_rate": 0.04,
+    "opening_cost": 70_000,
+    "setup_cost": 150_000,
+    "closing_cost": 40_000,
+    "horizon": 5,
+}
 
 app = typer.Typer(
     help="Choose warehouse sites on a city's real roads, with a proof of how close to optimal the plan is.",
@@ -101,13 +112,16 @@ def _command(
     replace(OUT, help="Where to save the report. Default: geoplan-demo."),
 )
 def demo(_: Command, options: Options) -> None:
-    """Plan the sample city, Coquimbo and La Serena, offline."""
+    """Plan an invented firm's depots in the sample city, offline."""
     city = geoplan.sample_city()
-    sample = {"network": str(city.network), "demand": str(city.demand), "weight": "population"}
-    options = {"k": 5, "out": "geoplan-demo", **sample, **options}
+    files = {"network": city.network, "demand": city.demand}
+    files |= {"supply": city.network.with_name(INVENTED_SUPPLY)}
+    sample: Options = {name: str(path) for name, path in files.items()}
+    sample |= {"today": [str(city.network.with_name(INVENTED_DEPOTS))], "weight": "population"}
+    options = {"k": 5, "out": "geoplan-demo", **sample, **_INVENTED_COSTS, **options}
     # Its study.toml is one for `solve`, as a pattern for the user's own.
-    output = Output(_COMMANDS["solve"], options)
-    output.deliver(arguments.study_from(options).solve(options["k"]))
+    output, study = Output(_COMMANDS["solve"], options), arguments.study_from(options)
+    output.deliver(study.solve(options["k"], **arguments.question_from(options, study)))
 
 
 @_command(

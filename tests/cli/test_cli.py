@@ -22,7 +22,7 @@ FILES |= {"sites.csv", "assignments.csv", "unserved.csv"}
 def test_solve_prints_the_table_and_saves_every_file(town, grid_study):
     plan, result = grid_study.solve(k=3, gap=0), run(f"solve {TOWN} -k 3 --gap 0 --out new")
     assert all(site in result.stdout for site in plan.sites["id"])
-    assert "no choice of 3 of these 8 sites" in result.stdout
+    assert "no choice of 3 of the 8 possible sites" in result.stdout
     assert "report.html" in result.stderr
     assert {path.name for path in (town / "new").iterdir()} >= FILES
     saved = json.loads((town / "new" / "summary.json").read_text())
@@ -206,7 +206,12 @@ def test_the_demo_plans_the_sample_city_with_a_proof(town):
     assert len(found["sites"]) == 5
     assert 0 <= found["gap"] <= 0.001
     assert found["served_weight"] + found["unserved_weight"] == pytest.approx(451_800, rel=0.001)
-    assert "road locations, not checked lots" in (town / "geoplan-demo" / "report.html").read_text("utf-8")
+    assert len(found["change"]["keep"] + found["change"]["close"]) == 4
+    assert found["change"]["saving"] > 0
+    report = town / "geoplan-demo" / "report.html"
+    assert "road locations, not checked lots" in report.read_text("utf-8")
+    assert "all its costs are invented" in report.read_text("utf-8")
+    assert report.stat().st_size < 3e6
 
 
 def test_routes_without_pyvrp_is_refused_before_the_search(monkeypatch):

@@ -63,5 +63,5 @@ def test_a_new_goal_is_told_in_its_own_words(monkeypatch):
     record = plan()
     record = replace(record, objective=3.5, lower_bound=3.219, settings={**record.settings, "goal": "quick"})
     assert wording.answer(record) == "Open 3 depots: trips take 3.5 min."
-    assert wording.proof(record) == "No choice of 3 of these 5 sites gets below 3.21 min."
+    assert wording.proof(record) == "No choice of 3 of the 5 possible sites gets below 3.21 min."
     assert cost_basis(record).endswith("chosen for the trips, not for cost.")

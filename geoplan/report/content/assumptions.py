@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from geoplan.record import PlanRecord
 from geoplan.report.content.numbers import amount, count, exact, percent
-from geoplan.report.content.plain_words import plain_warnings, price
+from geoplan.report.content.plain_words import plain_warnings, price, source_name
 from geoplan.report.content.plan_tables import unserved_table
 from geoplan.report.content.table import Table
 from geoplan.report.content.terms import WAYS, Terms
@@ -71,7 +71,7 @@ def assumptions(record: PlanRecord) -> list[tuple[str, str]]:
 
 
 def _source(name: object, words: Mapping[str, str]) -> str:
-    return words.get(str(name), f"from {in_sentence(name)}")
+    return words.get(str(name), f"from {source_name(name)}")
 
 
 def _demand(record: PlanRecord, terms: Terms) -> Iterator[str]:
@@ -90,6 +90,8 @@ def _sites(record: PlanRecord, terms: Terms) -> Iterator[str]:
         return
     source = _source(setting("candidates"), _CANDIDATES)
     yield f"Chosen among {count(len(record.candidates), 'candidate')}, {source}."
+    if setting("today"):
+        yield "Today's depots count among them, and may stay or close."
     if setting("required"):
         yield f"{count(len(setting('required', ())), 'site')} had to be in the plan."
     if setting("excluded"):
@@ -105,11 +107,11 @@ def _sites(record: PlanRecord, terms: Terms) -> Iterator[str]:
 def _travel(record: PlanRecord, terms: Terms) -> Iterator[str]:
     setting, by_time = record.settings.get, terms.travel_column == "minutes"
     if setting("travel"):
-        named = "" if setting("travel") == "the travel table" else f" ({in_sentence(setting('travel'))})"
+        named = "" if setting("travel") == "the travel table" else f" ({source_name(setting('travel'))})"
         yield f"Every trip is as the travel table gives it{named}."
         return
     vehicle = _VEHICLES.get(setting("profile", "drive"), "")
-    roads = f"on the roads of {in_sentence(setting('network'))}"
+    roads = f"on the roads of {source_name(setting('network'))}"
     yield f"Every trip takes the {'quickest' if by_time else 'shortest'} route {vehicle}, {roads}."
     if by_time:
         delays = ", with usual delays at junctions and signals" if setting("delays") else ""

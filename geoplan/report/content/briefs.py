@@ -25,7 +25,9 @@ def of_plan(record: PlanRecord, most_rows: int) -> Brief:
 
 def of_sweep(record: SweepRecord) -> Brief:
     lines = [sweep.sweep_proof(record), *wording.caveats(sweep.best_plan(record))]
-    return Brief(sweep.sweep_answer(record), [" ".join(lines)], [sweep.sweep_table(record)])
+    change = wording.change_lines(sweep.best_plan(record)) if sweep.is_choice(record) else []
+    lines = [*filter(None, [sweep.near_ties(record)]), *change, " ".join(lines)]
+    return Brief(sweep.sweep_answer(record), lines, [sweep.sweep_table(record)])
 
 
 def of_comparison(record: ComparisonRecord, most_rows: int) -> Brief:

@@ -98,6 +98,12 @@ def saves(saving: float, before: float, terms: Terms, totals: Totals) -> str:
     return f"saves {size}{share}" if saving > 0 else f"costs {size}{share} more"
 
 
+def paid_once(one_off: float, saving: float, terms: Terms, totals: Totals) -> str:
+    """A clause to follow `saves`, so that a saving never stands without its price."""
+    once = terms.price(totals.cost(one_off))
+    return f", {'for' if saving > 0 else 'and'} {once} paid once" if one_off else ""
+
+
 def payback(change: Change, terms: Terms) -> str:
     if change.payback is None:
         return "never"

@@ -6,14 +6,14 @@ from dataclasses import replace
 from itertools import compress
 
 from geoplan.record import ComparisonRecord, PlanRecord
-from geoplan.report.content.change import Depot, Today, payback, saves
-from geoplan.report.content.key_figures import KeyFigure, cost_figure
-from geoplan.report.content.numbers import NONE, count, fixed, percent
+from geoplan.report.content.change import Depot, Today, paid_once, saves
+from geoplan.report.content.key_figures import KeyFigure, cost_figure, payback_figure
+from geoplan.report.content.numbers import NONE, count, exact, fixed, percent
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import in_sentence, joined, labels, one_line
-from geoplan.report.content.totals import Totals, itemised
+from geoplan.report.content.totals import CHANGE, Totals, itemised
 from geoplan.report.content.wording import serving
 
 
@@ -63,6 +63,16 @@ def _saving(record: ComparisonRecord, name: str) -> tuple[float, float]:
     return saving, saving / rounded[first].total if rounded[first].total else float("nan")
 
 
+def _change(record: ComparisonRecord) -> Today | None:
+    """The best plan's own account of its one-off costs, if the first plan is the today that it is against."""
+    first, today = record.plans[baseline(record)], Today.of(record.plans[challenger(record)])
+    if today is None or not today.change.one_off:
+        return None
+    same_sites = {*today.change.keep, *today.change.close} == {*first.sites["id"]}
+    same_cost = math.isclose(sum(today.change.today["costs"].values()), first.costs.sum(), rel_tol=1e-6)
+    return today if same_sites and same_cost else None
+
+
 def comparison_answer(record: ComparisonRecord) -> str:
     """The best change, told by what it does: the plans' names are labels, and make poor subjects."""
     old, new, terms = baseline(record), challenger(record), common_terms(record)
@@ -76,6 +86,11 @@ def comparison_answer(record: ComparisonRecord) -> str:
     saving, _ = _saving(record, new)
     before, after = Service.of(record.plans[old]), Service.of(record.plans[new])
     result = saves(saving, first.total, terms, first)
+    if today := _change(record):
+        saving = today.saving
+        result = saves(saving, first.total, terms, first) + paid_once(
+            today.change.one_off, saving, terms, first
+        )
     if not terms.money and terms.travel(before.mean) != terms.travel(after.mean):
         result = (
             f"takes the average {terms.trip} from {terms.travel(before.mean)} to {terms.travel(after.mean)}"
@@ -87,9 +102,12 @@ def comparison_basis(record: ComparisonRecord) -> str:
     """Which two plans the headline sets against each other."""
     old, new = in_sentence(baseline(record)), challenger(record)
     best = f", the cheapest of the {len(record.plans) - 1} alternatives," * (len(record.plans) > 2)
-    spread = " Costs include each period's share of the one-off costs." * bool(
-        record.plans[new].costs["change"]
-    )
+    spread, terms, totals = "", common_terms(record), rounded_totals(record)[baseline(record)]
+    if record.plans[new].costs["change"]:
+        horizon = terms.periods(exact(record.plans[new].settings["horizon"]))
+        net = saves(_saving(record, new)[0], totals.total, terms, totals)
+        spread = f" One-off costs are spread over {horizon}"
+        spread += f"; with them, the change {net}." if _change(record) else "."
     return f"This sets the plan “{in_sentence(new)}”{best} against “{old}”.{spread}"
 
 
@@ -110,24 +128,18 @@ def comparison_figures(record: ComparisonRecord) -> list[KeyFigure]:
     old, new, terms = baseline(record), challenger(record), common_terms(record)
     (saving, share), rounded = _saving(record, new), rounded_totals(record)
     before, after, row = Service.of(record.plans[old]), Service.of(record.plans[new]), record.table.loc[new]
+    if today := _change(record):
+        saving, share = today.saving, today.saving / (today.total or math.nan)
     label, basis = "Saving" if saving >= 0 else "Extra cost", f"{percent(abs(share))} of the cost"
     figures = [cost_figure(label, rounded[old].cost(abs(saving)), terms, basis)] * terms.money
-    today = Today.of(record.plans[new])
-    # The plan's own payback is against today's depots, which the first plan need not be.
-    if (
-        today
-        and today.change.one_off
-        and {*today.change.keep, *today.change.close} == {*record.plans[old].sites["id"]}
-    ):
-        once = f"on {terms.price(rounded[old].cost(today.change.one_off))} paid once"
-        figures.append(KeyFigure("Payback", payback(today.change, terms), once))
+    figures += payback_figure(today.change, terms, rounded[old]) if today else []
     if terms.has_promise or terms.capture:
         was, now = (percent(_promised(record.plans[name], terms)) for name in (old, new))
         figures.append(KeyFigure(terms.reach, now, f"was {was}" * (was != NONE)))
     figures += [
         KeyFigure(f"Average {terms.trip}", terms.travel(after.mean), f"was {terms.travel(before.mean)}"),
-        KeyFigure("Changes depot", percent(row["moved_weight"] / (after.demand or 1)), "of demand"),
         KeyFigure(f"Longest {terms.trip}", terms.travel(after.worst), f"was {terms.travel(before.worst)}"),
+        KeyFigure("Gets another depot", percent(row["moved_weight"] / (after.demand or 1)), "of demand"),
     ]
     return figures[:5]
 
@@ -155,6 +167,10 @@ def comparison_table(record: ComparisonRecord) -> Table:
     add("Depots", "", (f"{len(plan.sites):,}" for plan in record.plans.values()))
     for part in itemised(totals):
         add(part.heading, terms.cost_unit, (first.cost(each.costs[part]) for each in totals))
+    if any(each.costs[CHANGE] for each in totals):
+        spread = rows.pop(next(heading for heading in rows if heading.startswith(CHANGE.heading)))
+        add("Running cost", terms.cost_unit, (first.cost(each.running) for each in totals))
+        add(CHANGE.heading, terms.cost_unit, spread)
     add("Total cost", terms.cost_unit, (first.cost(each.total) for each in totals))
     marked = len(rows)
     add("Saving", terms.cost_unit, [NONE, *(first.cost(saving) for saving, _ in savings)])

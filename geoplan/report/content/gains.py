@@ -3,18 +3,21 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from geoplan.record import ComparisonRecord
 from geoplan.report.content.comparison_summary import baseline, common_terms
 from geoplan.report.content.numbers import NONE, adding_up, fixed, percent
 from geoplan.report.content.table import Column, Table
-from geoplan.report.content.text import in_sentence, labels
+from geoplan.report.content.text import in_sentence, joined, labels
 from geoplan.report.content.totals import Totals
 from geoplan.report.content.wording import share_of_demand
 
 # Half a minute, or 250 m: nobody notices less.
 NOTICED = {"minutes": 0.5, "km": 0.25}
+_MOST_PLACES = 3
 
 
 class Gains(NamedTuple):
@@ -41,6 +44,7 @@ def gains(record: ComparisonRecord, name: str) -> Gains | None:
     sums = parts.groupby(depot % (len(first.sites) + 1)).sum().query("weight > 0")
     names, totals = [*labels(first.sites), "Not served"], Totals.of(first)
     sums["shown"] = adding_up(sums["weight"], totals.load_decimals)
+    places = _nearest_places(moves, first.basemap)
     rows = pd.concat([sums, sums.sum().to_frame().T])
 
     def column(heading: str, unit: str, cells: list[str], minor: bool = False) -> Column:
@@ -61,6 +65,8 @@ def gains(record: ComparisonRecord, name: str) -> Gains | None:
         if weight[both].sum() > 0:
             mean = (weight * step.abs())[both].sum() / weight[both].sum()
             text += f", with a {terms.trip} that is {terms.travel(mean)} {way} on average"
+        most = (weight * step.abs())[both].groupby(places[both]).sum().nlargest(_MOST_PLACES).index
+        text += f", most of all around {joined([*map(in_sentence, most)])}" * bool(len(most))
         return f"{text[0].upper()}{text[1:]}."
 
     table = Table(
@@ -81,3 +87,13 @@ def gains(record: ComparisonRecord, name: str) -> Gains | None:
         "or if only one of the two plans serves it.",
     )
     return Gains(f"{told('gains', 'gains', 'shorter')} {told('loses', 'loses', 'longer')}", table)
+
+
+def _nearest_places(moves: pd.DataFrame, basemap: pd.DataFrame | None) -> pd.Series:
+    """For each row, the name of the nearest town or district on the map, if it has any."""
+    names, xy = pd.Series(None, moves.index, object), moves[["x", "y"]].dropna()
+    if basemap is not None and len(places := basemap[basemap.geom_type == "Point"]) > 1 and len(xy):
+        scale = np.array([np.cos(np.radians(xy["y"].mean())), 1])
+        nearest = KDTree(scale * places.get_coordinates().to_numpy()).query(scale * xy.to_numpy())[1]
+        names[xy.index] = places["name"].to_numpy()[nearest]
+    return names

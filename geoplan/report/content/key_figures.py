@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geoplan.record import PlanRecord
+from geoplan.record import Change, PlanRecord
 from geoplan.report.content.change import Today, payback
 from geoplan.report.content.numbers import at_most, count, percent
 from geoplan.report.content.service import Service
@@ -43,6 +43,9 @@ def key_figures(record: PlanRecord) -> list[KeyFigure]:
         "travel": KeyFigure(f"Longest {terms.trip}", terms.travel(service.worst), remarks["travel"]),
     }
     aim = [] if terms.counts == "cost" else [figures.pop("weight" if terms.is_covering else terms.counts)]
+    if today and not terms.has_promise and percent(today.promised_share) == percent(service.promised_share):
+        # Then the trips say more about the service.
+        figures = {name: figures[name] for name in ("mean", "travel", "weight") if name in figures}
     costs = _costs(terms, totals, today) if terms.money else []
     vans = [_vans(record)] if terms.rounds and not today else []
     return [*aim, *costs, *vans, *figures.values()][:5]
@@ -59,10 +62,16 @@ def _costs(terms: Terms, totals: Totals, today: Today | None) -> list[KeyFigure]
     cost = cost_figure(
         label, totals.cost(totals.running), terms, f"today {terms.price(totals.cost(today.total))}"
     )
-    if not today.change.one_off:
-        return [saving, cost]
-    once = f"on {terms.price(totals.cost(today.change.one_off))} paid once"
-    return [saving, KeyFigure("Payback", payback(today.change, terms), once), cost]
+    if terms.capture:
+        # Winning more demand costs more to serve, and what it earns is not known.
+        once = KeyFigure("Paid once", terms.price(totals.cost(today.change.one_off)), "to open and close")
+        return [cost, *[once] * bool(today.change.one_off)]
+    return [saving, *payback_figure(today.change, terms, totals), cost]
+
+
+def payback_figure(change: Change, terms: Terms, totals: Totals) -> list[KeyFigure]:
+    once = f"on {terms.price(totals.cost(change.one_off))} paid once"
+    return [KeyFigure("Payback", payback(change, terms), once)] if change.one_off else []
 
 
 def _vans(record: PlanRecord) -> KeyFigure:

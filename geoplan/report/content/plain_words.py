@@ -10,7 +10,7 @@ from geoplan._util.text import OSM_ID
 from geoplan.record import PlanRecord
 from geoplan.report.content.numbers import exact
 from geoplan.report.content.terms import Terms
-from geoplan.report.content.text import one_line
+from geoplan.report.content.text import in_sentence, one_line
 
 # Warnings whose first sentence would still be the analyst's. An empty result is said elsewhere in the page.
 _REWRITES = {
@@ -32,6 +32,14 @@ _REWRITES = {
         "nearest usable street."
     ),
     r"In .*?, (a weight of .* is unserved) because it is .* road.*": r"\1, being too far from a usable road.",
+    r"Of the \S+ turn restrictions? in .* skipped.*": (
+        "Some turn restrictions in the map data could not be applied."
+    ),
+    r"No open site can reach (\S+) demand point(s?) by road .*, so (a weight of \S+ is unserved).*": (
+        r"No depot can reach \1 place\2 by road, so \3."
+    ),
+    r"(These sites bring .*), less than share=.*": r"\1, which is less than was promised.",
+    r"(These sites include .*), more than max_new=(\d+).*": r"\1, more than the \2 allowed.",
     r"Left out (\S+ candidate)(s?) of .* for being .* road.*": r"Left out as too far from a road: \1 site\2.",
 }
 _INPUTS = {
@@ -51,6 +59,7 @@ _REMEDY = re.compile(
 _CLAUSE_WITH_CODE = rf"[;:,] [^;:,]*(?:{_FLAG}|\b[a-z_]+=[\"'(A-Z\d]).*"
 _ASIDE_WITH_CODE = rf" \((?:[^()]*(?:{_FLAG}|{OSM_ID}|\d{{7}})|'[^()]*',)[^()]*\)"
 _LIST_OF_IDS = rf"'?{OSM_ID}'?(?:(?:, | and )'?{OSM_ID}'?)*(?: and [\d,]+ (?:more|others?))?"
+_SPARE_DECIMALS = r"\d+(?:,\d{3})+\.\d+"
 _ROADS_IN_GENERAL = {"roads", "road", "network", "streets", "map", "city", "extract", "graph", "data", "osm"}
 
 
@@ -72,16 +81,26 @@ def plain_warning(warning: str, record: PlanRecord) -> str:
     text = " ".join([re.sub(_CLAUSE_WITH_CODE, ".", first), *(s for s in others if not _REMEDY.search(s))])
     text = re.sub(
         r"a weight of (\d+(?:[,.]\d+)*(?: out of \d+(?:[,.]\d+)*)?)",
-        lambda found: f"demand of {found[1]} {terms.weight_unit}".strip(),
+        lambda found: f"demand of {re.sub(_SPARE_DECIMALS, _whole, found[1])} {terms.weight_unit}".strip(),
         re.sub(_LIST_OF_IDS, "some places", text),
     )
     text = _without_arguments(text, terms)
     return text if text[:1] == initial else text[:1].upper() + text[1:]
 
 
+def _whole(number: re.Match[str]) -> str:
+    return f"{float(number[0].replace(',', '')):,.0f}"
+
+
+def source_name(name: object) -> str:
+    """A file by its title: "orders_2025.csv" gives "the file “orders 2025”"."""
+    file = _FILE.fullmatch(one_line(name))
+    return f"the file “{in_sentence(file['stem'].replace('_', ' '))}”" if file else in_sentence(name)
+
+
 def reason(text: object, terms: Terms) -> str:
     """Why demand is unserved."""
-    return _without_arguments(one_line(text), terms)
+    return _without_arguments(re.sub(rf" \({_IDENTIFIER}\)", "", one_line(text)), terms)
 
 
 def _without_arguments(text: str, terms: Terms) -> str:
@@ -114,4 +133,5 @@ def place(record: PlanRecord) -> str:
 
 def price(value: float, terms: Terms) -> str:
     """A rate that the user typed, unrounded."""
-    return terms.price(exact(value)) if terms.money else exact(value)
+    # Money has cents or none.
+    return terms.price(re.sub(r"(\.\d)$", r"\g<1>0", exact(value))) if terms.money else exact(value)

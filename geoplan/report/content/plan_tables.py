@@ -53,16 +53,17 @@ def unserved_table(record: PlanRecord) -> Table | None:
     common = rows.groupby("reason")["weight"].sum().nlargest(_MOST_REASONS).index
     rows["reason"] = rows["reason"].astype(object).where(rows["reason"].isin(common), "other reasons")
     groups = sorted(rows.groupby("reason"), key=lambda group: -group[1]["weight"].sum())
+    several = len(groups) > 1
     weights = adding_up([part["weight"].sum() for _, part in groups], totals.load_decimals, totals.unserved)
     return Table.of(
         [
-            Column("Reason", [reason(why, terms) for why, _ in groups], total="Total", text=True),
-            Column("Places", [f"{len(part):,}" for _, part in groups], total=f"{len(rows):,}"),
+            Column("Reason", [reason(why, terms) for why, _ in groups], total="Total" * several, text=True),
+            Column("Places", [f"{len(part):,}" for _, part in groups], total=f"{len(rows):,}" * several),
             Column(
                 "Demand",
                 [totals.weight(w) for w in weights],
                 terms.weight_unit,
-                totals.weight(totals.unserved),
+                totals.weight(totals.unserved) * several,
             ),
         ]
     )

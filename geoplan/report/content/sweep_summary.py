@@ -10,9 +10,11 @@ from geoplan.report.content.plain_words import plain_warning
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import Terms
-from geoplan.report.content.text import one_line
+from geoplan.report.content.text import joined, one_line
 from geoplan.report.content.totals import Totals, itemised, total_cost
 from geoplan.report.content.wording import conditions, early_stop, phrase, share_of_demand
+
+_NEAR_TIE = 0.01
 
 
 def best_k(record: SweepRecord) -> int:
@@ -44,6 +46,18 @@ def sweep_answer(record: SweepRecord) -> str:
     if fewest == most:
         return f"With {count(most, 'depot')}, {subject} is {after}."
     return f"Going from {fewest:,} to {most:,} depots takes {subject} from {before} to {after}."
+
+
+def near_ties(record: SweepRecord) -> str:
+    """The numbers of depots that are nearly as cheap, among which other reasons may decide."""
+    best = best_plan(record)
+    extra = {k: plan.objective / best.objective - 1 for k, plan in record.plans.items() if best.objective}
+    close = {k: share for k, share in extra.items() if 0 <= share <= _NEAR_TIE and k != best_k(record)}
+    if not (close and is_choice(record)):
+        return ""
+    numbers = joined([f"{k:,}" for k in close]).replace(" and ", " or ")
+    noun = "depot" if list(close) == [1] else "depots"
+    return f"It is close: {numbers} {noun} would cost at most {percent_at_most(max(close.values()))} more."
 
 
 def sweep_proof(record: SweepRecord) -> str:

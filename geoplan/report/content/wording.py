@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Collection, Mapping
 
 from geoplan.record import PlanRecord
-from geoplan.report.content.change import Depot, Today, action, decision, payback, saves
+from geoplan.report.content.change import Depot, Today, action, decision, paid_once, payback, saves
 from geoplan.report.content.numbers import amount, at_least, at_most, count, exact, percent, percent_at_most
 from geoplan.report.content.service import Service
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import in_sentence
 from geoplan.report.content.totals import Totals
+from geoplan.sample import INVENTED_DEPOTS
 
 _ROAD_LOCATIONS = (
     "The candidate sites are road locations, not checked lots: "
@@ -89,6 +90,7 @@ def _against_today(record: PlanRecord, today: Today) -> str:
         return f"{_achieved(record)}, against {percent(today.promised_share)} today"
     if terms.counts == "cost" and terms.money:
         result = f"against today, this {saves(today.saving, today.total, terms, Totals.of(record))}"
+        result += paid_once(today.change.one_off, today.saving, terms, Totals.of(record))
     else:
         before = today.travel("worst_travel" if terms.counts == "travel" else "mean_travel")
         result = f"{phrase(record.goal.wording.achieved, record)}, against {terms.travel(before)} today"
@@ -153,7 +155,7 @@ def early_stop(record: PlanRecord) -> str:
 def _compared_plans(record: PlanRecord, terms: Terms) -> str:
     """The plans that the bound speaks of."""
     setting = record.settings.get
-    sites = f"these {len(record.candidates):,} sites"
+    sites = f"the {len(record.candidates):,} possible sites"
     counted = setting("k") is not None and terms.counts != "sites"
     choice = f"choice of {len(record.sites):,} of {sites}" if counted else f"choice from {sites}"
     if len(record.candidates) == (len(record.sites) if counted else 1):
@@ -205,10 +207,7 @@ def service_finding(record: PlanRecord) -> str:
         if record.unserved_weight > 0
         else "the demand"
     )
-    return (
-        f"Half of {demand} is within {half} {terms.promise_way}".strip()
-        + f", and nine tenths is within {most}."
-    )
+    return f"Half of {demand} is within {half} {terms.promise_way}".strip() + f", and 90% is within {most}."
 
 
 def decision_lines(groups: Mapping[str, list[Depot]], most: int = 12) -> list[str]:
@@ -226,7 +225,8 @@ def change_lines(record: PlanRecord) -> list[str]:
     terms, totals, today = Terms.of(record), Totals.of(record), Today.of(record)
     if today is None:
         return []
-    verdict = f"In running costs, the plan {saves(today.saving, today.total, terms, totals)}."
+    served = serving(today.served_share, Service.of(record).served_share, today.saving)
+    verdict = f"In running costs, the plan {saves(today.saving, today.total, terms, totals)}{served}."
     once, time = terms.price(totals.cost(today.change.one_off)), payback(today.change, terms)
     if today.change.one_off:
         repaid = "never paid back" if today.change.payback is None else f"paid back in {time}"
@@ -239,6 +239,8 @@ def change_lines(record: PlanRecord) -> list[str]:
 def caveats(record: PlanRecord) -> list[str]:
     """What a reader must know before acting on the answer."""
     terms, sentences = Terms.of(record), []
+    if record.settings.get("today") == INVENTED_DEPOTS:
+        sentences.append("This is a demonstration: the firm, its depots and all its costs are invented.")
     if terms.rounds:
         sentences.append(_estimate(record, terms))
     if record.ferry_weight > 0:

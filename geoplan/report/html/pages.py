@@ -47,6 +47,7 @@ def sweep_page(record: SweepRecord) -> str:
         table=sweep.sweep_table(record, plain=True),
         plans=plans,
         shown=shown,
+        near_ties=sweep.near_ties(record),
         is_choice=sweep.is_choice(record),
         depth=_depth(best),
         closing=closing({"": best}),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from rich.cells import cell_len
 from scipy.spatial import KDTree
 
 from geoplan._util.arrays import Floats
@@ -17,6 +18,8 @@ _COLOURS = {"lake": "#2f6485", "stream": "#2f6485"}
 _GREY = "#454e59"
 # Of a letter, as a share of the font's size. It errs on the wide side.
 _LETTER_WIDTH = 0.62
+# In lines of text. A depot often stands on the middle of its town, whose name then goes above or below.
+_SHIFTS = (0, -1, 1, -2, 2, -3, 3)
 
 
 class Name(NamedTuple):
@@ -56,14 +59,18 @@ def placed_names(
     for row in np.flatnonzero(((middle > 0) & (middle < frame)).all(axis=1))[:_MOST_TRIED]:
         kind, text, span = names["kind"].iloc[row], names["name"].iloc[row], end[row] - start[row]
         size = font * _SIZES.get(kind, 1.0)
-        width, length = _LETTER_WIDTH * size * len(text), np.hypot(*span)
-        if text in found or (kind in ("street", "stream", "lake") and length < 0.5 * width):
+        width, length = _LETTER_WIDTH * size * cell_len(text), np.hypot(*span)
+        along_a_line = kind in ("street", "stream", "lake")
+        if text in found or len(found) >= _MOST_NAMES or (along_a_line and length < 0.5 * width):
             continue
         turn = (np.arctan2(span[1], span[0]) + np.pi / 2) % np.pi - np.pi / 2
         half = width / 2 * np.array([np.cos(turn), np.sin(turn)])
-        shape = shapely.LineString([middle[row] - half, middle[row] + half]).buffer(0.8 * size, 1)
-        if len(found) < _MOST_NAMES and edge.contains(shape) and not shapely.intersects(shape, shapes).any():
-            shapes.append(shape.buffer(size, 1))
-            x, y = middle[row].round(1).tolist()
-            found[text] = Name(text, x, y, round(np.degrees(turn)), size, _COLOURS.get(kind, _GREY))
+        for lines in _SHIFTS[: 1 if along_a_line else 7 if size > font else 3]:
+            at = middle[row] + (0, lines * size)
+            shape = shapely.LineString([at - half, at + half]).buffer(0.8 * size, 1)
+            if edge.contains(shape) and not shapely.intersects(shape, shapes).any():
+                shapes.append(shape.buffer(size / 2, 1))
+                x, y = at.round(1).tolist()
+                found[text] = Name(text, x, y, round(np.degrees(turn)), size, _COLOURS.get(kind, _GREY))
+                break
     return list(found.values())

@@ -39,38 +39,39 @@ def columns(table):
         (
             {"gap": 0.00021},
             "Open 3 depots: the average trip is 3.5 min.",
-            "No choice of 3 of these 5 sites can be more than 0.03% cheaper.",
+            "No choice of 3 of the 5 possible sites can be more than 0.03% cheaper.",
         ),
         (
             {"gap": 0, "k": None, "opening": 100.0, "rate": 2, "currency": "EUR", "period": "year"},
             "Open 3 depots: the total cost is 3,342 EUR per year and the average trip is 3.5 min.",
-            "Proven optimal: no choice from these 5 sites is cheaper.",
+            "Proven optimal: no choice from the 5 possible sites is cheaper.",
         ),
         (
             {"gap": 0, "existing": 1, "required": ["S2-2"], "metric": "distance", "direction": "round-trip"},
             "Keep 1 existing depot and open 2 more: the average round trip is 1.1 km.",
-            "Proven optimal: no choice of 3 of these 5 sites that meets the same conditions is cheaper.",
+            "Proven optimal: no choice of 3 of the 5 possible sites that meets the same conditions "
+            "is cheaper.",
         ),
         (
             {"gap": 0, "lost": [71]},
             "Open 3 depots: the average trip is 3.5 min, with 14.2% of demand unserved.",
-            "Proven optimal: no choice of 3 of these 5 sites that serves as much demand is cheaper.",
+            "Proven optimal: no choice of 3 of the 5 possible sites that serves as much demand is cheaper.",
         ),
         (
             {"gap": 0, "goal": "coverage", "max_travel": 4},
             f"Open 3 depots: {SHARE} of demand is within 4 min.",
-            "Proven optimal: no choice of 3 of these 5 sites brings more demand within 4 min.",
+            "Proven optimal: no choice of 3 of the 5 possible sites brings more demand within 4 min.",
         ),
         (
             {"gap": 0.4, "goal": "fewest", "max_travel": 4, "share": 0.6, "k": None},
             f"Open 3 depots: {SHARE} of demand is within 4 min.",
-            "No choice from these 5 sites brings 60% of demand within 4 min with fewer than 2 depots.",
+            "No choice from the 5 possible sites brings 60% of demand within 4 min with fewer than 2 depots.",
         ),
         (
             {"gap": 0.0101, "goal": "minimax", "details": {"stopped": "time limit"}},
             "Open 3 depots: the longest trip is 9.0 min.",
             "The search reached its time limit, so this is the best plan found until then. "
-            "No choice of 3 of these 5 sites can bring the longest trip below 8.9 min.",
+            "No choice of 3 of the 5 possible sites can bring the longest trip below 8.9 min.",
         ),
         (
             {"gap": 1, "details": {"stopped": "interrupted"}},
@@ -82,7 +83,7 @@ def columns(table):
             {"gap": 0, "k": 2},
             "Open 3 depots: the average trip is 3.5 min.",
             "This plan opens 3 sites, more than the 2 asked for. "
-            "Proven optimal: no choice of 3 of these 5 sites is cheaper.",
+            "Proven optimal: no choice of 3 of the 5 possible sites is cheaper.",
         ),
         (
             {"gap": 0, "task": "evaluate", "existing": 3},
