@@ -119,10 +119,12 @@ class MaximalCovering:
     ) -> tuple[Indices, float]:
         """Cover a few hard clients, add those that the cover misses, and repeat."""
         while not self._control.expired:
-            site, travel = self._costs.nearest(self._completed(chosen, spare))
+            sites = self._completed(chosen, spare)
+            site, travel = self._costs.nearest(sites)
             missed = np.flatnonzero((travel > limit) & (weights > 0))
             if len(missed) == 0:
-                break
+                # The sites that only made up the number may be the ones that reach some clients.
+                return indices(np.setdiff1d(sites, self._required)), 0.0
             self._hard.correct(chosen[:spare], missed, travel)
             self._hard.add(_farthest(missed, site, travel))
             self._hard.add(self._rng.choice(missed, 2 + len(self._hard) // 50))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from geoplan import InfeasibleError, solve_matrix
+from geoplan import InfeasibleError, NoPlanFoundError, solve_matrix
 from geoplan.engine.control import Control
 from geoplan.engine.costs.drive import Drive
 from geoplan.engine.costs.matrix import MatrixCosts
@@ -112,11 +112,55 @@ def check_stretched_request(seed, goal, capacities):
     assert_answered(arguments, MatrixCosts(arguments["cost"]), Control(gap=0 if seed % 3 else 0.001))
 
 
+def assert_bounded(arguments, control):
+    """All that holds of a search that may end early: the answer is feasible, and the bound true."""
+    best = exhaustive.optimum(arguments)
+    try:
+        answer = solve(*posed(arguments), control)
+    except InfeasibleError:
+        assert best is None
+    except NoPlanFoundError:
+        assert control.gap > 0
+    else:
+        assert_feasible(arguments, answer)
+        assert arguments["weights"] @ (answer.assignment < 0) <= exhaustive.allowances(arguments)[0]
+        assert answer.lower_bound * (1 - 3e-14) <= best.objective <= answer.objective * (1 + 3e-14)
+
+
+def check_stretched_search(seed, goal, capacities):
+    arguments = exhaustive.stretched(*random_case(seed, goal, capacities, terms=seed % 2))
+    with as_if_large(unless=False):
+        assert_bounded(arguments, Control(gap=0 if seed % 3 else 0.001))
+
+
+def check_search_cut_short(seed, goal, capacities):
+    assert_bounded(random_case(seed, goal, capacities, terms=seed % 2)[1], Control(deadline=0.0))
+
+
+@every_goal
+@with_and_without_capacities
+def test_a_search_that_is_cut_short_drops_no_demand_and_proves_nothing_false(goal, capacities):
+    for seed in seeds(60):
+        check_search_cut_short(seed, goal, capacities)
+
+
+def test_every_cover_that_exists_is_found():
+    for seed in seeds(300):
+        rng = np.random.default_rng(seed)
+        cost = np.where(rng.random(rng.integers(3, 7, 2)) < 0.5, 1.0, 9.0)
+        arguments = {"cost": cost, "weights": np.ones(len(cost)), "k": 2, "max_travel": 5, "goal": "minimax"}
+        assert_answered(
+            arguments | {"rate": 1.0, "required": [], "excluded": []}, MatrixCosts(cost), Control(gap=0)
+        )
+
+
 @every_goal
 @with_and_without_capacities
 def test_the_proof_holds_for_numbers_of_any_size(goal, capacities):
     for seed in seeds(120 if goal == "cost" else 50):
         check_stretched_request(seed, goal, capacities)
+        if seed % 4 < 2:
+            check_stretched_search(seed, goal, capacities)
 
 
 @every_goal
