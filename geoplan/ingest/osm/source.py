@@ -14,7 +14,7 @@ from geoplan.ingest.osm.reading import OsmFile
 from geoplan.ingest.osm.restrictions import Restrictions, barrier_bans
 from geoplan.ingest.osm.ways import Ways
 from geoplan.ingest.roads.access import passes_node
-from geoplan.ingest.roads.delays import with_crossings, with_delays
+from geoplan.ingest.roads.delays import slowed_by_bends, with_crossings, with_delays
 from geoplan.ingest.roads.polylines import Polylines, no_roads, split_lines, streets_at_speed
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import RULE_KEYS, apply_rules
@@ -52,9 +52,9 @@ class OsmSource:
     def streets(self, profile: Profile, source: str, notes: list[str], *, cut: bool) -> Streets:
         """The highways that the profile can use. ``cut`` says that a file was cut to an area."""
         ways = self.highways
-        tag_sets, which = ways.tag_sets(RULE_KEYS)
-        if self.first_rules:
-            tag_sets = [as_first_read(tags) for tags in tag_sets]
+        as_written, which = ways.tag_sets(RULE_KEYS)
+        tag_sets = [as_first_read(tags) if self.first_rules else tags for tags in as_written]
+        tag_sets = [slowed_by_bends(tags) if profile.delays else tags for tags in tag_sets]
         attributes = apply_rules(tag_sets, which, profile, notes)
         barriers = [node for node, tags in self.controls.node_tags.items() if not passes_node(tags, profile)]
         pieces, way = split_lines(ways.lines, attributes.usable(), barriers)

@@ -12,18 +12,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask
+from geoplan.ingest.roads.access import Tags
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.streets import Streets
 from geoplan.ingest.roads.turns import Darts
 
-# The mean wait at a signal, over those who meet red and those who meet green.
+# The mean wait at a signal, in light traffic, where most trips meet green.
 SIGNAL_SECONDS = 3.0
 # Slowing to give way to a larger road, and to look out where equal roads meet.
 GIVE_WAY_SECONDS = 4.0
 EQUAL_SECONDS = 1.0
 # Braking for a corner and speeding up again, where the street has no way straight on.
 TURN_SECONDS = 6.0
+# The usual limit on a country road, which its bends enforce where no sign does.
+UNLIMITED_KMH = 90
 # The wait for a ferry is half the time between sailings, within these bounds; the least is for boarding.
 LEAST_WAIT_MINUTES, USUAL_WAIT_MINUTES, LONGEST_WAIT_MINUTES = 5.0, 15.0, 60.0
 
@@ -33,6 +36,12 @@ _JUNCTION_KM = 0.03
 _RANKS = {"motorway": 6, "trunk": 5, "primary": 4, "secondary": 3, "tertiary": 2}
 _RANKS |= {f"{name}_link": rank for name, rank in _RANKS.items()}
 _RANKS |= {"unclassified": 1, "residential": 1, "road": 1}
+
+
+def slowed_by_bends(tags: Tags) -> Tags:
+    """Where there is no limit, only a motorway can be driven at its free-flow speed."""
+    is_unlimited = tags.get("maxspeed") == "none" and tags.get("highway") != "motorway"
+    return {**tags, "maxspeed": str(UNLIMITED_KMH)} if is_unlimited else tags
 
 
 def with_delays(streets: Streets, darts: Darts, signals: Mask, profile: Profile) -> Streets:
