@@ -8,6 +8,8 @@ NAMES = (
     "metropolis",
     "command",
     "loading",
+    "routers",
+    "release",
     "snapping",
     "tables",
     "goals",

@@ -12,6 +12,7 @@ import osmium
 
 from geoplan.ingest.osm.ways import Ways, tags_of
 from geoplan.ingest.roads.access import ACCESS_KEYS, VEHICLE_KEYS
+from geoplan.ingest.roads.polylines import among
 
 _LIMIT_KEYS = [key for key in ACCESS_KEYS if key.startswith("max")]
 _CONTROL = re.compile(r"[T,](barrier=|max|highway=traffic_signals)")
@@ -46,7 +47,7 @@ class Controls:
             while lines := file.readlines(_BYTES_AT_ONCE):
                 nodes = [line.split(" ") for line in lines if line[0] == "n" and _CONTROL.search(line)]
                 ids = np.array([int(words[0][1:]) for words in nodes], np.int64)
-                for at in np.flatnonzero(np.isin(ids, ways.lines.node) & ~np.isin(ids, list(deleted["n"]))):
+                for at in np.flatnonzero(among(ids, ways.lines.node) & ~among(ids, deleted["n"])):
                     node_tags[int(ids[at])] = parsed(nodes[at][1][1:])
                 for relation in (_relation(line) for line in lines if line[0] == "r"):
                     used = (member["ref"] for member in relation["members"] if member["type"] == "way")

@@ -29,8 +29,10 @@ from geoplan.ingest.roads.rules import FERRY_ROUTES
 ObjectTest = Callable[[Any], bool]
 
 _WAYS_PER_BATCH = 50_000
+_PBF_BYTES_IN_ONE_BATCH = 20e6
 _BYTES_PER_PBF_BYTE = {"pbf": 1, "osm": 20, "osm.gz": 2, "osm.bz2": 1.5, "json": 20}
 _INDEX_BYTES_PER_PBF_BYTE = 4
+_LOCATED_TEXT = "opl,locations_on_ways=true"
 
 
 def osm_format(path: Path) -> str | None:
@@ -107,7 +109,7 @@ class OsmFile:
                 osmium.apply(reader, *locating, *handlers)
             for filters in selections:
                 with self._reading(osmium.osm.WAY) as reader:
-                    for batch in _batches(reader, [*filters, *locating], wanted, folder / "ways"):
+                    for batch in self._batches(reader, [*filters, *locating], wanted, folder / "ways"):
                         ways = self._as_edited(batch)
                         if area is not None:
                             ways = ways.take(
@@ -185,7 +187,9 @@ class OsmFile:
         if self._format.startswith("osm"):
             with self._naming_damage():
                 return survey_xml(self.path, self._format)
-        with self._reading(osmium.osm.ALL) as reader:
+        with self._reading(osmium.osm.NOTHING) as reader:
+            is_history = reader.header().has_multiple_object_versions
+        with self._reading(osmium.osm.ALL if is_history else osmium.osm.NOTHING) as reader:
             return survey_pbf(reader, self.path)
 
     @contextmanager
@@ -244,14 +248,21 @@ class OsmFile:
             nodes: Iterator[Any] = osmium.OsmFileIterator(reader)
             return {node.id: (node.lon, node.lat) for node in nodes if node.id < 0 and node.location.valid()}
 
-
-def _batches(reader: Any, handlers: list[Any], wanted: ObjectTest | None, scratch: Path) -> Iterator[Ways]:
-    stream = filter(wanted, osmium.OsmFileIterator(reader, *handlers))
-    count = _WAYS_PER_BATCH
-    while count == _WAYS_PER_BATCH:
-        count = 0
-        with libosmium.writer(scratch, "opl,locations_on_ways=true") as writer:
-            for way in islice(stream, _WAYS_PER_BATCH):
-                writer.add_way(way)
-                count += 1
-        yield Ways.parsed(scratch.read_bytes())
+    def _batches(
+        self, reader: Any, handlers: list[Any], wanted: ObjectTest | None, scratch: Path
+    ) -> Iterator[Ways]:
+        """The ways of a small file need not be counted into batches, so they never become Python objects."""
+        if wanted is None and self.pbf_bytes < _PBF_BYTES_IN_ONE_BATCH:
+            with libosmium.writer(scratch, _LOCATED_TEXT) as writer:
+                osmium.apply(reader, *handlers, writer)
+            yield Ways.parsed(scratch.read_bytes())
+            return
+        stream = filter(wanted, osmium.OsmFileIterator(reader, *handlers))
+        count = _WAYS_PER_BATCH
+        while count == _WAYS_PER_BATCH:
+            count = 0
+            with libosmium.writer(scratch, _LOCATED_TEXT) as writer:
+                for way in islice(stream, _WAYS_PER_BATCH):
+                    writer.add_way(way)
+                    count += 1
+            yield Ways.parsed(scratch.read_bytes())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import shapely
@@ -15,7 +16,7 @@ from geoplan.ingest.osm.restrictions import Restrictions, barrier_bans
 from geoplan.ingest.osm.ways import Ways
 from geoplan.ingest.roads.access import passes_node
 from geoplan.ingest.roads.delays import slowed_by_bends, with_crossings, with_delays
-from geoplan.ingest.roads.polylines import Polylines, no_roads, split_lines, streets_at_speed
+from geoplan.ingest.roads.polylines import Polylines, among, no_roads, split_lines, streets_at_speed
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.rules import RULE_KEYS, apply_rules
 from geoplan.ingest.roads.streets import FERRY, Streets
@@ -56,7 +57,8 @@ class OsmSource:
         tag_sets = [as_first_read(tags) if self.first_rules else tags for tags in as_written]
         tag_sets = [slowed_by_bends(tags) if profile.delays else tags for tags in tag_sets]
         attributes = apply_rules(tag_sets, which, profile, notes)
-        barriers = [node for node, tags in self.controls.node_tags.items() if not passes_node(tags, profile)]
+        passes = cache(lambda tags: passes_node(dict(tags), profile))
+        barriers = [node for node, tags in self.controls.node_tags.items() if not passes(tuple(tags.items()))]
         pieces, way = split_lines(ways.lines, attributes.usable(), barriers)
         clipped = np.count_nonzero(ways.lines.with_gaps() & attributes.usable())
         if not len(way) and clipped:
@@ -84,7 +86,7 @@ class OsmSource:
             streets, darts, dict(zip(ways.id.tolist(), for_cars, strict=True)), profile
         )
         bans = restrictions.bans(self.controls.restrictions, source, notes)
-        bans += barrier_bans(darts, np.flatnonzero(np.isin(streets.junction_id, barriers)).tolist())
+        bans += barrier_bans(darts, np.flatnonzero(among(streets.junction_id, barriers)).tolist())
         return replace(streets, bans=tuple(sorted(set(bans))))
 
     def _timetable(self, streets: Streets, profile: Profile) -> tuple[Floats, Floats]:
@@ -110,4 +112,4 @@ class OsmSource:
             if tags.get("highway") == "traffic_signals"
         }
         stopping = ([node for node in faces if faces[node] != other] for other in ("backward", "forward"))
-        return np.column_stack([np.isin(pieces.node, nodes) for nodes in stopping])
+        return np.column_stack([among(pieces.node, nodes) for nodes in stopping])

@@ -73,8 +73,10 @@ class Ways:
 
     def tag(self, key: str) -> NDArray[Any]:
         """Each way's value for one tag, or None."""
-        tag_sets, which = self.tag_sets([key])
-        values: NDArray[Any] = np.array([tags.get(key) for tags in tag_sets], dtype=object)[which]
+        found = pc.extract_regex(self.tags, f"(?:^|,){re.escape(key)}=(?P<value>[^,]*)")
+        coded = pc.struct_field(found, "value").dictionary_encode()
+        distinct = np.array([*map(_unescaped, coded.dictionary.to_pylist()), None], dtype=object)
+        values: NDArray[Any] = distinct[coded.indices.fill_null(-1).to_numpy()]
         return values
 
     def matching(self, pattern: str) -> Mask:
@@ -102,9 +104,13 @@ class Ways:
 
 
 def tags_of(text: str) -> dict[str, str]:
-    pairs = (pair.partition("=") for pair in text.split(",") if pair)
-    return {_unescaped(key): _unescaped(value) for key, _, value in pairs}
+    tags = dict(pair.partition("=")[::2] for pair in text.split(",") if pair)
+    return {_unescaped(key): _unescaped(value) for key, value in tags.items()} if "%" in text else tags
 
 
 def _unescaped(text: str) -> str:
-    return re.sub(r"%([0-9a-f]+)%", lambda code: chr(int(code[1], 16)), text) if "%" in text else text
+    if "%" not in text:
+        return text
+    parts = text.split("%")
+    parts[1::2] = [chr(int(code, 16)) for code in parts[1::2]]
+    return "".join(parts)

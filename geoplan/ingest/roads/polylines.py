@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -52,6 +53,12 @@ class Polylines:
         return self.lines_with(shapely.intersects_xy(area, self.lonlat))
 
 
+def among(ids: NDArray[Any], wanted: Any) -> Mask:
+    """As ``np.isin``, which sorts both lists of ids and takes ten times as long."""
+    found: Mask = pd.Index(ids, copy=False).isin(wanted)
+    return found
+
+
 def lengths_km(lonlat: Floats, start: Offsets) -> Floats:
     """The length of each line of two points or more."""
     steps = np.append(step_km(lonlat), 0)
@@ -95,7 +102,7 @@ def split_lines(lines: Polylines, usable: Mask, stops: Sequence[int]) -> tuple[P
     linked = (line[1:] == line[:-1]) & located[1:] & located[:-1]
     leaves, arrives = np.append(linked, False)[: len(node)], np.append(False, linked)[: len(node)]
     _, which, uses = np.unique(node, return_inverse=True, return_counts=True)
-    is_junction = (leaves != arrives) | (uses[which] > 1) | np.isin(node, stops)
+    is_junction = (leaves != arrives) | (uses[which] > 1) | among(node, stops)
     first, last = np.flatnonzero(is_junction & leaves), np.flatnonzero(is_junction & arrives)
 
     points, start = ranges(first, last + 1)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 SLOWEST_KMH = 5.0
 FASTEST_KMH = 140.0
@@ -41,6 +42,7 @@ _NAMED_KMH = {
 _NO_FIXED_LIMIT = {"", "signals", "variable", "default", "implicit", "unknown", "unposted", "no"}
 
 
+@lru_cache(1024)
 def speed_limit(text: str) -> tuple[float | None, bool]:
     """The limit in km/h, if there is one, and whether the text was valid.
 

@@ -132,14 +132,18 @@ def test_trips_and_plans_equal_a_plain_search_over_legal_turns(tmp_path, seed):
     seconds = {move: edges[id_of(move[0])][id_of(move[1])][0]["travel_time"] for move in town.moves}
     graph, sites, demand = town.search_graph(seconds), town.random_places(9), town.random_places(24)
     out, back = minutes_between(graph, seconds, sites, demand), minutes_between(graph, seconds, demand, sites)
-    tables = {name: points([at for at, _ in rows]) for name, rows in (("candidates", sites), ("demand", demand))}
+    tables = {
+        name: points([at for at, _ in rows]) for name, rows in (("candidates", sites), ("demand", demand))
+    }
     for direction, expected in {"outbound": out, "inbound": back.T, "round-trip": out + back.T}.items():
         study = geoplan.Study(roads, **tables, direction=direction)
         found = np.full(expected.shape, np.inf)
         trips = study.travel_table()
         found[trips["site"], trips["demand"]] = trips["minutes"]
         # A point on a street with no legal way there and back moves to another street.
-        unmoved = np.ix_(*(rows["id"][rows["snap_m"] < 1] for rows in (study.candidates, study._travel.demand)))
+        unmoved = np.ix_(
+            *(rows["id"][rows["snap_m"] < 1] for rows in (study.candidates, study._travel.demand))
+        )
         assert found[unmoved].size >= 30
         np.testing.assert_allclose(found[unmoved], expected[unmoved], atol=1e-3)
         best = min(np.minimum(*pair).sum() for pair in itertools.combinations(found, 2))

@@ -71,6 +71,7 @@ def test_objects_may_come_in_any_order_twice_and_in_many_batches(tmp_path, monke
     clean, elements = load(tmp_path, town()), town() * 2
     random.Random(0).shuffle(elements)
     monkeypatch.setattr(osm_file, "_WAYS_PER_BATCH", 4)
+    monkeypatch.setattr(osm_file, "_PBF_BYTES_IN_ONE_BATCH", 0)
     jumbled = load(tmp_path, elements)
     assert_same_trips(jumbled, clean)
     assert repr(jumbled) == repr(clean)
