@@ -1,5 +1,6 @@
 """`load_network`: from any source of roads to a network."""
 
+import errno
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -146,7 +147,8 @@ def _from_file(path: Path, request: _Request) -> RoadNetwork:
             notes: list[str] = []
             return _from_layer(read_layer(path, request.layer, notes), path.name, request, notes)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
+        remedy = " Free some space, or set TMPDIR to another folder." * (error.errno == errno.ENOSPC)
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.{remedy}") from error
 
 
 def _from_memory(source: Any, request: _Request) -> RoadNetwork:

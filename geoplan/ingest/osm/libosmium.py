@@ -1,6 +1,7 @@
 """Handing files to libosmium, which cannot open every path and does not survive a failed write."""
 
 import ctypes
+import errno
 import os
 import shutil
 import tempfile
@@ -67,4 +68,4 @@ def writer(path: Path, form: str, generator: str = "") -> Iterator[Any]:
         except RuntimeError as error:
             # Its destructor would try to write again, and abort the process. So it is never destroyed.
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(opened))
-            raise OSError(f"no room to write in {path.parent.parent}: {error}") from error
+            raise OSError(errno.ENOSPC, f"no room to write in {path.parent.parent}: {error}") from error

@@ -8,6 +8,7 @@ import socket
 import time
 from pathlib import Path
 
+import geopandas as gpd
 import osmnx
 import pytest
 import shapely
@@ -18,6 +19,7 @@ from geoplan.cli import app
 from geoplan.ingest.download import overpass
 from geoplan.ingest.osm.land import buildings, industrial_land
 from tests.ingest.download.replay import AREA, Replay, Reply, match
+from tests.ingest.roads import blocks
 from tests.ingest.roads.handmade import assert_same_trips, box, load, nodes, reply_elements, square, town, way
 
 ROADS = {"elements": town()}
@@ -57,6 +59,15 @@ def server(monkeypatch):
 @pytest.mark.parametrize("place", ["Gridtown", AREA, shapely.box(*AREA)], ids=["name", "box", "polygon"])
 def test_a_download_gives_the_trips_of_a_file(tmp_path, place, options):
     assert_same_trips(geoplan.download_network(place, **options), load(tmp_path, town(), **options))
+
+
+def test_a_download_obeys_restrictions_and_zones_and_keeps_them_when_saved(server):
+    server.answer("interpreter", {"elements": blocks.crossing(blocks.restriction("no_left_turn", "LG G GF"))})
+    slow = gpd.GeoDataFrame({"speed_factor": [0.5]}, geometry=[shapely.box(9, -1, 11, 1)], crs=4326)
+    roads = geoplan.download_network(AREA, delays=False, zones=slow)
+    roads.save("saved.osm.pbf")
+    for network in (roads, geoplan.load_network("saved.osm.pbf")):
+        assert blocks.trips(network, "LF", unit="minutes") == blocks.about([16])
 
 
 def test_real_replies_for_piedmont(server, real_data, tmp_path, capsys):

@@ -48,6 +48,17 @@ def speeds_on(tmp_path):
         ({"maxweight": "18"}, "drive truck bike walk"),
         ({"maxheight": "12'6\""}, "drive bike walk"),
         ({"maxheight": "default"}, "drive truck bike walk"),
+        ({"maxheight": "below_default"}, "drive bike walk"),
+        ({"maxlength": "25 ft"}, "drive bike walk"),
+        ({"maxwidth:physical": "2.3"}, "drive bike walk"),
+        ({"goods": "no"}, "drive bike walk"),
+        ({"goods": "no", "hgv": "delivery"}, "drive truck bike walk"),
+        ({"maxweight": "7.5", "maxweight:conditional": "none @ delivery"}, "drive truck bike walk"),
+        ({"maxweight": "7.5", "maxweight:destination": "none"}, "drive truck bike walk"),
+        ({"maxweight": "7.5", "maxweight:conditional": "none @ (22:00-06:00)"}, "drive bike walk"),
+        ({"hgv:conditional": "no @ (weight > 12)"}, "drive bike walk"),
+        ({"hgv:conditional": "no @ (weight > 20); no @ (Su)"}, "drive truck bike walk"),
+        ({"motor_vehicle": "no", "motor_vehicle:conditional": "yes @ delivery"}, "drive truck bike walk"),
     ],
 )
 def test_who_may_use_a_road(speeds_on, tags, open_to):
@@ -60,6 +71,10 @@ def test_the_truck_can_be_changed(speeds_on):
     assert not any(speeds_on({"maxweight": "30"}, profile="truck", vehicle_weight=40))
     assert any(speeds_on({"maxheight": "3"}, profile="truck", vehicle_height=2.8))
     assert any(speeds_on({"hgv": "no"}, profile="truck", vehicle_weight=3.5))
+    assert any(speeds_on({"maxweight:hgv": "3"}, profile="truck", vehicle_weight=3.5))
+    assert not any(speeds_on({"goods": "no"}, profile="truck", vehicle_weight=3.5))
+    assert not any(speeds_on({"maxlength": "12"}, profile="truck", vehicle_length=16.5))
+    assert any(speeds_on({"maxwidth": "2.2"}, profile="truck", vehicle_width=2.1))
 
 
 @pytest.mark.parametrize(
@@ -81,6 +96,14 @@ def test_the_truck_can_be_changed(speeds_on):
         ({"oneway": "yes", "oneway:bicycle": "no"}, "bike", True, True),
         ({"oneway": "yes", "cycleway": "opposite_lane"}, "bike", True, True),
         ({"oneway": "yes"}, "walk", True, True),
+        ({"motor_vehicle:backward": "no"}, "drive", True, False),
+        ({"access:forward": "private"}, "drive", False, True),
+        ({"hgv:forward": "no"}, "truck", False, True),
+        ({"hgv:forward": "no"}, "drive", True, True),
+        ({"hgv": "no", "hgv:backward": "yes"}, "truck", False, True),
+        ({"maxweight:backward": "7.5"}, "truck", True, False),
+        ({"maxheight:forward": "3.2"}, "truck", False, True),
+        ({"maxlength:hgv:forward": "8"}, "truck", False, True),
     ],
 )
 def test_explicit_reversed_and_implied_one_ways(speeds_on, tags, profile, along, against):
@@ -97,6 +120,7 @@ def test_explicit_reversed_and_implied_one_ways(speeds_on, tags, profile, along,
         ({"highway": "trunk", "maxspeed": "110"}, {"profile": "truck"}, (80, 80)),
         ({"maxspeed": "70", "maxspeed:hgv": "60"}, {"profile": "truck"}, (60, 60)),
         ({"maxspeed": "70", "maxspeed:hgv": "60"}, {}, (70, 70)),
+        ({"maxspeed": "70", "maxspeed:hgv:backward": "40"}, {"profile": "truck"}, (70, 40)),
         ({"maxspeed": "70"}, {"profile": "bike"}, (15, 15)),
         ({"maxspeed": "70"}, {"profile": "walk"}, (5, 5)),
         ({"maxspeed": "50"}, {"speeds": {"residential": 20}}, (20, 20)),
@@ -148,6 +172,8 @@ def test_motorways_ramps_tunnels_and_bridges_take_no_points(tmp_path, tags, snap
         ({"profile": "truck", "vehicle_height": float("nan")}, "in metres"),
         ({"speeds": {"residental": 20}}, "'residental'.*residential"),
         ({"speeds": {"primary": 0}}, "speed for primary"),
+        ({"vehicle_width": 2}, 'profile="truck"'),
+        ({"delays": "no"}, "True or False"),
         ({"speeds": 30}, "by road class"),
         ({"speed_factor": 70}, "0.7 is 30% slower"),
         ({"crs": "EPSG:3857"}, "crs is for layers of lines"),
