@@ -1,4 +1,4 @@
-"""The time to load and to solve, beside that of release 2b9ce24, which had no restrictions or delays."""
+"""The CPU time to load and solve, beside that of release 2b9ce24, which had no restrictions or delays."""
 
 import argparse
 import json
@@ -25,11 +25,11 @@ import geoplan
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     city, demand, sites, seed = json.loads(line)
-    started = time.perf_counter()
+    started = time.process_time()
     roads = geoplan.load_network(city)
-    loaded = time.perf_counter()
+    loaded = time.process_time()
     geoplan.Study(roads, demand=demand, candidates=sites).solve(k=10, seed=seed)
-    print(json.dumps({"load": loaded - started, "solve": time.perf_counter() - loaded}), flush=True)
+    print(json.dumps({"load": loaded - started, "solve": time.process_time() - loaded}), flush=True)
 """
 Timer = Callable[..., dict[str, float]]
 

@@ -9,6 +9,8 @@ from typing import Any
 from geoplan.ingest.roads.access import Tags
 from geoplan.ingest.roads.streets import FERRY
 
+# Its cached downloads have empty options, and are read as its saved networks are.
+FIRST_DOWNLOAD = {"profile": "drive"}
 _VEHICLES = ("motorcar", "motor_vehicle", "vehicle", "hgv", "bicycle", "foot")
 _KEYS = {
     *("highway", "area", "service", "access", "motorroad", "junction", "oneway", "bridge", "tunnel"),

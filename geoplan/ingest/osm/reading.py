@@ -19,6 +19,7 @@ from geoplan._util.progress import stage
 from geoplan.errors import GeoplanError, InputError
 from geoplan.ingest.osm import libosmium
 from geoplan.ingest.osm.controls import Controls, control_filters
+from geoplan.ingest.osm.first_release import FIRST_DOWNLOAD
 from geoplan.ingest.osm.overpass_json import as_pbf, partial_export
 from geoplan.ingest.osm.survey import Survey, survey_pbf, survey_xml
 from geoplan.ingest.osm.ways import Ways
@@ -63,6 +64,8 @@ class OsmFile:
             generator = reader.header().get("generator", "")
             marked = generator.startswith(GENERATOR_MARK + "{")
             options = dict(json.loads(generator.removeprefix(GENERATOR_MARK))) if marked else {}
+        if marked and not options:
+            return dict(FIRST_DOWNLOAD)
         if (checksum := options.pop("checksum", None)) and self._format == "pbf":
             size = self.path.stat().st_size
             with self.path.open("rb") as file:

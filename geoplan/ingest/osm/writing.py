@@ -52,9 +52,10 @@ def merge_osm(parts: Iterable[Path], path: Path) -> None:
 
 @contextmanager
 def _writing(path: Path, options: Mapping[str, Any] | None) -> Iterator[Any]:
-    form, options = str(format_by_ending(path)), options or {}
+    form = str(format_by_ending(path))
+    generator = GENERATOR_MARK + (json.dumps(options) if options else "download")
     with written_whole(path) as draft, libosmium.scratch_folder(draft.parent) as folder:
-        with libosmium.writer(folder / "data", form, GENERATOR_MARK + json.dumps(options)) as writer:
+        with libosmium.writer(folder / "data", form, generator) as writer:
             yield writer
         if form == "pbf" and options:
             _copy_with_checksum(folder / "data", draft, options)

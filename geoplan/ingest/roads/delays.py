@@ -12,7 +12,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Mask
-from geoplan.ingest.roads.access import Tags
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.roads.profiles import Profile
 from geoplan.ingest.roads.streets import Streets
@@ -38,7 +37,7 @@ _RANKS |= {f"{name}_link": rank for name, rank in _RANKS.items()}
 _RANKS |= {"unclassified": 1, "residential": 1, "road": 1}
 
 
-def slowed_by_bends(tags: Tags) -> Tags:
+def slowed_by_bends(tags: dict[str, str]) -> dict[str, str]:
     """Where there is no limit, only a motorway can be driven at its free-flow speed."""
     is_unlimited = tags.get("maxspeed") == "none" and tags.get("highway") != "motorway"
     return {**tags, "maxspeed": str(UNLIMITED_KMH)} if is_unlimited else tags

@@ -38,6 +38,13 @@ def test_what_an_editor_deleted_is_gone(tmp_path, mark, compressed, elements, de
     assert round(km_between(geoplan.load_network(tmp_path / "edited"), *trip)) == km
 
 
+def test_a_download_of_the_first_release_is_not_taken_to_have_restrictions(tmp_path, capsys):
+    path = tmp_path / "roads-cached.osm"
+    path.write_text(osm_text(town()).replace("<osm ", '<osm generator="geoplan {}" '), encoding="utf-8")
+    assert_same_trips(geoplan.load_network(path), load(tmp_path, town(), delays=False))
+    assert "without turn restrictions, barriers, signals or ferries" in capsys.readouterr().err
+
+
 def test_a_history_file_is_refused(tmp_path):
     with osmium.SimpleWriter(str(tmp_path / "past.osh.pbf")) as writer:
         for version in (1, 2):
