@@ -70,7 +70,10 @@ class Plan(Result):
         return self._record
 
     def _complete(self) -> PlanRecord:
-        return self._with("streets", "alternatives")
+        record = self._with("streets", "alternatives")
+        if record.what_if is None and self._costing is not None:
+            vars(self)["_record"] = replace(record, what_if=self._costing.what_if(record))
+        return self._record
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, or a plan returned from another process, carries its tables instead of the study."""

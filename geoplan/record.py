@@ -65,6 +65,33 @@ class Change(NamedTuple):
     today: dict[str, Any]
 
 
+class WhatIf(NamedTuple):
+    """All that it takes to cost any choice among some sites. Demand that ranks them alike is one group.
+
+    Attributes
+    ----------
+    sites
+        The open sites in order, today's others, then the alternatives: ``id``, ``name``, ``today``,
+        ``required``, ``capacity`` (or ``inf``), the column of each of ``SITE_COMPONENTS`` that depends on the
+        site alone, and ``closing_cost``, which is paid if it is not open.
+    groups
+        ``weight``. Demand in no group is never served.
+    offers
+        For each ``group``, each ``site`` (a row of ``sites``) that may serve it, cheapest first. Then the
+        group's mean ``travel``; with a van, ``van_minutes`` for each stop; with a soft limit, the share that
+        is ``on_time``; and under goal "minimax", the ``longest`` trip.
+    areas, drawn
+        ``group`` and ``site`` likewise, for the map; and the ``group`` (or -1) of each street or, unless the
+        plan ``has_catchments``, of each row of its assignments and then of its unserved demand.
+    """
+
+    sites: gpd.GeoDataFrame
+    groups: pd.DataFrame
+    offers: pd.DataFrame
+    areas: pd.DataFrame
+    drawn: pd.DataFrame
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlanRecord:
     """One plan. Frames are in longitude and latitude, and the user's own columns follow those named here.
@@ -143,6 +170,13 @@ class PlanRecord:
     search_areas: gpd.GeoDataFrame = None
     rounds: gpd.GeoDataFrame = None
     basemap: gpd.GeoDataFrame = None
+    what_if: WhatIf | None = None
+
+    @property
+    def has_catchments(self) -> bool:
+        """Whether any street is served, by a depot or a competitor."""
+        streets = self.streets
+        return bool(streets["site"].notna().any() or ("rival" in streets and streets["rival"].any()))
 
     @property
     def goal(self) -> Goal:

@@ -46,26 +46,14 @@ def _at_junctions(
         return np.full(count, -1, np.int32), np.full(count, np.inf), None
     if not isinstance(travel, RoadTravel):
         # A table has trips for the demand alone, so each junction follows the demand closest to it.
-        client = _nearest_demand(travel.on_roads)[:count]
+        client = nearest_demand(travel.on_roads)[:count]
         lost = np.append(answer.reason == LOST, False)[client] if rivals else None
         return np.append(answer.assignment, -1)[client], np.append(answer.travel, np.inf)[client], lost
-    shown, costs, promises = (
-        travel.between("candidates", "junctions", way)
-        for way in (travel.direction, question.direction, question.promise_direction)
-    )
-    # A junction has no limit of its own, and with a van it has the local drive of the closest demand.
-    drive, follows_demand = request.drive, request.capacity is not None
-    client = _nearest_demand(travel)[:count] if drive or follows_demand else np.zeros(count, np.int32)
-    rival = question.rival_travel("junctions") if rivals else None
-    request = replace(
-        request,
-        max_travel=request.max_travel if request.client_limits is None else None,
-        client_limits=None,
-        promise=None if request.promise is None else promises,
-        rival_travel=rival,
-        drive=drive and drive.of_clients(indices(np.maximum(client, 0))),
-        unserved_penalty=None,
-    )
+    shown, costs = (travel.between("candidates", "junctions", way) for way in (travel.direction, question.direction))
+    follows_demand = request.capacity is not None
+    client = nearest_demand(travel)[:count] if request.drive or follows_demand else None
+    request = request_at_junctions(question, request, client)
+    rival = request.rival_travel
     # Capacities send demand past its cheapest site, so each junction then follows the closest demand.
     given = np.append(answer.assignment, -1).astype(np.int32)[client] if follows_demand else None
     service = serve(costs, request, answer.sites, given, np.inf)
@@ -79,7 +67,24 @@ def _at_junctions(
     return np.where(within, service.site, -1), trip, lost
 
 
-def _nearest_demand(travel: RoadTravel) -> Indices:
+def request_at_junctions(question: Question, request: Request, closest: Indices | None) -> Request:
+    """A junction has no limit of its own, and with a van it has the local drive of the ``closest`` demand."""
+    promises = question.travel.between("candidates", "junctions", question.promise_direction)
+    drive = request.drive
+    if drive and closest is not None:
+        drive = drive.of_clients(indices(np.maximum(closest[: promises.shape[0]], 0)))
+    return replace(
+        request,
+        max_travel=request.max_travel if request.client_limits is None else None,
+        client_limits=None,
+        promise=None if request.promise is None else promises,
+        rival_travel=question.rival_travel("junctions") if question.goal.needs_rivals else None,
+        drive=drive,
+        unserved_penalty=None,
+    )
+
+
+def nearest_demand(travel: RoadTravel) -> Indices:
     """For each node, the closest client with any weight, or -1."""
     split = travel.placement.graph
     tail, head, km = split.tail, split.head, split.km

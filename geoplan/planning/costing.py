@@ -24,7 +24,7 @@ from geoplan.planning.notes import SMALL_ISLAND, left_on_islands, plan_notes
 from geoplan.planning.question import Question
 from geoplan.planning.rounds import vans_for
 from geoplan.planning.travel import UNITS, Travel
-from geoplan.record import SITE_COMPONENTS, PlanRecord
+from geoplan.record import SITE_COMPONENTS, PlanRecord, WhatIf
 
 _DEMAND_COLUMNS = ["id", "weight", "snap_m"]
 _SITE_COLUMNS = ["id", "name", "opening_cost", "capacity", "status", "snap_m"]
@@ -82,6 +82,12 @@ class Costing:
 
     def streets(self) -> gpd.GeoDataFrame:
         return catchments(self.question, self.request, self.answer)
+
+    def what_if(self, record: PlanRecord) -> WhatIf | None:
+        from geoplan.planning.what_if import what_if
+
+        with stage("Preparing the what-if"):
+            return what_if(self.question, self.request, self.answer, record)
 
     def search_areas(self, tolerance: Any) -> gpd.GeoDataFrame:
         from geoplan.planning.search_areas import checked_tolerance, search_areas

@@ -154,5 +154,5 @@ class RoadTravel(Travel):
         reached = np.flatnonzero(np.isfinite(measures[UNITS[self.metric]]))
         return Pairs(*np.divmod(reached, count), {unit: each[reached] for unit, each in measures.items()})
 
-    def _trip_keys(self) -> NDArray[Any]:
+    def trip_keys(self) -> NDArray[Any]:
         return self.placement.demand.node

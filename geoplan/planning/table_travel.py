@@ -149,7 +149,7 @@ class TableTravel(Travel):
                 "longest trips."
             )
 
-    def _trip_keys(self) -> NDArray[Any]:
+    def trip_keys(self) -> NDArray[Any]:
         index = self._delivery.index
         return np.array(index.data[index.indptr[:-1]])
 

@@ -151,7 +151,7 @@ class Travel(ABC):
         is_split = bool((share < 1).any())
         # Rows with one id need no number if they all have the same trips.
         keys = np.full(len(ids), -1)
-        keys[row] = self._trip_keys()
+        keys[row] = self.trip_keys()
         repeats = np.bincount(group)[group] > 1
         if repeats.any() and (is_split or pd.Series(keys).groupby(group).nunique().max() > 1):
             parts["demand_row"] = (pd.Series(group).groupby(group).cumcount().to_numpy() + 1)[row]
@@ -160,7 +160,7 @@ class Travel(ABC):
         return parts, np.ones(len(row), bool) if parts else ~pd.Series(group[row]).duplicated().to_numpy()
 
     @abstractmethod
-    def _trip_keys(self) -> NDArray[Any]:
+    def trip_keys(self) -> NDArray[Any]:
         """A number for each client, the same only for those with the same trips."""
 
     def _check_given(self, group: str) -> None:

@@ -13,7 +13,7 @@ import pyarrow
 
 from geoplan._util.json_values import plain, tagged, untagged
 from geoplan.errors import InputError
-from geoplan.record import Change, PlanRecord
+from geoplan.record import Change, PlanRecord, WhatIf
 from geoplan.storage.frames import frame_from_bytes, frame_to_bytes
 
 FORMAT_VERSION = 2
@@ -30,6 +30,7 @@ _TABLES = ("sites", "assignments", "unserved", "candidates", "streets", "alterna
 # Format 2 added these. A plan of format 1 has none of them, and gets the record's defaults.
 _LATER_VALUES = ("components", "within_weight", "ferry_weight", "won_today", "change")
 _OPTIONAL_TABLES = ("closed", "supply_legs", "competitors", "search_areas", "rounds", "basemap")
+_WHAT_IF_TABLES = tuple(f"what_if_{name}" for name in WhatIf._fields)
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError),
     *(lzma.LZMAError, struct.error, zipfile.BadZipFile, zlib.error, pyarrow.ArrowException),
@@ -81,9 +82,12 @@ def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
 def write_archive(record: PlanRecord, folder: Path) -> None:
     contents: dict[str, Any] = {name: tagged(getattr(record, name)) for name in (*_VALUES, *_LATER_VALUES)}
     contents |= {"format_version": FORMAT_VERSION, "columns": {}}
+    tables = {name: getattr(record, name) for name in (*_TABLES, *_OPTIONAL_TABLES)}
+    tables = {name: table for name, table in tables.items() if table is not None}
+    tables |= zip(_WHAT_IF_TABLES, record.what_if or (), strict=False)
     with zipfile.ZipFile(folder / ARCHIVE, "w") as archive:
-        for name in (*_TABLES, *(name for name in _OPTIONAL_TABLES if getattr(record, name) is not None)):
-            parquet, contents["columns"][name] = frame_to_bytes(getattr(record, name))
+        for name, table in tables.items():
+            parquet, contents["columns"][name] = frame_to_bytes(table)
             archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet)
         archive.writestr(zipfile.ZipInfo("plan.json"), json.dumps(contents, allow_nan=False))
 
@@ -142,12 +146,15 @@ def _read_archive(path: Path) -> PlanRecord:
     with zipfile.ZipFile(path) as archive:
         contents = json.loads(archive.read("plan.json"))
         _check_version(contents, path)
+        optional = (*_OPTIONAL_TABLES, *_WHAT_IF_TABLES)
         tables = {
             name: frame_from_bytes(archive.read(f"{name}.parquet"), contents["columns"][name])
-            for name in (*_TABLES, *(name for name in _OPTIONAL_TABLES if name in contents["columns"]))
+            for name in (*_TABLES, *(name for name in optional if name in contents["columns"]))
         }
     names = _VALUES if contents["format_version"] == 1 else (*_VALUES, *_LATER_VALUES)
     values = {name: untagged(contents[name]) for name in names}
     if values.get("change") is not None:
         values["change"] = Change(*values["change"])
+    if _WHAT_IF_TABLES[0] in tables:
+        values["what_if"] = WhatIf(*map(tables.pop, _WHAT_IF_TABLES))
     return PlanRecord(**values, **tables)

@@ -86,9 +86,16 @@ function geoplanDepots(map, data, streets) {
       const busiestFirst = (one, other) => (other.site.load ?? -1) - (one.site.load ?? -1);
       marks = [
         ...depots.filter((site) => site.at).map((site) => markOf(site, "gp-depot")),
-        ...others.map((site) => markOf({ quiet: site.kind === "rival", ...site }, "gp-other")),
+        ...others.map((site) => markOf({ quiet: site.kind === "rival", ...site }, site.quiet ? "gp-other gp-spare" : "gp-other")),
       ].sort(busiestFirst);
       arrange();
+    },
+    /* Make one marker stand out, or none. */
+    point(key) {
+      for (const { site, body, marker } of marks) {
+        const pointed = body.classList.toggle("gp-pointed", key !== undefined && site.key === key);
+        marker.getElement().classList.toggle("gp-top", pointed);
+      }
     },
     open: (number) => marks.find((mark) => String(mark.site.number) === number)?.marker.openPopup(),
   };

@@ -64,8 +64,9 @@ function geoplanMap(map, data, legendHost) {
     if (shown) layers[name].addTo(map);
   }
 
-  const unpacked = (key) => ({ ...data.plans[key], depot: geoplanRuns(data.plans[key].depot), band: geoplanRuns(data.plans[key].band) });
-  let plan = unpacked(data.shown);
+  const unpacked = (key = data.shown) => ({ ...data.plans[key], depot: geoplanRuns(data.plans[key].depot), band: geoplanRuns(data.plans[key].band) });
+  let plan = unpacked();
+  const openOnly = () => ({ ...plan, depots: plan.depots.filter(Boolean) });
   const isCrowded = () => plan.unserved.length > 300;
   (data.colourBy === "depot" ? layers.catchments : layers.travel).addTo(map);
   // Grey streets show a wide unserved area better than a swarm of rings.
@@ -93,7 +94,7 @@ function geoplanMap(map, data, legendHost) {
     return (fill ? L.polygon : L.polyline)(paths, style).bindTooltip(() => tip(...shape.tip), { sticky: true });
   }
 
-  /* A plan without a `band` for each street can be shown only by its catchments. */
+  /* A what-if has null for each depot that is closed, and no `band`, so it is shown by its catchments. */
   function show(next) {
     for (const name of ["unserved", ...plan.layers.map((layer) => layer.name)]) layers[name].clearLayers();
     plan = next;
@@ -106,13 +107,13 @@ function geoplanMap(map, data, legendHost) {
     for (const circle of circles(plan.unserved, () => ring)) circle.addTo(layers.unserved);
     for (const layer of plan.layers) for (const shape of layer.shapes) outline(layer, shape).addTo(layers[layer.name]);
     paint();
-    writeLegend(plan);
-    depots.show(plan);
+    writeLegend(openOnly());
+    depots.show(openOnly());
   }
-  map.on("baselayerchange", paint).on("baselayerchange overlayadd overlayremove", () => writeLegend(plan));
+  map.on("baselayerchange", paint).on("baselayerchange overlayadd overlayremove", () => writeLegend(openOnly()));
   show(plan);
   performance.mark("geoplan-map-drawn");
-  return { resize, show, plan: unpacked, open: depots.open };
+  return { resize, show, plan: unpacked, palette: data.palette, open: depots.open, point: depots.point };
 }
 
 /* A map inside a page that scrolls: wheel and finger move the page until the map is clicked. */
@@ -145,5 +146,6 @@ function geoplanFigure(figure, data) {
     const picker = figure.closest("section").querySelector(".picker");
     picker.addEventListener("change", ({ target }) => drawn.show(drawn.plan(target.value)));
   }
-  return drawn;
+  // For the what-if beside it.
+  figure.geoplan = drawn;
 }

@@ -56,19 +56,28 @@ class Lines:
         """The lines that show the catchments: streets beside dots are only a background."""
         return np.asarray((self.rank == DOT) | (self.dots == 0))
 
+    def rows_in(self, record: PlanRecord, projection: Projection) -> Offsets:
+        """Each line's row in the plan's streets or, with dots, the nearest row of all its demand."""
+        if not self.dots:
+            return self.row
+        xy = _demand_places(record, projection)
+        placed = np.flatnonzero(np.isfinite(xy[:, 0]))
+        return np.asarray(placed[KDTree(xy[placed]).query(self.middles)[1]])
+
     def service(self, record: PlanRecord, projection: Projection) -> tuple[Offsets, Floats]:
         """Each line's depot and trip, in a plan on the same streets."""
-        streets, dot = record.streets, self.rank == DOT
-        depot, travel = np.full(len(dot), NONE), np.full(len(dot), np.nan)
-        if dot.any():
-            xy, depots, trips = _demand(record, projection)
-            at = KDTree(xy).query(self.middles[dot])[1]
-            depot[dot], travel[dot] = depots[at], trips[at]
+        if self.dots:
+            served, left = record.assignments, len(record.unserved)
+            nobody = np.full(left, NONE if record.competitors is None else RIVAL)
+            depot = np.append(positions(served["site"], record.sites), nobody)
+            travel = np.append(served[Terms.of(record).travel_column].to_numpy(float), np.full(left, np.nan))
         else:
+            streets = record.streets
             rival = streets["rival"].to_numpy(bool) if "rival" in streets else False
-            depot = np.where(rival, RIVAL, positions(streets["site"], record.sites))[self.row]
-            travel = streets["travel"].to_numpy(dtype=float, na_value=np.nan)[self.row]
-        return depot, travel
+            depot = np.where(rival, RIVAL, positions(streets["site"], record.sites))
+            travel = streets["travel"].to_numpy(dtype=float, na_value=np.nan)
+        rows, telling = self.rows_in(record, projection), self.telling
+        return np.where(telling, depot[rows], NONE), np.where(telling, travel[rows], np.nan)
 
     def of_plan(self, record: PlanRecord, projection: Projection, edges: list[float]) -> "Lines":
         depot, travel = self.service(record, projection)
@@ -99,8 +108,7 @@ def lines_of(record: PlanRecord, projection: Projection, edges: list[float], not
         notes.append(f"the {len(row) - MOST_STREETS:,} shortest minor streets are left out")
         row = row[np.lexsort((shapely.length(shapes[row]), rank[row]))[-MOST_STREETS:]]
     shapes = _simplified(shapes[row], notes)
-    has_catchments = streets["site"].notna().any() or ("rival" in streets and streets["rival"].any())
-    dots = np.zeros((0, 2)) if has_catchments else _dots(_demand(record, projection)[0], notes)
+    dots = np.zeros((0, 2)) if record.has_catchments else _dots(_demand_places(record, projection), notes)
     xy = np.concatenate([projection.project(shapely.get_coordinates(shapes)), dots.repeat(2, axis=0)])
     start = np.concatenate([[0], np.cumsum(np.r_[shapely.get_num_coordinates(shapes), [2] * len(dots)])])
     rank, row = (np.append(each, np.full(len(dots), DOT)) for each in (rank[row], row))
@@ -119,18 +127,12 @@ def _simplified(shapes: np.ndarray, notes: list[str]) -> np.ndarray:
     return shapes
 
 
-def _demand(record: PlanRecord, projection: Projection) -> tuple[Floats, Offsets, Floats]:
-    """The place, depot and trip of all the demand that has a place."""
-    served, left, terms = record.assignments, len(record.unserved), Terms.of(record)
-    xy = np.concatenate([projection.points(served), projection.points(record.unserved)])
-    nobody = np.full(left, NONE if record.competitors is None else RIVAL)
-    depot = np.append(positions(served["site"], record.sites), nobody)
-    travel = np.append(served[terms.travel_column].to_numpy(float), np.full(left, np.nan))
-    placed = np.isfinite(xy).all(axis=1)
-    return xy[placed], depot[placed], travel[placed]
+def _demand_places(record: PlanRecord, projection: Projection) -> Floats:
+    return np.concatenate([projection.points(record.assignments), projection.points(record.unserved)])
 
 
 def _dots(xy: Floats, notes: list[str]) -> Floats:
+    xy = xy[np.isfinite(xy[:, 0])]
     if len(xy) <= MOST_DOTS:
         return xy
     kept = xy[~pd.Index(cell_keys(xy, size_for(xy, MOST_DOTS))).duplicated()]
