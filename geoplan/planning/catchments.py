@@ -49,7 +49,9 @@ def _at_junctions(
         client = nearest_demand(travel.on_roads)[:count]
         lost = np.append(answer.reason == LOST, False)[client] if rivals else None
         return np.append(answer.assignment, -1)[client], np.append(answer.travel, np.inf)[client], lost
-    shown, costs = (travel.between("candidates", "junctions", way) for way in (travel.direction, question.direction))
+    shown, costs = (
+        travel.between("candidates", "junctions", way) for way in (travel.direction, question.direction)
+    )
     follows_demand = request.capacity is not None
     client = nearest_demand(travel)[:count] if request.drive or follows_demand else None
     request = request_at_junctions(question, request, client)

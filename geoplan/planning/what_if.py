@@ -70,7 +70,9 @@ def what_if(question: Question, request: Request, answer: Answer, record: PlanRe
         money = _money(question, there.of_clients(junctions.clients), sites, lambda way: trips(way)[count:])
         area = groups_of(money, junctions.weights, choices, room)
         areas = offers_of(money, junctions.weights, area, {})
-        area = np.append(area, -1)[junctions.row][roads.roads._streets.tail]
+        area = np.append(np.where(np.isfinite(money).any(axis=1), area, -1), -1)[junctions.row]
+        tail, head = area[roads.roads._streets.tail], area[roads.roads._streets.head]
+        area = np.where(tail >= 0, tail, head)
     elif record.has_catchments:
         client = nearest_demand(travel.on_roads)[travel.on_roads.roads._streets.tail]
         area = np.append(area, -1)[client]
@@ -85,9 +87,7 @@ def what_if(question: Question, request: Request, answer: Answer, record: PlanRe
     )
 
 
-def _switches(
-    question: Question, request: Request, sites: Indices, record: PlanRecord
-) -> gpd.GeoDataFrame:
+def _switches(question: Question, request: Request, sites: Indices, record: PlanRecord) -> gpd.GeoDataFrame:
     costs, horizon = question.site_costs, question.horizon or 1.0
     columns = {
         "today": question.travel.today,
@@ -102,7 +102,7 @@ def _switches(
 
 
 def _money(question: Question, request: Request, sites: Indices, trips: Trips) -> Floats:
-    """As ``engine.service.serve`` has it, for every pair. Of equal sites, one that is on time is the least."""
+    """As ``engine.service.serve`` has it, for every pair. Of equal sites, one that is on time wins."""
     money = request.rate * _driven(question, request, trips) + request.unit_cost[sites]
     if request.unserved_penalty is not None:
         money[money > request.unserved_penalty] = np.inf
@@ -142,7 +142,9 @@ def _offers(
     offers = offers_of(money, rows.weights, group, figures)
     if minimax:
         promised = np.where(np.isfinite(money), trips(question.promise_direction), 0.0)
-        offers["longest"] = pd.DataFrame(promised).groupby(group).max().to_numpy()[offers["group"], offers["site"]]
+        offers["longest"] = (
+            pd.DataFrame(promised).groupby(group).max().to_numpy()[offers["group"], offers["site"]]
+        )
     return group, offers
 
 
@@ -174,7 +176,9 @@ def _alternatives(
     if len(closed) <= _ALL_UP_TO:
         return closed
     table = record.alternatives.dropna(subset="replacement")
-    table = table.assign(rank=table.groupby("site", sort=False).cumcount()).sort_values(["rank", "added_cost"])
+    table = table.assign(rank=table.groupby("site", sort=False).cumcount()).sort_values(
+        ["rank", "added_cost"]
+    )
     listed = pd.Index(question.travel.candidates["id"]).get_indexer(table["replacement"])
     best = pd.unique(listed[np.isin(listed, closed)])
     if len(best) < _ALTERNATIVES:
@@ -198,7 +202,15 @@ def _screened(question: Question, request: Request, answer: Answer, closed: Offs
     # Without a penalty, serving demand comes before cost.
     dearest = 1e3 * (money[np.isfinite(money)].max(initial=1.0) + fixed.max() / rows.weights.sum())
     money = np.minimum(money, dearest if request.unserved_penalty is None else request.unserved_penalty)
-    without = [np.delete(money[:, :count], gone, axis=1) for gone in ([], *range(count))]
-    paid = (others.min(axis=1, initial=money.max(), keepdims=True) for others in without)
-    totals = np.array([fixed + rows.weights @ np.minimum(each, money[:, count:]) for each in paid])
-    return np.asarray(pool[pd.unique(np.argsort(totals, axis=1, kind="stable").T.ravel())])
+    now, money = money[:, :count], money[:, count:]
+
+    def ranked(paid: Floats) -> Offsets:
+        return np.argsort(fixed + rows.weights @ np.minimum(paid[:, None], money), kind="stable")
+
+    replacing = [ranked(np.delete(now, gone, axis=1).min(axis=1, initial=np.inf)) for gone in range(count)]
+    paid, best = now.min(axis=1), list[int]()
+    # Each addition counts on the earlier ones, which spreads them over the city.
+    for replacement in pd.unique(np.transpose(replacing).ravel())[:_ALTERNATIVES]:
+        best += [addition := ranked(paid)[0], replacement]
+        paid = np.minimum(paid, money[:, addition])
+    return np.asarray(pool[pd.unique(np.array(best))])

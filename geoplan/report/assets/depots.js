@@ -71,7 +71,7 @@ function geoplanDepots(map, data, streets) {
       mark.body.dataset.size = !mark.roomy ? "dot" : named && !mark.site.quiet ? "full" : "small";
       mark.body.classList.remove("gp-named");
       mark.label.style.transform = "";
-      mark.marker.setZIndexOffset(mark.roomy ? 0 : -1000);
+      mark.marker.setZIndexOffset(mark.roomy ? (mark.site.quiet ? -500 : 0) : -1000);
       mark.roomy ? taken.push(around(mark.at, mark.site.quiet ? 7 : radius - 1)) : dots.push(around(mark.at, 4));
     }
     taken.push(...dots, ...controls);
@@ -83,11 +83,11 @@ function geoplanDepots(map, data, streets) {
   return {
     show({ depots, others }) {
       group.clearLayers();
-      const busiestFirst = (one, other) => (other.site.load ?? -1) - (one.site.load ?? -1);
+      const worth = ({ site }) => site.load ?? (site.quiet ? -2 : -1);
       marks = [
         ...depots.filter((site) => site.at).map((site) => markOf(site, "gp-depot")),
         ...others.map((site) => markOf({ quiet: site.kind === "rival", ...site }, site.quiet ? "gp-other gp-spare" : "gp-other")),
-      ].sort(busiestFirst);
+      ].sort((one, other) => worth(other) - worth(one));
       arrange();
     },
     /* Make one marker stand out, or none. */

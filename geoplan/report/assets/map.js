@@ -113,11 +113,12 @@ function geoplanMap(map, data, legendHost) {
   map.on("baselayerchange", paint).on("baselayerchange overlayadd overlayremove", () => writeLegend(openOnly()));
   show(plan);
   performance.mark("geoplan-map-drawn");
-  return { resize, show, plan: unpacked, palette: data.palette, open: depots.open, point: depots.point };
+  return { resize, show, plan: unpacked, open: depots.open, point: depots.point };
 }
 
 /* A map inside a page that scrolls: wheel and finger move the page until the map is clicked. */
-function geoplanFigure(figure, data) {
+function geoplanFigure(figure, own) {
+  const data = { ...document.getElementById(own.like)?.geoplan.data, ...own };
   const map = L.map(figure.querySelector(".map"), {
     preferCanvas: true, zoomSnap: 0.05, scrollWheelZoom: false, dragging: !L.Browser.mobile,
   });
@@ -146,6 +147,6 @@ function geoplanFigure(figure, data) {
     const picker = figure.closest("section").querySelector(".picker");
     picker.addEventListener("change", ({ target }) => drawn.show(drawn.plan(target.value)));
   }
-  // For the what-if beside it.
-  figure.geoplan = drawn;
+  // For the what-if beside it, and for later maps that are like it.
+  figure.geoplan = { ...drawn, data };
 }

@@ -80,19 +80,22 @@ function geoplanWhatIf(host, model) {
   const fixed = (value, digits, signDisplay = "negative") => value === null ? "–" :
     value.toLocaleString("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay }).replace("-", "−");
   const signed = (value, digits) => fixed(value, digits, "exceptZero");
+  // The difference of two figures as they are shown, so that the reader's own subtraction agrees.
+  const difference = (after, before, digits) => signed(after.toFixed(digits) - before.toFixed(digits), digits);
   const near = (one, other) => Math.abs(one - other) < 1e-7;
   const percent = (share) => near(share, Math.round(share)) ? `${100 * Math.round(share)}%` :
     share < 0.0005 ? "<0.1%" : share > 0.9995 ? ">99.9%" : `${fixed(100 * share, 1)}%`;
   const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
   /* A figure, and words for a change in it. */
-  const trip = [(value) => fixed(value, decimals.trip), (step) => signed(step, decimals.trip)];
+  const trip = [(value) => fixed(value, decimals.trip), (after, before) => difference(after, before, decimals.trip)];
   const formats = {
-    total: [(value) => fixed(value, decimals.cost), (step) => `${signed(step, decimals.cost)}${plan.total ? ` (${signed((100 * step) / plan.total, 1)}%)` : ""}`],
-    within: [percent, (step) => `${signed(100 * step, 1)} points`],
+    total: [(value) => fixed(value, decimals.cost), (after, before) =>
+      difference(after, before, decimals.cost) + (before ? ` (${signed(100 * (after / before - 1), 1)}%)` : "")],
+    within: [percent, (after, before) => `${difference(100 * after, 100 * before, 1)} points`],
     mean: trip,
     worst: trip,
-    count: [String, (step) => signed(step, 0)],
+    count: [String, (after, before) => difference(after, before, 0)],
   };
 
   function breaches(open, { count, loads, unserved, within }) {
@@ -103,8 +106,8 @@ function geoplanWhatIf(host, model) {
     const overloaded = listed((site) => loads[site] > (model.capacity[site] ?? Infinity) * (1 + 1e-9));
     const uncosted = model.mayLeave ? "" : ", and the total leaves it out";
     return [
-      model.k && count !== model.k && `The plan was to have ${counted(model.k, "depot")}, and this choice has ${count}.`,
-      newSites > (model.mostNew ?? Infinity) && `At most ${counted(model.mostNew, "new depot")} may open, and this choice has ${newSites}.`,
+      model.k && count !== model.k && `${counted(count, "depot")}, where the plan was to have ${model.k}.`,
+      newSites > (model.mostNew ?? Infinity) && `${counted(newSites, "new depot")}, where at most ${model.mostNew} may open.`,
       missing && `Required, but closed: ${missing}.`,
       model.share && within < Math.min(model.share, plan.within) - 1e-7 &&
         `The promise is broken: ${percent(model.share)} of demand should be within ${model.promise}, and ${percent(within)} is.`,
@@ -118,7 +121,7 @@ function geoplanWhatIf(host, model) {
   function freeColour(site, open) {
     const away = (other) => (model.places[site] && model.places[other] ? L.point(model.places[site]).distanceTo(model.places[other]) : 0);
     const room = (colour) => Math.min(...names.map((_, other) => (open[other] && colours[other] === colour ? away(other) : 1e12)));
-    return Object.keys(map.palette).reduce((best, colour) => (room(colour) > room(best) ? colour : best));
+    return Object.keys(map.data.palette).reduce((best, colour) => (room(colour) > room(best) ? colour : best));
   }
 
   function siteOf(site, open, loads) {
@@ -131,7 +134,7 @@ function geoplanWhatIf(host, model) {
     if (!open[site]) return { ...common, kind: model.today[site] ? "closed" : "option", quiet: !model.today[site] && site >= plan.count };
     const kind = planned?.depots[site]?.kind ?? (model.today[site] ? "existing" : "new");
     const facts = [["Load", fixed(loads[site], decimals.load), units.weight]];
-    return { ...common, kind, number: site + 1, colour: colours[site], ink: map?.palette[colours[site]], load: loads[site], facts };
+    return { ...common, kind, number: site + 1, colour: colours[site], ink: map?.data.palette[colours[site]], load: loads[site], facts };
   }
 
   function draw(sites, open, isPlan) {
@@ -162,14 +165,14 @@ function geoplanWhatIf(host, model) {
       const [name, [shown, change]] = [row.dataset.figure, formats[row.dataset.figure]];
       const same = found[name] === null || shown(found[name]) === shown(plan[name]);
       row.cells[1].textContent = shown(plan[name]);
-      row.cells[2].replaceChildren(shown(found[name]), make("small", "", same ? "\u00a0" : change(found[name] - plan[name])));
+      row.cells[2].replaceChildren(shown(found[name]), make("small", "", same ? "\u00a0" : change(found[name], plan[name] ?? 0)));
     }
     form.querySelector("[data-total]").dataset.total = found.total;
     form.querySelector(".breaches").replaceChildren(...breaches(open, found).map((text) => make("li", "", text)));
     const parts = Object.keys(model.headings).filter((name) => plan.costs[name] || found.costs[name]);
     host.querySelector(".difference tbody").replaceChildren(...parts.map((name) => {
       const [before, after] = [plan.costs[name], found.costs[name] ?? 0];
-      const cells = [fixed(before, decimals.cost), fixed(after, decimals.cost), signed(after - before, decimals.cost)];
+      const cells = [fixed(before, decimals.cost), fixed(after, decimals.cost), difference(after, before, decimals.cost)];
       return make("tr", "", make("td", "text", model.headings[name]), ...cells.map((text) => make("td", "", text)));
     }));
     host.querySelector(".difference").hidden = isPlan;
@@ -180,7 +183,7 @@ function geoplanWhatIf(host, model) {
     const sites = names.map((_, site) => siteOf(site, open, found.loads));
     boxes.forEach(({ parentNode: label }, site) => {
       const [load, before, capacity] = [found.loads[site], plan.loads[site], model.capacity[site]];
-      const step = before === undefined || fixed(load, decimals.load) === fixed(before, decimals.load) ? "" : signed(load - before, decimals.load);
+      const step = before === undefined || fixed(load, decimals.load) === fixed(before, decimals.load) ? "" : difference(load, before, decimals.load);
       const full = open[site] && capacity ? `${fixed((100 * load) / capacity, 0)}% of its capacity` : "";
       label.querySelector(".sign").replaceChildren(geoplanBadge(sites[site]));
       label.querySelector("small").textContent = [remarks[site], full].filter(Boolean).join(", ");
@@ -202,7 +205,7 @@ function geoplanWhatIf(host, model) {
   });
   form.addEventListener("change", update);
   form.addEventListener("submit", (event) => event.preventDefault());
-  form.hidden = false;
+  form.hidden = host.parentNode.hidden = false;
   map?.resize();
   update();
 }

@@ -20,6 +20,7 @@ from geoplan.report.content.text import one_line
 from geoplan.report.html import charts
 from geoplan.report.maps.page_maps import Badge, PageMap, page_map, robust_map, side_by_side, switching
 from geoplan.report.maps.scene import Scene, can_map
+from geoplan.report.maps.what_if import panel
 from geoplan.report.resources import render
 
 
@@ -29,6 +30,7 @@ def plan_page(record: PlanRecord, scene: Scene | None) -> str:
         "plan.html",
         **_header(record, wording.answer(record), wording.proof(record)),
         plan=_plan(record, drawn),
+        panel=panel(record, drawn),
         depth=_depth(record),
         closing=closing({"": record}),
     )
@@ -49,6 +51,7 @@ def sweep_page(record: SweepRecord) -> str:
         shown=shown,
         near_ties=sweep.near_ties(record),
         is_choice=sweep.is_choice(record),
+        panel=panel(best, drawn),
         depth=_depth(best),
         closing=closing({"": best}),
     )
@@ -76,6 +79,7 @@ def comparison_page(record: ComparisonRecord) -> str:
             for name in list(plans)[1:]
             if (found := gains(record, name))
         ],
+        panel=panel([*plans.values()][-1], maps[-1] if maps else None),
         chart=charts.service_chart(plans, terms),
         closing=closing(plans),
     )
@@ -83,13 +87,15 @@ def comparison_page(record: ComparisonRecord) -> str:
 
 def stress_page(record: StressRecord) -> str:
     robust = stress.robust_plan(record)
+    drawn = robust_map(record) if can_map(robust) else None
     return render(
         "stress.html",
         **_header(robust, stress.stress_answer(record), stress.stress_proof(record)),
         decision=stress.stress_decision(record),
         finding=stress.stress_finding(record),
         bars=charts.regret_bars(record),
-        plan=_plan(robust, robust_map(record) if can_map(robust) else None),
+        plan=_plan(robust, drawn),
+        panel=panel(robust, drawn),
         scenario=one_line(next(iter(record.robust_plans))),
         scenarios=stress.scenario_table(record),
         choices=stress.choices_table(record),

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,16 +26,36 @@ Badge = tuple[str, bool, str]
 
 
 class PageMap(NamedTuple):
-    """``id`` is that of its element, and ``badges`` has one for each open site."""
+    """``id`` is that of its element. What it shares with the earlier map ``like`` is not repeated."""
 
     id: str
-    data: Markup
-    static: StaticMap
-    badges: list[Badge]
+    scene: Scene
+    values: dict[str, Any]
+    like: "PageMap | None" = None
+
+    @property
+    def data(self) -> Markup:
+        if not (like := self.like):
+            return Markup(for_script(self.values))
+        own = {name: value for name, value in self.values.items() if value != like.values[name]}
+        return Markup(for_script(own | {"like": like.id}))
+
+    @property
+    def static(self) -> StaticMap:
+        return static_map(self.scene)
+
+    @property
+    def badges(self) -> list[Badge]:
+        return _badges(self.scene)
+
+    def again(self) -> "PageMap":
+        """The same map with just the plan that it opens on, for a what-if."""
+        plan = {self.values["shown"]: self.values["plans"][self.values["shown"]]}
+        return PageMap("map-what-if", self.scene, self.values | {"plans": plan}, self)
 
 
-def page_map(scene: Scene, element: str = "map", plans: Mapping[Any, Scene] | None = None) -> PageMap:
-    return PageMap(element, Markup(for_script(map_data(scene, plans))), static_map(scene), _badges(scene))
+def page_map(scene: Scene, plans: Mapping[Any, Scene] | None = None) -> PageMap:
+    return PageMap("map", scene, map_data(scene, plans))
 
 
 def side_by_side(plans: Mapping[str, PlanRecord]) -> tuple[list[PageMap], dict[str, PageMap]]:
@@ -46,14 +65,19 @@ def side_by_side(plans: Mapping[str, PlanRecord]) -> tuple[list[PageMap], dict[s
     later = {name: _against(scene_of(record, like=before), first) for name, record in others}
     corners = np.concatenate([scene.view for scene in (before, *later.values())])
     view = np.array([corners.min(axis=0), corners.max(axis=0)])
-    numbers = count(1)
+    maps: list[PageMap] = []
 
-    def drawn(scene: Scene) -> PageMap:
-        return page_map(replace(scene, view=view), f"map-{next(numbers)}")
+    def drawn(scene: Scene, like: int) -> PageMap:
+        scene = replace(scene, view=view)
+        maps.append(PageMap(f"map-{len(maps) + 1}", scene, map_data(scene), maps[like] if maps else None))
+        return maps[-1]
 
-    maps = [drawn(scene) for scene in (before, *later.values())]
-    comparable = {name: scene for name, scene in later.items() if _same_streets(scene.record, first)}
-    return maps, {name: drawn(_gains_and_losses(scene, first)) for name, scene in comparable.items()}
+    each = [drawn(scene, 0) for scene in (before, *later.values())]
+    return each, {
+        name: drawn(_gains_and_losses(scene, first), like)
+        for like, (name, scene) in enumerate(later.items(), start=1)
+        if _same_streets(scene.record, first)
+    }
 
 
 def _against(scene: Scene, first: PlanRecord) -> Scene:

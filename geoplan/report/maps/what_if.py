@@ -12,7 +12,7 @@ from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import for_script, labels, one_line
 from geoplan.report.content.totals import Totals
 from geoplan.report.maps.map_data import packed, place
-from geoplan.report.maps.scene import Scene
+from geoplan.report.maps.page_maps import PageMap
 
 _LEVELS = 65_535
 
@@ -31,18 +31,24 @@ class Panel(NamedTuple):
     chosen: int
     figures: dict[str, tuple[str, str]]
     total: float
+    load_unit: str
     has_capacities: bool
     data: Markup
 
 
-def panel(record: PlanRecord, scene: Scene | None) -> Panel | None:
+def panel(record: PlanRecord, drawn: PageMap | None) -> Panel | None:
     if (what_if := record.what_if) is None:
         return None
     sites, terms, chosen = what_if.sites, Terms.of(record), len(record.sites)
+    scene = drawn.scene if drawn else None
     # The plan's depots are called what the rest of the page calls them.
     names = [*labels(record.sites), *labels(sites)[chosen:]]
     xy = scene.projection.points(sites) if scene else np.full((len(sites), 2), np.nan)
-    switches: dict[str, list[Switch]] = {"In the plan": [], "Today's, closed by the plan": [], "Alternatives": []}
+    switches: dict[str, list[Switch]] = {
+        "In the plan": [],
+        "Today's, closed by the plan": [],
+        "Alternatives": [],
+    }
     planned, closed, others = switches.values()
     for row, site in enumerate(sites.itertuples()):
         remark, away = "", np.hypot(*(xy[:chosen] - xy[row]).T)
@@ -68,6 +74,7 @@ def panel(record: PlanRecord, scene: Scene | None) -> Panel | None:
         chosen,
         figures,
         float(record.costs.sum()),
+        terms.weight_unit,
         bool(np.isfinite(sites["capacity"]).any()),
         Markup(for_script(data)),
     )
@@ -109,7 +116,11 @@ def _model(record: PlanRecord, what_if: WhatIf) -> dict[str, Any]:
             "count": len(record.sites),
         },
         "headings": {each.name: each.heading for each in COMPONENTS},
-        "decimals": {"cost": totals.cost_decimals, "load": totals.load_decimals, "trip": terms.travel_decimals},
+        "decimals": {
+            "cost": totals.cost_decimals,
+            "load": totals.load_decimals,
+            "trip": terms.travel_decimals,
+        },
         "units": {"cost": terms.cost_unit, "weight": terms.weight_unit, "trip": terms.travel_unit},
         "promise": terms.promise if terms.has_promise else None,
     }
