@@ -20,7 +20,9 @@ def errors(money, weights, most):
         taken = offers[offers["site"].isin(sites)].drop_duplicates("group")
         weight, least = np.bincount(group, weights)[taken["group"]], money[:, sites].min(axis=1)
         served = least < np.inf
-        found.append((weight @ taken["cost"] / (weights[served] @ least[served]), weight.sum() / weights[served].sum()))
+        found.append(
+            (weight @ taken["cost"] / (weights[served] @ least[served]), weight.sum() / weights[served].sum())
+        )
     return np.abs(np.array(found) - 1), len(offers)
 
 

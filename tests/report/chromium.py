@@ -1,8 +1,11 @@
 """Opening a saved page in real Chromium, with no network."""
 
+import io
 import shutil
 from contextlib import contextmanager
 
+import numpy as np
+from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 
 PROGRAM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -38,3 +41,14 @@ def opened(browser, path, **device):
         page.goto(path.as_uri())
         yield page
     assert not faults, faults
+
+
+def picture(page):
+    """The map's pixels, without the controls and markers that lie over it."""
+    hidden = ".leaflet-control-container, .leaflet-marker-pane { display: none }"
+    image = page.locator(".leaflet-container").first.screenshot(style=hidden)
+    return np.asarray(Image.open(io.BytesIO(image)).convert("RGB"), dtype=int)
+
+
+def pixels_of(image, colour):
+    return np.argwhere(np.abs(image - ImageColor.getrgb(colour)).max(axis=2) < 12)

@@ -5,14 +5,14 @@ import folium
 import numpy as np
 import pytest
 import shapely
-from PIL import Image, ImageColor
+from PIL import Image
 
 import geoplan
 from geoplan.plan import Plan
 from geoplan.report.maps.colours import BAND_COLOURS
 from geoplan.sweep import Sweep
 from tests.report import records
-from tests.report.chromium import PHONE, PROGRAM, launched, opened
+from tests.report.chromium import PHONE, PROGRAM, launched, opened, picture, pixels_of
 from tests.report.records import AWKWARD
 
 pytestmark = pytest.mark.skipif(PROGRAM is None, reason="no Chromium: install Debian's chromium package")
@@ -40,17 +40,6 @@ def saved(town, tmp_path_factory):
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     return Plan(records.awkward()).save(tmp_path_factory.mktemp("awkward"))
-
-
-def picture(page):
-    """The map's pixels, without the controls and markers that lie over it."""
-    hidden = ".leaflet-control-container, .leaflet-marker-pane { display: none }"
-    image = page.locator(".leaflet-container").first.screenshot(style=hidden)
-    return np.asarray(Image.open(io.BytesIO(image)).convert("RGB"), dtype=int)
-
-
-def pixels_of(image, colour):
-    return np.argwhere(np.abs(image - ImageColor.getrgb(colour)).max(axis=2) < 12)
 
 
 def card(page, name):

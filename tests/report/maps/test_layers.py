@@ -31,18 +31,28 @@ def middle(page, marker):
 
 def test_a_plans_own_layers_switch_and_each_kind_of_site_has_its_shape(browser, tmp_path):
     folder = Plan(records.operation(closed=AWKWARD[0])).save(tmp_path)
-    assert {"search_areas", "rounds", "supply_legs", "closed"} < set(pyogrio.list_layers(folder / "plan.gpkg")[:, 0])
+    assert {"search_areas", "rounds", "supply_legs", "closed"} < set(
+        pyogrio.list_layers(folder / "plan.gpkg")[:, 0]
+    )
     with opened(browser, folder / "report.html") as page:
-        marks = {kind: page.locator(f".gp-mark .gp-{kind}").count() for kind in ("existing", "new", "closed", "supply")}
+        marks = {
+            kind: page.locator(f".gp-mark .gp-{kind}").count()
+            for kind in ("existing", "new", "closed", "supply")
+        }
         assert marks == {"existing": 2, "new": 1, "closed": 1, "supply": 1}
         assert page.locator(".gp-other .gp-label").all_text_contents() == [AWKWARD[0]] * 2
-        entries = {"Rounds of one day": "A van's round", "Search areas": "at most 1% more", "Supply legs": "Supply leg"}
+        entries = {
+            "Rounds of one day": "A van's round",
+            "Search areas": "at most 1% more",
+            "Supply legs": "Supply leg",
+        }
         legend, before = page.locator(".gp-legend"), picture(page)
         for layer, entry in entries.items():
             listed = entry in legend.inner_text()
             page.get_by_label(layer).click()
             assert (entry in legend.inner_text()) != listed
-            assert ((after := picture(page)) != before).any()
+            after = picture(page)
+            assert (after != before).any()
             before = after
 
 
@@ -66,7 +76,9 @@ def test_a_sweep_draws_the_plan_that_the_reader_picks(browser, tmp_path):
             page.locator(f'.picker [value="{k}"]').check()
             badges, image = page.locator(".gp-depot .gp-badge").all(), picture(page)
             assert len(badges) == k
-            assert all(len(pixels_of(image, each.evaluate("e => e.style.background"))) > 300 for each in badges)
+            assert all(
+                len(pixels_of(image, each.evaluate("e => e.style.background"))) > 300 for each in badges
+            )
 
 
 def test_a_comparison_maps_who_gains_and_who_loses(browser, tmp_path):

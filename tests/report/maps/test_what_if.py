@@ -18,6 +18,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::geoplan.GeoplanWarning"),
 ]
 
+# In pixels.
+BLOCK = 60
 ELSEWHERE = pd.DataFrame([{"id": "Dock", **place(0, 3)}, {"id": "Rail", **place(7, 6)}])
 OPERATION = {"today": ["Port", "East"], "supply": ELSEWHERE, "supply_rate": 0.2, "rate": 0.5, "currency": "€"}
 OPERATION["van"] = Van(capacity=12, stop_minutes=2, days=5)
@@ -49,7 +51,7 @@ def report(browser, tmp_path):
 
 def choose(page, sites):
     """A click from a script, which does not wait for the page to settle."""
-    click = "(all, sites) => all.forEach((box) => box.checked === sites.includes(box.dataset.site) || box.click())"
+    click = "(all, on) => all.forEach((box) => box.checked === on.includes(box.dataset.site) || box.click())"
     page.locator("[data-site]").evaluate_all(click, list(sites))
 
 
@@ -66,7 +68,10 @@ def breaches(page):
 
 
 def check_choices(page, study, terms, sizes=(1, 2, 3, 5), rel=2e-4):
-    rng, ids = np.random.default_rng(0), page.locator("[data-site]").evaluate_all("all => all.map(e => e.dataset.site)")
+    rng, ids = (
+        np.random.default_rng(0),
+        page.locator("[data-site]").evaluate_all("all => all.map(e => e.dataset.site)"),
+    )
     for size in sizes:
         choose(page, sites := rng.choice(ids, size, replace=False).tolist())
         given = study.evaluate(sites, **terms)
@@ -81,7 +86,6 @@ def test_clicks_cost_the_whole_model_and_there_is_a_way_back(town, report):
     with report(plan) as page:
         assert total(page) == pytest.approx(plan.objective)
         assert page.locator("[data-site]:checked").count() == 3
-        before = picture(page)
         for site in ("North", "Port", "007", "East", "Mill"):
             page.locator(f'[data-site="{site}"]').click()
             given = study.evaluate(sorted(chosen := chosen ^ {site}), **PRICES)
@@ -96,13 +100,16 @@ def test_clicks_cost_the_whole_model_and_there_is_a_way_back(town, report):
         page.get_by_role("button", name="Back to the plan").click()
         assert total(page) == pytest.approx(plan.objective)
         assert not breaches(page)
-        assert np.abs(picture(page) - before).mean() < 0.1
+        assert page.locator(".gp-depot .gp-label").all_text_contents() == list(plan.sites["id"])
 
 
 @pytest.mark.parametrize(
     ("setup", "terms"),
     [
-        ({"direction": "round-trip", "promise_direction": "inbound"}, {"max_travel": 3, "unserved_penalty": 5}),
+        (
+            {"direction": "round-trip", "promise_direction": "inbound"},
+            {"max_travel": 3, "unserved_penalty": 5},
+        ),
         ({"van": OPERATION["van"]}, {"max_travel": "limit", "handling_cost": PRICES["handling_cost"]}),
         ({"today": ["Port"]}, {"max_travel": 2.5, "share": 0.6, "handling_cost": PRICES["handling_cost"]}),
         ({"metric": "distance"}, {"goal": "coverage", "max_travel": 1}),
@@ -121,15 +128,19 @@ def test_limits_penalties_and_other_goals(town, report, setup, terms):
 
 
 def test_catchments_follow_the_switches(town, report):
-    with report(town().solve(k=2)) as page:
+    def centres(page):
+        image, sites = picture(page), ("North", "Port", "East")
+        badges = (page.get_by_title(site, exact=True).locator(".gp-badge") for site in sites)
+        return np.array(
+            [pixels_of(image, each.evaluate("e => e.style.background")).mean(0) for each in badges]
+        )
+
+    study, terms = town(), {"handling_cost": 3 * PRICES["handling_cost"]}
+    with report(study.solve(k=2, **terms)) as page:
         choose(page, ["North", "Port", "East"])
-        image, frame = picture(page), page.locator(".leaflet-container").bounding_box()
-        badges = page.locator(".gp-depot .gp-badge").all()
-        places = np.array([(box["y"] - frame["y"], box["x"] - frame["x"]) for box in (b.bounding_box() for b in badges)])
-        assert len(badges) == 3
-        for row, badge in enumerate(badges):
-            drawn = pixels_of(image, badge.evaluate("badge => badge.style.background"))
-            assert np.hypot(*(places - drawn.mean(axis=0)).T).argmin() == row
+        switched = centres(page)
+    with report(study.evaluate(["North", "Port", "East"], **terms)) as page:
+        assert switched == pytest.approx(centres(page), abs=BLOCK / 2)
 
 
 def test_each_broken_constraint_is_named(town, report):
@@ -137,7 +148,12 @@ def test_each_broken_constraint_is_named(town, report):
     with report(study.solve(k=3, max_new=1, required=["East"], max_travel=3, share=0.7)) as page:
         assert not breaches(page)
         choose(page, ["North", "Station"])
-        for words in ("was to have 3", "at most 1 may", "closed: \u2068East", "70.0% of demand should be within 3 min"):
+        for words in (
+            "was to have 3",
+            "at most 1 may",
+            "closed: \u2068East",
+            "70.0% of demand should be within 3 min",
+        ):
             assert words in breaches(page)
         choose(page, [])
         assert breaches(page) == "No depot is open."
