@@ -53,7 +53,7 @@ def _at_junctions(
         travel.between("candidates", "junctions", way) for way in (travel.direction, question.direction)
     )
     follows_demand = request.capacity is not None
-    client = nearest_demand(travel)[:count] if request.drive or follows_demand else None
+    client = nearest_demand(travel)[:count] if request.drive or follows_demand else indices([])
     request = request_at_junctions(question, request, client)
     rival = request.rival_travel
     # Capacities send demand past its cheapest site, so each junction then follows the closest demand.

@@ -69,4 +69,4 @@ def thinned(weights: Floats, most: int) -> Floats:
         return weights
     light = np.where(weights * most < weights.sum(), weights, 0.0)
     step = light.sum() / (most - np.count_nonzero(weights - light))
-    return weights - light + step * np.diff(np.round(np.cumsum(light) / step), prepend=0.0)
+    return np.asarray(weights - light + step * np.diff(np.round(np.cumsum(light) / step), prepend=0.0))

@@ -136,7 +136,7 @@ def _offers(
     if request.drive is not None:
         figures["van_minutes"] = _driven(question, request, trips)
     if request.soft_limit:
-        figures["on_time"] = _on_time(question, request, trips)
+        figures["on_time"] = _on_time(question, request, trips).astype(np.float64)
     # The lightest client may have the longest trip.
     group = groups_of(money, np.ones(len(money)) if minimax else rows.weights, choices, most)
     offers = offers_of(money, rows.weights, group, figures)
@@ -154,7 +154,7 @@ def _demand_rows(question: Question, request: Request, answer: Answer, most: int
     keys = pd.DataFrame(dict(enumerate([question.travel.trip_keys(), *(t for t in terms if t is not None)])))
     order = np.lexsort((answer.cost, answer.assignment))
     same = keys.iloc[order].groupby(list(keys), sort=False).ngroup().to_numpy()
-    weights = thinned(np.bincount(same, question.travel.weights[order]), most)
+    weights = thinned(np.bincount(same, question.travel.weights[order]).astype(np.float64), most)
     kept, row = weights > 0, np.empty(len(order), np.int64)
     row[order] = np.maximum(np.cumsum(kept) - 1, 0)[same]
     return Rows(indices(order[np.unique(same, return_index=True)[1]][kept]), weights[kept], row)

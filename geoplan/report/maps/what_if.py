@@ -66,9 +66,9 @@ def panel(record: PlanRecord, drawn: PageMap | None) -> Panel | None:
     }
     data = _model(record, what_if) | {"names": names, "places": [place(at) for at in xy]}
     if scene and len(scene.lines.rank):
-        data["areas"] = _lists(what_if.areas, int(what_if.drawn["group"].max()) + 1)
-        group = what_if.drawn["group"].to_numpy()[scene.lines.rows_in(record, scene.projection)]
-        data["areas"]["of"] = packed(np.where(scene.lines.telling, group, -1))
+        area = what_if.drawn["group"].to_numpy()[scene.lines.rows_in(record, scene.projection)]
+        lists = _lists(what_if.areas, int(area.max()) + 1)
+        data["areas"] = lists | {"of": packed(np.where(scene.lines.telling, area, -1))}
     return Panel(
         {heading: each for heading, each in switches.items() if each},
         chosen,

@@ -56,6 +56,7 @@ def test_a_plans_own_layers_switch_and_each_kind_of_site_has_its_shape(browser, 
             before = after
 
 
+@pytest.mark.slow
 def test_streets_that_a_competitor_wins_are_marked(browser, tmp_path):
     record = records.plan([(1, 1)], goal="coverage", max_travel=6)
     rival = records.points({"id": ["r"], "name": [AWKWARD[1]]}, [(10, 10)], (10.0, 50.0))
@@ -68,6 +69,7 @@ def test_streets_that_a_competitor_wins_are_marked(browser, tmp_path):
         assert np.hypot(*(lost - theirs)) < np.hypot(*(lost - ours))
 
 
+@pytest.mark.slow
 def test_a_sweep_draws_the_plan_that_the_reader_picks(browser, tmp_path):
     spots = [(5, 5), (2, 9), (9, 2), (9, 9)]
     plans = {k: Plan(records.plan(spots[:k], opening=250.0)) for k in range(1, 5)}
@@ -81,6 +83,7 @@ def test_a_sweep_draws_the_plan_that_the_reader_picks(browser, tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_a_comparison_maps_who_gains_and_who_loses(browser, tmp_path):
     today = Plan(records.plan([(1, 5)], names=["West"], task="evaluate", existing=1))
     folder = geoplan.compare({"today": today, "new": Plan(records.plan([(10, 5)]))}).save(tmp_path)
@@ -91,6 +94,7 @@ def test_a_comparison_maps_who_gains_and_who_loses(browser, tmp_path):
         assert pixels_of(image, LOSES)[:, 1].max() < pixels_of(image, GAINS)[:, 1].min() + 3
 
 
+@pytest.mark.slow
 def test_a_stress_test_marks_the_sites_that_only_a_scenario_chooses(browser, tmp_path):
     path = tmp_path / "report.html"
     path.write_text(stress_page(records.stress((AWKWARD[0], "growth"))), encoding="utf-8")

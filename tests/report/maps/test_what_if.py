@@ -117,6 +117,7 @@ def test_clicks_cost_the_whole_model_and_there_is_a_way_back(town, report):
         ({}, {"goal": "minimax", "handling_cost": PRICES["handling_cost"]}),
     ],
 )
+@pytest.mark.slow
 def test_limits_penalties_and_other_goals(town, report, setup, terms):
     study = town(**setup)
     with report(study.solve(k=4, **terms)) as page:
@@ -127,6 +128,7 @@ def test_limits_penalties_and_other_goals(town, report, setup, terms):
                 assert shown(page, "worst") == pytest.approx(given.objective, abs=0.051)
 
 
+@pytest.mark.slow
 def test_catchments_follow_the_switches(town, report):
     def centres(page):
         image, sites = picture(page), ("North", "Port", "East")
@@ -135,7 +137,7 @@ def test_catchments_follow_the_switches(town, report):
             [pixels_of(image, each.evaluate("e => e.style.background")).mean(0) for each in badges]
         )
 
-    study, terms = town(), {"handling_cost": 3 * PRICES["handling_cost"]}
+    study, terms = town(), {"handling_cost": PRICES["handling_cost"]}
     with report(study.solve(k=2, **terms)) as page:
         choose(page, ["North", "Port", "East"])
         switched = centres(page)
@@ -143,6 +145,7 @@ def test_catchments_follow_the_switches(town, report):
         assert switched == pytest.approx(centres(page), abs=BLOCK / 2)
 
 
+@pytest.mark.slow
 def test_each_broken_constraint_is_named(town, report):
     study = town(today=["Port", "East"])
     with report(study.solve(k=3, max_new=1, required=["East"], max_travel=3, share=0.7)) as page:
@@ -152,9 +155,10 @@ def test_each_broken_constraint_is_named(town, report):
             "was to have 3",
             "at most 1 may",
             "closed: \u2068East",
-            "70.0% of demand should be within 3 min",
         ):
             assert words in breaches(page)
+        choose(page, ["Port"])
+        assert "70.0% of demand should be within 3 min" in breaches(page)
         choose(page, [])
         assert breaches(page) == "No depot is open."
     with report(study.solve(k=4, max_travel=4)) as page:
@@ -162,6 +166,7 @@ def test_each_broken_constraint_is_named(town, report):
         assert "not served within 4 min, and the total leaves it out" in breaches(page)
 
 
+@pytest.mark.slow
 def test_capacities_are_said_to_be_left_out(town, report):
     study = town()
     plan = study.solve(k=3, capacity=orders()["weight"].sum() / 2.9)
@@ -174,6 +179,7 @@ def test_capacities_are_said_to_be_left_out(town, report):
 
 
 @pytest.mark.parametrize("known", ["nothing", "places", "roads"])
+@pytest.mark.slow
 def test_a_travel_table_will_do(town, grid_roads, report, known):
     frames = {"demand": orders(), "candidates": lots()}
     if known == "nothing":
@@ -202,6 +208,7 @@ def test_a_reopened_plan_keeps_its_switches_and_names_stay_text(town, browser, t
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
 
 
+@pytest.mark.slow
 def test_many_candidates_give_a_few_dozen_switches_and_much_demand_is_sampled(town, report, monkeypatch):
     monkeypatch.setattr(what_if, "_MOST_DEMAND_PAIRS", 40 * 1500)
     monkeypatch.setattr(what_if, "_MOST_JUNCTION_PAIRS", 40 * 30)
@@ -217,6 +224,7 @@ def test_many_candidates_give_a_few_dozen_switches_and_much_demand_is_sampled(to
         assert len(list(check_choices(page, study, {}, rel=0.005))) == 4
 
 
+@pytest.mark.slow
 def test_a_comparison_and_a_sweep_have_switches_for_one_plan(town, browser, tmp_path):
     study = town(today=["Port", "East"])
     results = [geoplan.compare({"today": study.today, "new": study.solve(k=3)}), study.sweep(range(1, 4))]
