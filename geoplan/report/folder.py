@@ -35,9 +35,9 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
             (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
+        if scene:
+            write_geopackage(scene, folder / "plan.gpkg")
         workbook.result()
-    if scene:
-        write_geopackage(scene, folder / "plan.gpkg")
 
 
 def _tables(record: PlanRecord) -> dict[str, pd.DataFrame]:

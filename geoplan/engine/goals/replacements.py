@@ -19,13 +19,16 @@ from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.columns import Columns
 from geoplan.engine.costs.limited import within
 from geoplan.engine.goals.task import Task
+from geoplan.engine.pmedian.client_coreset import client_coreset
 from geoplan.engine.problem import TIE
 from geoplan.engine.request import Request
 from geoplan.engine.service import money_costs
 
 # Past this many client-site pairs only some of the candidates are priced.
 _MOST_PAIRS = 3e8
-_ENTRIES_AT_ONCE, _FIGURES = 4_000_000, 6
+_ENTRIES_AT_ONCE, _FIGURES, _SITE = 4_000_000, 6, 4
+# A sample's size, how many more candidates it lists than are shown, and the factor by which it must save work.
+_LEAST_SAMPLE, _SAMPLE_PER_SITE, _SPARE_LISTED, _LEAST_GAIN = 20_000, 1_000, 9, 4
 
 
 class Option(NamedTuple):
@@ -90,13 +93,38 @@ class Neighbourhood:
         """
         penalty = self._request.unserved_penalty
         clients = self._clients(sites, math.inf if penalty is None else penalty)
+        costs, candidates = self._costs, self._candidates(sites, clients)
+        if self._on_time is None:
+            costs = costs.preprocessed(3 * len(candidates) / len(sites), control)
+            candidates = self._shortlist(costs, sites, clients, candidates, count, control)
+        leaders = self._leaders(costs, sites, clients, candidates, count, control)
+        nothing = Columns(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0))
+        none = self._priced(sites, clients, indices([-1]), nothing, np.zeros(0, np.bool_))
+        best = np.concatenate([leaders, none], axis=1)
+        return [
+            [
+                Option(int(site), objective, unserved, late)
+                for left, late, objective, _, site, unserved in rows
+                if left < math.inf
+            ]
+            for rows in best.T.tolist()
+        ]
+
+    def _leaders(
+        self,
+        costs: Costs,
+        sites: Indices,
+        clients: _Clients,
+        candidates: Indices,
+        count: int,
+        control: Control,
+    ) -> Floats:
+        """The figures of the ``count`` best candidates for each open site, as ``_priced`` gives them."""
+        penalty = self._request.unserved_penalty
         widest = np.minimum(clients.second * (1 + TIE), math.inf if penalty is None else penalty)
         caps = np.where(clients.weights > 0, np.nextafter(widest, math.inf), 0.0)
-        candidates = self._candidates(sites, clients)
-        step, leaders = (
-            max(1, _ENTRIES_AT_ONCE // _FIGURES // len(sites)),
-            [np.zeros((_FIGURES, 0, len(sites)))],
-        )
+        step = max(1, _ENTRIES_AT_ONCE // _FIGURES // len(sites))
+        leaders = [np.zeros((_FIGURES, 0, len(sites)))]
 
         def price(run: slice | Offsets, piece: Columns) -> None:
             late = np.zeros(0, np.bool_)
@@ -109,22 +137,42 @@ class Neighbourhood:
 
         with suppress(OutOfTimeError):
             if self._on_time is None:
-                costs = self._costs.preprocessed(3 * len(candidates) / len(sites), control)
                 costs.visit(candidates, caps, price, control)
             else:
-                for run, piece in self._costs.in_pieces(candidates, caps, control):
+                for run, piece in costs.in_pieces(candidates, caps, control):
                     price(run, piece)
-        nothing = Columns(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0))
-        none = self._priced(sites, clients, indices([-1]), nothing, np.zeros(0, np.bool_))
-        best = np.concatenate([_first(count, np.concatenate(leaders, axis=1)), none], axis=1)
-        return [
-            [
-                Option(int(site), objective, unserved, late)
-                for left, late, objective, _, site, unserved in rows
-                if left < math.inf
-            ]
-            for rows in best.T.tolist()
-        ]
+        return _first(count, np.concatenate(leaders, axis=1))
+
+    def _shortlist(
+        self,
+        costs: Costs,
+        sites: Indices,
+        clients: _Clients,
+        candidates: Indices,
+        count: int,
+        control: Control,
+    ) -> Indices:
+        """Where demand is large, the candidates that do best on a client coreset. Only they are costed."""
+        size, listed = max(_LEAST_SAMPLE, _SAMPLE_PER_SITE * len(sites)), count + _SPARE_LISTED
+        if self._every_trip or len(candidates) < _LEAST_GAIN * listed * len(sites):
+            return candidates
+        if len(clients.first) < _LEAST_GAIN * size:
+            return candidates
+        # Whoever an exchange could leave unserved is kept, since serving comes before cost.
+        at_risk = np.isinf(clients.second) & (clients.weights > 0)
+        if len(sites) == 1 and not self._request.has_limit and self._task.connected:
+            at_risk[:] = False
+        if at_risk.sum() > size:
+            return candidates
+        others, rng = np.where(at_risk, 0.0, clients.weights), np.random.default_rng(control.seed)
+        drawn, scaled = client_coreset(others, clients.owner, clients.first, size, rng)
+        weights = clients.weights - others
+        weights[drawn] = scaled
+        kept = indices(np.flatnonzero(weights))
+        sample = _Clients._make(each[kept] for each in clients._replace(weights=weights))
+        step = control.for_step(share_of_time=1 / 2)
+        leaders = self._leaders(costs.of_clients(kept), sites, sample, candidates, listed, step)
+        return indices(np.unique(leaders[_SITE]))
 
     def _clients(self, sites: Indices, most: float) -> _Clients:
         weights = np.array(self._task.demand)

@@ -133,7 +133,7 @@ class _Search:
         self.raise_bound(master)
         if not incumbent.within(self.gap):
             self.close_gap(master)
-        elif master.rounds:
+        elif master.rounds and aggregated is None:  # else the aggregates have had their dives, for less
             self.finish(master)
         if self.gap == 0 and incumbent.within(0.0) and not incumbent.proven:
             self.settle(master)

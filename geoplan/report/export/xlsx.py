@@ -7,6 +7,7 @@ and a block of rows at a time, because XlsxWriter's cell-by-cell writing makes a
 import io
 import math
 import re
+import shutil
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,7 +32,8 @@ from geoplan.report.maps.colours import INK
 
 ROWS_PER_SHEET = 1_048_576 - 1  # Excel's limit, less the heading
 COLUMNS_PER_SHEET = 16_384
-_CELLS_AT_ONCE = 250_000
+# Large pieces let this work go on beside threads that seldom release the interpreter.
+_CELLS_AT_ONCE, _BYTES_AT_ONCE = 1_000_000, 256_000_000
 _LARGEST_EXACT = 10**15
 _WIDTHS = (9, 48)
 _TEXT_START, _TEXT_END = ' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
@@ -72,7 +74,9 @@ def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
             # Through a file, whose size tells zipfile whether the part needs ZIP64 (above 2 GiB).
             with (part := scratch / "part").open("wb") as file:
                 file.writelines(_filled(xml.decode(), *rows[name]) if name in rows else [xml])
-            full.write(part, name)
+            large = part.stat().st_size > zipfile.ZIP64_LIMIT / 2
+            with part.open("rb") as file, full.open(name, "w", force_zip64=large) as packed:
+                shutil.copyfileobj(file, packed, min(part.stat().st_size, _BYTES_AT_ONCE))
 
 
 def _pages(sheet: Sheet) -> Iterator[Sheet]:

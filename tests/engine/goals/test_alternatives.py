@@ -81,6 +81,23 @@ def test_with_too_many_candidates_those_nearby_are_priced_exactly(monkeypatch):
         assert new < 0 or added < 0.05 * answer.objective
 
 
+@pytest.mark.parametrize(("k", "remote"), [(1, False), (3, False), (3, True)])
+def test_a_sample_of_large_demand_finds_the_best_replacements(monkeypatch, k, remote):
+    cost, weights = plain_model.town(np.random.default_rng(k), 3000, 200)
+    if remote:
+        # A light client that few sites can reach decides what may replace its own.
+        cost[0, 4:], weights[0] = np.inf, 1e-6
+    problem = posed({"cost": cost, "weights": weights, "k": k})
+    answer = solve(*problem, Control(gap=0.01))
+    expected, samples, draw = alternatives(*problem, answer, Control()), [], replacements.client_coreset
+    monkeypatch.setattr(replacements, "client_coreset", lambda *given: samples.append(1) or draw(*given))
+    monkeypatch.setattr(replacements, "_LEAST_SAMPLE", 700)
+    monkeypatch.setattr(replacements, "_SAMPLE_PER_SITE", 1)
+    found = alternatives(*problem, answer, Control())
+    assert samples
+    assert np.array(found) == pytest.approx(np.array(expected))
+
+
 @pytest.mark.parametrize("spare", [1.1, 1.6])
 def test_in_a_larger_plan_with_capacities_the_prices_are_near_the_best(spare):
     cost, weights = plain_model.town(np.random.default_rng(0), 400, 8)
