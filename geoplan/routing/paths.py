@@ -14,14 +14,13 @@ class Forest(NamedTuple):
     """Each node's shortest path from its nearest source.
 
     ``source`` is a position among the sources, ``parent`` the node before and ``arc`` the arc from it; each
-    is -1 where there is none. ``order`` lists the reached nodes, parents first.
+    is -1 where there is none.
     """
 
     cost: Floats
     source: Indices
     parent: Indices
     arc: Indices
-    order: Indices
 
 
 def shortest_forest(
@@ -34,11 +33,11 @@ def shortest_forest(
     nodes = np.array(sources, np.int32)
     first_cost = np.zeros(len(nodes)) if head_start is None else np.array(head_start, np.float64)
     forest = Forest(
-        np.full(graph.node_count, until), *(np.full(graph.node_count, -1, np.int32) for _ in range(4))
+        np.full(graph.node_count, until), *(np.full(graph.node_count, -1, np.int32) for _ in range(3))
     )
     room = len(nodes) + len(graph.head) + 1
-    reached = _dijkstra(graph, nodes, first_cost, forest, np.empty(room), np.empty(room, np.int32))
-    return forest._replace(order=forest.order[:reached])
+    _dijkstra(graph, nodes, first_cost, forest, np.empty(room), np.empty(room, np.int32))
+    return forest
 
 
 @kernel
@@ -71,9 +70,13 @@ def drop_least(keys: Floats, nodes: Indices, size: int) -> int:
 @kernel
 def _dijkstra(
     graph: Graph, sources: Indices, first_cost: Floats, forest: Forest, keys: Floats, nodes: Indices
-) -> int:
-    cost = forest.cost
-    size = reached = len(sources) * 0  # not a literal, or the heap's kernels would be compiled twice
+) -> None:
+    """A street is followed to its next junction without the heap, since most nodes may lie along streets.
+
+    Such a node may be labelled again, when the street is followed from its other end.
+    """
+    cost, start = forest.cost, graph.start
+    size = len(sources) * 0  # not a literal, or the heap's kernels would be compiled twice
     for position in range(len(sources)):
         node = sources[position]
         if first_cost[position] < cost[node]:
@@ -84,12 +87,23 @@ def _dijkstra(
         size = drop_least(keys, nodes, size)
         if key > cost[node]:
             continue
-        forest.order[reached] = node
-        reached += 1
-        for arc in range(graph.start[node], graph.start[node + 1]):
-            head, through = graph.head[arc], key + graph.cost[arc]
-            if through < cost[head]:
-                cost[head], forest.source[head] = through, forest.source[node]
-                forest.parent[head], forest.arc[head] = node, graph.arc[arc]
-                size = push(keys, nodes, size, through, head)
-    return reached
+        source = forest.source[node]
+        for leaving in range(start[node], start[node + 1]):
+            tail, arc = node + 0, leaving + 0
+            while True:
+                head, through = graph.head[arc], cost[tail] + graph.cost[arc]
+                shorter = through < cost[head]
+                # Rounding may hide the parent's gain from its child, which must still share its source.
+                if not (shorter or (forest.parent[head] == tail and forest.source[head] != source)):
+                    break
+                if shorter:
+                    cost[head], forest.parent[head], forest.arc[head] = through, tail, graph.arc[arc]
+                forest.source[head] = source
+                arc, ways = start[head] + 0, start[head + 1] - start[head]
+                if ways == 2 and graph.head[arc] == tail:
+                    arc += 1
+                elif ways != 1 and not (ways == 2 and graph.head[arc + 1] == tail):
+                    if shorter:
+                        size = push(keys, nodes, size, through, head)
+                    break
+                tail = head + 0

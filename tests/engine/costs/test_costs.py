@@ -128,9 +128,10 @@ def test_a_forest_holds_the_paths_from_the_nearest_source():
     for seed in range(25):
         nodes, tail, head, length = arcs = random_arcs(np.random.default_rng(seed))
         forest = shortest_forest(Graph.from_arcs(nodes, tail, head, length), [1, 0])
+        reached = np.flatnonzero(forest.source >= 0)
         expected = all_pairs(*arcs)[[1, 0]]
         assert np.array_equal(forest.cost, expected.min(axis=0))
-        assert np.array_equal(expected[forest.source[forest.order], forest.order], forest.cost[forest.order])
+        assert np.array_equal(expected[forest.source[reached], reached], forest.cost[reached])
         at = forest.parent >= 0
         assert np.array_equal(forest.cost[forest.parent[at]] + length[forest.arc[at]], forest.cost[at])
 
@@ -152,3 +153,18 @@ def test_no_matrix_is_filled_when_the_time_is_over():
     roads = RoadCosts(Graph.from_arcs(100, nodes, np.roll(nodes, 1), np.ones(100)), nodes, nodes)
     assert as_matrix(roads, Control(deadline=0)) is roads
     assert np.array_equal(as_matrix(roads, Control()).matrix, (nodes[None, :] - nodes[:, None]) % 100)
+
+
+def test_a_forest_along_streets_keeps_each_node_with_its_parent():
+    """Lengths such as 0.1 + 0.2 and 0.3 differ only by rounding, which a later node may no longer show."""
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        tail, head = np.append(np.arange(40), random.integers(40, size=4)), np.roll(np.arange(44) % 40, -1)
+        length = np.tile(random.choice([0.0, 0.1, 0.2, 0.3, 7.0], 44), 2)
+        length[random.integers(88, size=3)] = np.inf
+        arcs = 40, np.append(tail, head), np.append(head, tail), length
+        sources = random.choice(40, 4, replace=False)
+        forest = shortest_forest(Graph.from_arcs(*arcs), sources)
+        assert forest.cost == pytest.approx(all_pairs(*arcs)[sources].min(axis=0))
+        at = forest.parent >= 0
+        assert np.array_equal(forest.source[forest.parent[at]], forest.source[at])
