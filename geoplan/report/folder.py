@@ -26,18 +26,18 @@ from geoplan.report.maps.scene import can_map, scene_of
 def write_plan(record: PlanRecord, folder: Path) -> None:
     """report.html, plan.xlsx and a CSV file for each table; with coordinates, map.html and plan.gpkg."""
     tables = _tables(record)
-    # Arrow and zlib release the interpreter, so the workbook is made while the rest is. GDAL holds it.
+    # Arrow and zlib release the interpreter, so the tables are written while the rest is. GDAL holds it.
     with ThreadPoolExecutor(1) as background:
-        workbook = background.submit(write_plan_workbook, record, tables, folder / "plan.xlsx")
+        jobs = [background.submit(write_csv, table, folder / f"{name}.csv") for name, table in tables.items()]
+        jobs.append(background.submit(write_plan_workbook, record, tables, folder / "plan.xlsx"))
         scene = scene_of(record) if can_map(record) else None
         (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
         if scene:
             (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
-        for name, table in tables.items():
-            write_csv(table, folder / f"{name}.csv")
         if scene:
             write_geopackage(scene, folder / "plan.gpkg")
-        workbook.result()
+        for job in jobs:
+            job.result()
 
 
 def _tables(record: PlanRecord) -> dict[str, pd.DataFrame]:

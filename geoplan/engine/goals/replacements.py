@@ -27,7 +27,7 @@ from geoplan.engine.service import money_costs
 # Past this many client-site pairs only some of the candidates are priced.
 _MOST_PAIRS = 3e8
 _ENTRIES_AT_ONCE, _FIGURES, _SITE = 4_000_000, 6, 4
-# A sample's size, how many more candidates it lists than are shown, and the factor by which it must save work.
+# The size of a sample, how many candidates it lists beyond those shown, and the least that it must save.
 _LEAST_SAMPLE, _SAMPLE_PER_SITE, _SPARE_LISTED, _LEAST_GAIN = 20_000, 1_000, 9, 4
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from geoplan.report.content.terms import Terms
 BANDS = 6
 # A trip summed in another order than the engine's must not fall outside the limit that it met.
 _SLACK = 1 + 1e-9
+# A report asks for these a dozen times.
+_SORTED = WeakKeyDictionary[PlanRecord, dict[str, tuple[Floats, Floats]]]()
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,15 @@ class Service:
         """Of the trips that are costed, or of those that are ``promised``."""
         terms = Terms.of(record)
         column = "promised_travel" if promised and terms.promise_way else terms.travel_column
-        weight = record.assignments["weight"].to_numpy(dtype=float)
-        trips = record.assignments[column].to_numpy(dtype=float)[weight > 0]
-        order = np.argsort(trips)
-        reached = np.concatenate([[0.0], np.cumsum(weight[weight > 0][order])])
+        known = _SORTED.setdefault(record, {})
+        if column not in known:
+            weight = record.assignments["weight"].to_numpy(dtype=float)
+            trips = record.assignments[column].to_numpy(dtype=float)[weight > 0]
+            order = np.argsort(trips)
+            known[column] = trips[order], np.concatenate([[0.0], np.cumsum(weight[weight > 0][order])])
+        trips, reached = known[column]
         return cls(
-            trips[order],
+            trips,
             reached,
             demand=float(reached[-1] + record.unserved_weight),
             within=float(reached[-1] if record.within_weight is None else record.within_weight),

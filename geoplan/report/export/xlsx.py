@@ -34,6 +34,7 @@ ROWS_PER_SHEET = 1_048_576 - 1  # Excel's limit, less the heading
 COLUMNS_PER_SHEET = 16_384
 # Large pieces let this work go on beside threads that seldom release the interpreter.
 _CELLS_AT_ONCE, _BYTES_AT_ONCE = 1_000_000, 256_000_000
+_ADDRESSED_ROWS = 100_000
 _LARGEST_EXACT = 10**15
 _WIDTHS = (9, 48)
 _TEXT_START, _TEXT_END = ' t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
@@ -125,7 +126,9 @@ def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> bytes:
     numbers = pa.array(np.arange(first, first + len(table))).cast(pa.string())
     pieces = ['<row r="', numbers, '">']
     for at, ((_, values), style) in enumerate(zip(table.items(), styles, strict=True)):
-        pieces += [f'<c r="{xl_col_to_name(at)}', numbers, f'" s="{style}"', _contents(values)]
+        # A cell's address is optional, and a third of the file, so only the first rows have one.
+        address = [f' r="{xl_col_to_name(at)}', numbers, '"'] if first + len(table) < _ADDRESSED_ROWS else []
+        pieces += ["<c", *address, f' s="{style}"', _contents(values)]
     rows = pa.table({"xml": _joined(*pieces, "</row>")})["xml"].combine_chunks()
     return bytes(pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer())
 

@@ -90,7 +90,9 @@ def test_workbook_text_is_as_typed_and_never_a_formula(awkward):
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
 
 
-def test_numbers_of_every_kind_reach_the_workbook(tmp_path):
+@pytest.mark.parametrize("addressed_rows", [0, 100])
+def test_numbers_of_every_kind_reach_the_workbook(tmp_path, monkeypatch, addressed_rows):
+    monkeypatch.setattr(xlsx, "_ADDRESSED_ROWS", addressed_rows)
     columns = {
         "plain": [1 / 3, -2.5e-9, np.nan, 1e14],
         "infinite": [1.5, np.inf, np.nan, 1e300],
