@@ -1,7 +1,7 @@
 """The size of report.html, and how long it takes to save and to draw.
 
 python -m benchmarks.report [--smoke]
-python -m benchmarks.report --picture docs/images/demo-map.png
+python -m benchmarks.report --picture docs/images/demo-report.png
 """
 
 import argparse
@@ -17,6 +17,7 @@ from PIL import Image
 from playwright.sync_api import Browser
 
 import geoplan
+from benchmarks.command import run
 from benchmarks.common import DATA, print_table, timed
 from tests.report.chromium import launched, opened
 
@@ -74,12 +75,14 @@ def measured(browser: Browser, plan: geoplan.Plan, most_mb: float, most_seconds:
 
 
 def save_picture(browser: Browser, path: Path) -> None:
-    """The demo's map.html, in few enough colours for a small file."""
-    device = {"viewport": {"width": 1060, "height": 660}, "device_scale_factor": 1.7}
+    """The top of the demo's report, down to the map's legend, in few enough colours for a small file."""
+    device = {"viewport": {"width": 1100, "height": 800}, "device_scale_factor": 1.4}
     with tempfile.TemporaryDirectory() as folder:
-        page_path = sample_plan(5).save(folder) / "map.html"
-        with opened(browser, page_path, **device) as page:
-            image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+        run("demo", "--out", folder)
+        with opened(browser, Path(folder, "report.html"), **device) as page:
+            height = page.locator(".atlas").evaluate("map => map.getBoundingClientRect().bottom") + 20
+            shot = page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": 1100, "height": height})
+    image = Image.open(io.BytesIO(shot)).convert("RGB")
     image.quantize(256, Image.Quantize.MEDIANCUT).save(path, optimize=True)
 
 

@@ -1,18 +1,21 @@
 """What a plan rests on, in plain words: how its costs are made up, its inputs and its rules."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 from geoplan.record import PlanRecord
 from geoplan.report.content.numbers import amount, count, exact, percent
 from geoplan.report.content.plain_words import plain_warnings, price, source_name
 from geoplan.report.content.plan_tables import unserved_table
-from geoplan.report.content.table import Table
+from geoplan.report.content.table import Column, Table
 from geoplan.report.content.terms import WAYS, Terms
 from geoplan.report.content.text import in_sentence, joined, one_line
 from geoplan.report.content.totals import Totals
 from geoplan.report.content.wording import phrase
+
+Said = TypeVar("Said")
 
 SEARCH_AREAS = (
     "Away from a known lot, rent and handling are taken to be those of the depot's own lot. "
@@ -20,7 +23,7 @@ SEARCH_AREAS = (
 )
 _DEMAND = {
     "buildings": "estimated from the buildings in OpenStreetMap, as a stand-in for real orders",
-    "all": "with every road junction counted once, as a stand-in for real orders",
+    "all": "one unit at every road junction, as a stand-in for real orders",
 }
 _CANDIDATES = {
     "auto": "which are junctions spread over the main roads",
@@ -34,40 +37,41 @@ class Closing(NamedTuple):
     """A report's last section. Each entry says of which plans it holds, or "" if it holds of all."""
 
     facts: dict[str, list[tuple[str, str]]]
-    unserved: list[tuple[str, Table]]
+    unserved: Table | None
     warnings: list[tuple[str, str]]
 
 
 def closing(plans: Mapping[str, PlanRecord]) -> Closing:
     """What several plans share is stated once."""
-    facts: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    warnings: dict[str, list[str]] = defaultdict(list)
-    unserved: list[tuple[list[str], Table]] = []
-    for name, record in plans.items():
-        for heading, text in assumptions(record):
-            facts[heading][text].append(name)
-        for text in plain_warnings(record):
-            warnings[text].append(name)
-        if table := unserved_table(record):
-            if table not in (each for _, each in unserved):
-                unserved.append(([], table))
-            next(names for names, each in unserved if each == table).append(name)
+    topics = {"Demand": _demand, "Sites": _sites, "Travel": _travel, "Service": _service, "Prices": _prices}
 
     def whose(names: list[str]) -> str:
         return "" if len(names) == len(plans) else joined([in_sentence(name) for name in names])
 
-    return Closing(
-        {heading: [(whose(n), text) for text, n in texts.items()] for heading, texts in facts.items()},
-        [(whose(names), table) for names, table in unserved],
-        [(whose(names), text) for text, names in warnings.items()],
-    )
+    def shared(said: Callable[[PlanRecord], Iterable[Said]]) -> list[tuple[str, Said]]:
+        names: dict[Said, list[str]] = defaultdict(list)
+        for name, record in plans.items():
+            for each in said(record):
+                names[each].append(name)
+        return [(whose(sayers), each) for each, sayers in names.items()]
 
+    def paragraphs(topic: Callable[[PlanRecord, Terms], Iterable[str]]) -> list[tuple[str, str]]:
+        sentences: dict[str, list[str]] = defaultdict(list)
+        for names, sentence in shared(lambda record: topic(record, Terms.of(record))):
+            sentences[names].append(sentence)
+        return [(names, " ".join(sentences[names])) for names in sorted(sentences, key=bool)]
 
-def assumptions(record: PlanRecord) -> list[tuple[str, str]]:
-    terms = Terms.of(record)
-    topics = {"Demand": _demand, "Sites": _sites, "Travel": _travel, "Service": _service, "Prices": _prices}
-    found = {heading: " ".join(sentences(record, terms)) for heading, sentences in topics.items()}
-    return [(heading, text) for heading, text in found.items() if text]
+    tables = {name: table for name, record in plans.items() if (table := unserved_table(record))}
+    unserved = next(iter(tables.values()), None)
+    if unserved and (len(tables) < len(plans) or any(each != unserved for each in tables.values())):
+        rows = shared(lambda record: own.rows if (own := unserved_table(record)) else [])
+        names, *cells = zip(*((names or "all", *row) for names, row in rows), strict=True)
+        columns = (
+            replace(old, cells=new, total="") for old, new in zip(unserved.columns, cells, strict=True)
+        )
+        unserved = Table([Column("In", names, text=True), *columns])
+    facts = {heading: found for heading, topic in topics.items() if (found := paragraphs(topic))}
+    return Closing(facts, unserved, shared(plain_warnings))
 
 
 def _source(name: object, words: Mapping[str, str]) -> str:
@@ -76,7 +80,8 @@ def _source(name: object, words: Mapping[str, str]) -> str:
 
 def _demand(record: PlanRecord, terms: Terms) -> Iterator[str]:
     total = f"{amount(record.served_weight + record.unserved_weight)} {terms.weight_unit or 'units'}"
-    yield f"{total}, {_source(record.settings.get('demand'), _DEMAND)}."
+    yield f"{total} in all."
+    yield f"The demand is {_source(record.settings.get('demand'), _DEMAND)}."
     if (scale := record.settings.get("scale")) not in (None, 1):
         yield f"That is {exact(scale)} times the figures in the data."
     if record.settings.get("lookup"):

@@ -31,7 +31,9 @@ _REWRITES = {
         "Some places lie on streets that a vehicle cannot both enter and leave, so their trips end at the "
         "nearest usable street."
     ),
-    r"In .*?, (a weight of .* is unserved) because it is .* road.*": r"\1, being too far from a usable road.",
+    r"In .*?, a weight of .* is unserved because it is .* road.*": (
+        "Some demand lies too far from a usable road to be served."
+    ),
     r"Of the \S+ turn restrictions? in .* skipped.*": (
         "Some turn restrictions in the map data could not be applied."
     ),

@@ -1,11 +1,13 @@
 """A stress test in words and as tables."""
 
 import math
+from collections.abc import Iterable
 
 import pandas as pd
 
-from geoplan.record import PlanRecord, StressRecord
-from geoplan.report.content.change import Depot, action, decision
+from geoplan.record import Change, PlanRecord, StressRecord
+from geoplan.report.content.change import Depot, Today, action, decision
+from geoplan.report.content.key_figures import KeyFigure, cost_figure, payback_figure
 from geoplan.report.content.numbers import NONE, decimals_for, fixed, percent, percent_at_most
 from geoplan.report.content.service import Service
 from geoplan.report.content.table import Column, Table
@@ -29,18 +31,25 @@ def _choices(record: StressRecord) -> pd.DataFrame:
     return pd.DataFrame(chosen).set_axis(labels(sites))
 
 
+def _quoted(names: Iterable[str]) -> str:
+    return joined([f"“{in_sentence(name)}”" for name in names])
+
+
 def stress_decision(record: StressRecord) -> dict[str, list[Depot]]:
     """The robust sites by how sure they are, and those of today's that close."""
     plan = robust_plan(record)
     groups: dict[str, list[Depot]] = {"Chosen whatever happens": [], "Depend on the scenario": []}
     sure, unsure = groups.values()
     for row, (name, chosen) in enumerate(_choices(record).iloc[: len(plan.sites)].iterrows()):
-        where = joined([in_sentence(scenario) for scenario in chosen.index[chosen]])
-        if chosen.all():
-            sure.append(Depot(str(name), row))
-        else:
-            unsure.append(Depot(str(name), row, f"best in {where}" if where else "a compromise between them"))
-    groups["Close"] = decision(plan).get("Close", [])
+        remarks = ["keep" if plan.sites["status"].iloc[row] == "existing" else "open"] * bool(plan.change)
+        if not chosen.all():
+            where = _quoted(chosen.index[chosen])
+            remarks.append(f"best in {where}" if where else "a compromise between the scenarios")
+        (sure if chosen.all() else unsure).append(Depot(str(name), row, "; ".join(remarks)))
+    closed = [] if plan.closed is None else plan.closed["id"]
+    for site, depot in zip(closed, decision(plan).get("Close", []), strict=True):
+        where = _quoted(name for name, best in record.plans.items() if site in set(best.sites["id"]))
+        groups.setdefault("Close", []).append(depot._replace(remark=where and f"best kept in {where}"))
     return {heading: group for heading, group in groups.items() if group}
 
 
@@ -49,7 +58,7 @@ def stress_answer(record: StressRecord) -> str:
     sure = len(stress_decision(record).get("Chosen whatever happens", []))
     unsure = len(plan.sites) - sure
     if not unsure:
-        verdict = f"{'it is' if sure == 1 else 'they are'} chosen whatever happens"
+        verdict = f"the same {'site is' if sure == 1 else 'sites are'} chosen whatever happens"
     elif not sure:
         verdict = "the best compromise, as no site is chosen in every scenario"
     else:
@@ -58,6 +67,38 @@ def stress_answer(record: StressRecord) -> str:
             f"{unsure:,} depend{'s' * (unsure == 1)} on the scenario"
         )
     return f"{action(plan)}: {verdict}."
+
+
+def _savings(record: StressRecord) -> dict[str, float]:
+    """By scenario, the robust plan's saving in running costs. Empty unless each is like for like."""
+    plans, terms = record.robust_plans, Terms.of(robust_plan(record))
+    todays = {name: today for name, plan in plans.items() if (today := Today.of(plan))}
+    if not (terms.money and terms.counts == "cost" and len(todays) == len(record.plans)):
+        return {}
+    alike = all(
+        math.isclose(todays[name].served_share, Service.of(plans[name]).served_share) for name in plans
+    )
+    return {name: today.saving for name, today in todays.items()} if alike else {}
+
+
+def stress_figures(record: StressRecord) -> list[KeyFigure]:
+    """Money is weighted by the scenarios' likelihood, and service is that of the worst of them."""
+    plan = robust_plan(record)
+    terms, totals, figures = Terms.of(plan), Totals.of(plan), []
+    if savings := _savings(record):
+        changes = {name: each.change for name, each in record.robust_plans.items() if each.change}
+        saving = sum(record.probabilities[name] * savings[name] for name in savings)
+        once = sum(record.probabilities[name] * changes[name].one_off for name in savings)
+        label = "Expected saving" if saving >= 0 else "Expected extra cost"
+        figures.append(cost_figure(label, totals.cost(abs(saving)), terms, "against today's depots"))
+        expected = Change([], [], [], saving, once, once / saving if saving > 0 else None, {})
+        figures += payback_figure(expected, terms, totals)
+    if terms.money and terms.counts == "cost":
+        figures.append(cost_figure("Expected total cost", figure(record, record.objective), terms))
+    services, worst = [Service.of(each) for each in record.robust_plans.values()], "in the worst scenario"
+    if (least := min(each.promised_share for each in services)) < 1 or terms.has_promise:
+        figures.append(KeyFigure(terms.reach, percent(least), worst))
+    return [*figures, KeyFigure(f"Average {terms.trip}", terms.travel(max(s.mean for s in services)), worst)]
 
 
 def objective_name(terms: Terms) -> str:
@@ -121,6 +162,7 @@ def scenario_table(record: StressRecord) -> Table:
     plans = [record.robust_plans.get(name) for name in names]
     reach = [percent(Service.of(plan).promised_share) if plan else NONE for plan in plans]
     extra = [figure(record, each, signed=True) if math.isfinite(each) else NONE for each in regret]
+    savings = [figure(record, each) for each in _savings(record).values()]
     return Table.of(
         [
             Column("Scenario", [one_line(name) for name in names], text=True),
@@ -129,6 +171,7 @@ def scenario_table(record: StressRecord) -> Table:
             Column("Robust plan", [figure(record, each) for each in record.table.iloc[-1]], unit),
             Column("Extra", extra, unit),
             Column("Extra", [percent(share, signed=True) for share in extra_shares(record)], "share"),
+            Column("Saving against today", savings, unit, minor=True) if savings else None,
             Column(terms.reach, reach, "robust plan", minor=True) if set(reach) != {"100%"} else None,
         ]
     )
@@ -137,7 +180,7 @@ def scenario_table(record: StressRecord) -> Table:
 def regret_table(record: StressRecord) -> Table:
     """Every plan in every scenario, with its regret on a second line."""
     terms = Terms.of(robust_plan(record))
-    plans = [*(f"Best for {in_sentence(name)}" for name in record.table.index[:-1]), "Robust plan"]
+    plans = [*(f"Best for “{in_sentence(name)}”" for name in record.table.index[:-1]), "Robust plan"]
 
     def cell(value: float, regret: float) -> str:
         aside = f"\n{figure(record, regret, signed=True)}" if regret > 0 else "\nthe best"

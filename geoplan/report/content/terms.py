@@ -132,5 +132,6 @@ class Terms:
 
 
 def _weight_unit(heading: str) -> str:
-    """A column's heading as words."""
+    """A column's heading as words, without the year of a forecast."""
+    heading = re.sub(r"(?<=\w)[_ ]20\d\d$", "", heading)
     return _WEIGHTS.get(heading.lower(), in_sentence(re.sub(r"\bm2\b", "m²", heading.replace("_", " "))))

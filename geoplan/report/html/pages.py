@@ -93,7 +93,9 @@ def stress_page(record: StressRecord) -> str:
         **_header(robust, stress.stress_answer(record), stress.stress_proof(record)),
         decision=stress.stress_decision(record),
         finding=stress.stress_finding(record),
-        bars=charts.regret_bars(record),
+        figures=stress.stress_figures(record),
+        bars=charts.regret_bars(record) if record.regret.iloc[-1].any() else None,
+        depth=_costs(robust),
         plan=_plan(robust, drawn),
         panel=panel(robust, drawn),
         scenario=one_line(next(iter(record.robust_plans))),
@@ -120,12 +122,15 @@ def _plan(record: PlanRecord, drawn: PageMap | None, badges: Sequence[Badge] | N
     }
 
 
+def _costs(record: PlanRecord) -> dict[str, Any]:
+    return {"bars": charts.cost_bars(record), "breakdown": breakdown_table(record) if record.change else None}
+
+
 def _depth(record: PlanRecord) -> dict[str, Any]:
     """What is said only about the plan that a report recommends."""
     alternatives = plan_tables.alternatives_table(record)
     return {
-        "bars": charts.cost_bars(record),
-        "breakdown": breakdown_table(record) if record.change else None,
+        **_costs(record),
         "chart": charts.service_chart({"": record}, Terms.of(record)),
         "service": plan_tables.service_table(record),
         "service_finding": wording.service_finding(record),

@@ -24,7 +24,7 @@ pytestmark = [
 
 HOSTILE = "</script><b>{{7*7}}"
 TERMS = {"opening_cost": "rent", "handling_cost": 0.1, "setup_cost": 300, "closing_cost": 50, "horizon": 5}
-KINDS = ["plan", "comparison", "sweep"]
+KINDS = ["plan", "comparison", "sweep", "stress"]
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +70,7 @@ def reports(study, plan, tmp_path_factory):
         "plan": plan,
         "comparison": geoplan.compare({"today": study.today, "new": plan}),
         "sweep": study.sweep([2, 3, 4], **TERMS),
+        "stress": geoplan.stress({"now": study, HOSTILE: study.replace(scale=3)}, [0.75, 0.25], **TERMS),
     }
     return {kind: each.save(tmp_path_factory.mktemp(kind)) / "report.html" for kind, each in results.items()}
 
@@ -84,7 +85,7 @@ def test_the_first_screen_has_the_decision_and_nothing_is_in_the_analysts_words(
     with opened(browser, reports[kind]) as page:
         proof = page.locator("header .proof").first.bounding_box()
         assert proof["y"] + proof["height"] < 720
-        assert {"Open", "Close"} <= {each.split()[0] for each in page.locator("header h2").all_inner_texts()}
+        assert re.search(r"(?is)open.*Close 1\n.*Shed.*saving.*Payback", page.locator("header").inner_text())
         text = page.locator("main").inner_text()
         assert not re.findall(r"--[a-z]|\w_\w|\w=|(?:way|node)/\d|\bnan\b|\bNone\b|\binf\b", text)
         assert (
@@ -107,6 +108,16 @@ def test_the_saving_and_the_payback_are_those_of_evaluate(browser, reports, stud
             [saving, once], abs=1
         )
         assert f"Payback\n{np.ceil(12 * once / saving):.0f} months" in page.locator("header").inner_text()
+
+
+def test_a_stress_test_weighs_the_saving_by_likelihood(browser, reports, study):
+    robust, saving = geoplan.load_plan(reports["stress"].parent).sites["id"].tolist(), 0
+    for scale, likelihood in ((1, 0.75), (3, 0.25)):
+        then, now = (study.replace(scale=scale).evaluate(s, **TERMS) for s in (["Old yard", "Shed"], robust))
+        saving += likelihood * (then.objective - now.objective + now.costs["change"])
+    with opened(browser, reports["stress"]) as page:
+        shown = re.search(r"Expected saving\n€([\d,.]+)", page.locator("header").inner_text())
+        assert float(shown[1].replace(",", "")) == pytest.approx(saving, abs=1)
 
 
 def test_a_comparison_says_where_demand_gains(browser, reports):
