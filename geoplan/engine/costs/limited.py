@@ -131,17 +131,17 @@ def gathered(costs: Costs, sites: Indices, caps: Floats, control: Control) -> Co
         each = sum(len(piece.client) for _, piece in costs.in_pieces(sample, caps, control)) / len(sample)
         # Twice the budget is beyond any error of the sample.
         if each * len(sites) > 2 * fitting:
-            raise _too_many(len(sites), fitting / each, control)
+            raise too_many(len(sites), fitting / each, control)
     pieces, pairs = [], 0
     for run, piece in costs.in_pieces(sites, caps, control):
         pieces.append(piece)
         pairs += len(piece.client)
         if pairs > fitting:
-            raise _too_many(len(sites), min(run.stop, len(sites)) * fitting / pairs, control)
+            raise too_many(len(sites), min(run.stop, len(sites)) * fitting / pairs, control)
     return Columns.joined(pieces)
 
 
-def _too_many(count: int, fitting: float, control: Control) -> LimitError:
+def too_many(count: int, fitting: float, control: Control) -> LimitError:
     budget = control.memory / 1e9
     return LimitError(
         f"This request needs about {budget * count / fitting:.3g} GB for its trips, but the "

@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.base import Costs
+from geoplan.engine.covering.intervals import Intervals
+from geoplan.engine.covering.large import LargeCover
 from geoplan.engine.covering.search import QUICK_STEPS, search_cover
 from geoplan.engine.covering.table import HardClients, Table
 from geoplan.engine.highs import Program, Rows, solve_program
@@ -57,7 +60,7 @@ class MaximalCovering:
         self._quota = quota._replace(most=int(quota.left(required))) if quota.applies else quota
         self._hard = HardClients(costs, self._free, control)
         self._rng = np.random.default_rng(control.seed)
-        self._last_table: tuple[float, Table] | None = None
+        self._tables: dict[type, tuple[float, Any]] = {}
         self._to_required = np.full(len(weights), np.inf)
         if len(self._required):
             self._to_required = costs.nearest(self._required)[1]
@@ -80,18 +83,21 @@ class MaximalCovering:
             elif enough == 0 and not self._quota.applies:
                 chosen, bound = self._reach_all(weights, spare, limit, chosen, rough)
             else:
-                chosen, bound = self._reach_most(self._table(weights, limit), spare, chosen, enough, rough)
+                chosen, bound = self._reach_most(weights, spare, limit, chosen, enough, rough)
         except OutOfTimeError:
             pass
         sites = self._completed(self._extended(chosen, spare, limit), spare)
         missed = float(self._weights[self._costs.nearest(sites)[1] > limit].sum())
         return Cover(sites, missed, min(bound, missed))
 
-    def _table(self, weights: Floats, limit: float) -> Table:
-        if self._last_table is None or self._last_table[0] != limit:
-            table = Table.of(self._costs, weights, self._free, limit, self._control, self._quota)
-            self._last_table = limit, table
-        return self._last_table[1]
+    def _table(self, form: Any, weights: Floats, limit: float, *others: Any) -> Any:
+        """A ``Table`` or ``Intervals``. Each is kept for as long as the limit stays the same."""
+        if self._tables.get(form, [None])[0] != limit:
+            self._tables[form] = (
+                limit,
+                form.of(self._costs, weights, self._free, limit, self._control, *others),
+            )
+        return self._tables[form][1]
 
     @cached_property
     def _closest_free(self) -> Indices:
@@ -153,13 +159,25 @@ class MaximalCovering:
         return search_cover(table, spare, columns, _LONG_STEPS, control, self._rng), False
 
     def _reach_most(
-        self, table: Table, spare: int, start: Indices, enough: float | None, rough: bool
+        self, weights: Floats, spare: int, limit: float, start: Indices, enough: float | None, rough: bool
     ) -> tuple[Indices, float]:
-        partial = PartialCover(table, spare, start, enough, self._control)
+        control, bound = self._control, 0.0
+        if (encoded := self._table(Intervals, weights, limit)) is not None:
+            large = LargeCover(encoded, spare, self._quota.of(self._free), start, enough, control)
+            if not rough:
+                large.prove()
+            start, bound = self._free[large.columns], large.bound
+            if rough or large.settled or control.gap > 0:
+                return start, bound
+        try:
+            table = self._table(Table, weights, limit, self._quota)
+        except OutOfTimeError:
+            return start, bound
+        partial = PartialCover(table, spare, start, enough, control)
         partial.search(self._rng)
         if not rough:
             partial.prove()
-        return table.sites[partial.columns], partial.bound
+        return table.sites[partial.columns], max(bound, partial.bound)
 
 
 def _farthest(clients: Offsets, site: Indices, travel: Floats) -> Indices:

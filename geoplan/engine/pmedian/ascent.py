@@ -117,7 +117,7 @@ class Ascent:
             boost=np.ones(len(trial)),
         )
         usage = np.where(restricted.required, 1.0, np.clip(usage, 1e-9, 1.0))
-        self._sites = _Sites(
+        self._sites = SiteVariables(
             np.maximum(np.log(usage), _LOG_LOWER_BOUND),
             usage * (usage > math.exp(_LOG_NEGLIGIBLE)),
             *(np.zeros(len(usage)) for _ in range(4)),
@@ -206,13 +206,13 @@ class Ascent:
         """If the new sites' variables pass the quota, they get just that, and the old ones the rest."""
         sites, duals, quota = self._sites, self._count_duals, self.restricted.quota
         step_size = self.step_size / _STEP_RATIO
-        self._threshold = duals[0] = _primal_step(sites, movable, opening, count, step_size, duals[0], True)
+        self._threshold = duals[0] = primal_step(sites, movable, opening, count, step_size, duals[0], True)
         if quota.applies:
             is_new, left = quota.is_new[movable], float(quota.left(self.restricted.required))
             old, new = movable[~is_new], movable[is_new]
             if sites.usage[new].sum() > left:
-                duals[1] = _primal_step(sites, old, opening, count - left, step_size, duals[1], False)
-                duals[2] = _primal_step(sites, new, opening, left, step_size, duals[2], False)
+                duals[1] = primal_step(sites, old, opening, count - left, step_size, duals[1], False)
+                duals[2] = primal_step(sites, new, opening, left, step_size, duals[2], False)
                 self._threshold = np.where(quota.is_new, duals[2], -np.inf)
 
 
@@ -229,7 +229,7 @@ class _Clients(NamedTuple):
     boost: Floats
 
 
-class _Sites(NamedTuple):
+class SiteVariables(NamedTuple):
     """``mass`` is how fast a site's saving changes when all multipliers move at their scale."""
 
     log_usage: Floats
@@ -254,7 +254,9 @@ def _rescale(clients: _Clients, step_size: float) -> None:
 
 
 @summing_kernel
-def _full_pass(columns: Columns, share: Indices, clients: _Clients, sites: _Sites, at_mean: Floats) -> None:
+def _full_pass(
+    columns: Columns, share: Indices, clients: _Clients, sites: SiteVariables, at_mean: Floats
+) -> None:
     trial, mean, scale = clients.trial, clients.mean, clients.scale
     for site in share:
         saving = mean_saving = mass = 0.0
@@ -270,8 +272,14 @@ def _full_pass(columns: Columns, share: Indices, clients: _Clients, sites: _Site
 
 
 @kernel
-def _primal_step(
-    sites: _Sites, movable: Indices, opening: Floats, count: float, step_size: float, rate: float, fresh: bool
+def primal_step(
+    sites: SiteVariables,
+    movable: Indices,
+    opening: Floats,
+    count: float,
+    step_size: float,
+    rate: float,
+    fresh: bool,
 ) -> float:
     """Return the multiplier of the cardinality constraint, at which the variables sum to ``count``.
 
@@ -311,7 +319,9 @@ def _primal_step(
 
 
 @kernel
-def _cover(columns: Columns, share: Indices, sites: _Sites, multipliers: Floats, cover: Floats) -> None:
+def _cover(
+    columns: Columns, share: Indices, sites: SiteVariables, multipliers: Floats, cover: Floats
+) -> None:
     for site in share:
         usage = sites.usage[site]
         if usage > 0.0:
