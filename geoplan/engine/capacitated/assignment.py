@@ -34,10 +34,16 @@ class Auction(NamedTuple):
 
 
 def auction(
-    table: Floats, weights: Floats, room: Floats, ceiling: float, step: float | None, control: Control
+    table: Floats,
+    weights: Floats,
+    room: Floats,
+    duals: Floats,
+    ceiling: float,
+    step: float | None,
+    control: Control,
 ) -> Auction:
-    """It ends early if the bound passes ``ceiling`` or the time is over. ``step`` is a dual's least rise."""
-    slot, duals = table.argmin(axis=1).astype(np.int32), np.zeros(len(room))
+    """Raise ``duals`` in place, by ``step`` at least. ``ceiling`` or the time limit ends it early."""
+    slot = (table + duals if duals.any() else table).argmin(axis=1).astype(np.int32)
     step = step or _FIRST_STEP * _typical_cost(table, slot)
     rounds, at_once = 0, 4 if table.size < _ENTRIES_BETWEEN_CHECKS else 1
     while True:

@@ -26,7 +26,7 @@ def solve_remainder(
 ) -> float | None:
     """A bound on the plans among ``sites``, or ``None`` if more than ``most_pairs`` are left to decide."""
     problem, cutoff, control = state.problem, state.cutoff, state.control
-    slack = cutoff - if_opened(ascent, restricted)
+    slack = cutoff - if_opened(ascent.relaxed, restricted.required, restricted.quotas)
     live = indices(np.flatnonzero(slack > 0))
     found = _pairs(state, sites[live], ascent.multipliers, restricted.duals[live], slack[live], most_pairs)
     if found is None:

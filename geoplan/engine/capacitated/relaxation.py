@@ -75,9 +75,28 @@ def relax(restricted: Restricted, multipliers: Floats) -> Relaxed:
     served = np.zeros(len(multipliers))
     if not _subproblem(restricted, multipliers, net_saving, order, chosen, served):
         return Relaxed(np.inf, net_saving, chosen, served)
-    total, taken = float((restricted.weights * multipliers).sum()), net_saving[chosen]
-    rounding = 1e-12 * (total + float(np.abs(taken).sum()))
-    return Relaxed(total - float(taken.sum()) - rounding, net_saving, chosen, served)
+    return Relaxed(_bound(restricted.weights, multipliers, net_saving[chosen]), net_saving, chosen, served)
+
+
+def price(state: SearchState, sites: Indices, quotas: Quotas, multipliers: Floats) -> Relaxed:
+    """Like ``relax``, for more sites than could be held with their pairs. ``served`` is left empty."""
+    problem, net_saving = state.problem, np.empty(len(sites))
+    weights, room, opening = np.array(problem.weights), state.room[sites], problem.opening[sites]
+    required, chosen = problem.required[sites], np.zeros(len(sites), np.bool_)
+
+    def fill(run: slice | Offsets, pairs: Columns) -> None:
+        part = Restricted(pairs, weights, room[run], opening[run], required, quotas, np.zeros(pairs.width))
+        net_saving[run] = _knapsacks(part, multipliers)
+
+    problem.costs.visit(sites, multipliers, fill, state.control)
+    possible = _choose(quotas, required, net_saving, np.argsort(-net_saving, kind="stable"), chosen)
+    bound = _bound(weights, multipliers, net_saving[chosen]) if possible else np.inf
+    return Relaxed(bound, net_saving, chosen, np.zeros(0))
+
+
+def _bound(weights: Floats, multipliers: Floats, taken: Floats) -> float:
+    total = float((weights * multipliers).sum())
+    return total - float(taken.sum()) - 1e-12 * (total + float(np.abs(taken).sum()))
 
 
 @summing_kernel
@@ -189,6 +208,15 @@ def _knapsack(
     return net_saving, 0.0
 
 
+@kernel
+def _knapsacks(restricted: Restricted, multipliers: Floats) -> Floats:
+    gains, loads = np.empty(len(multipliers) + 1), np.empty(len(multipliers) + 1)
+    net_saving = np.empty(len(restricted.room))
+    for site in range(len(net_saving)):
+        net_saving[site] = _knapsack(restricted, multipliers, site, gains, loads)[0]
+    return net_saving
+
+
 def of_some(restricted: Restricted, kept: Indices, caps: Floats) -> Restricted:
     """The ``kept`` sites, and the pairs below ``caps``."""
     quotas = restricted.quotas.of_sites(kept)
@@ -278,10 +306,10 @@ def _volume_steps(
     return bound
 
 
-def if_opened(ascent: Ascent, restricted: Restricted) -> Floats:
+def if_opened(relaxed: Relaxed, required: Mask, quotas: Quotas) -> Floats:
     """For reduced-cost fixing: a bound on the plans that open each site, in place of the worst chosen."""
-    bound, net_saving, chosen, _ = ascent.relaxed
-    displaced = float(net_saving[chosen & ~restricted.required].min(initial=np.inf))
-    if restricted.quotas.most[-1] > chosen.sum():
+    bound, net_saving, chosen, _ = relaxed
+    displaced = float(net_saving[chosen & ~required].min(initial=np.inf))
+    if quotas.most[-1] > chosen.sum():
         displaced = min(displaced, 0.0)
     return np.where(chosen, bound, bound + np.maximum(displaced - net_saving, 0.0))

@@ -91,16 +91,28 @@ class SearchState:
             table[:, :-1] *= _TIE_BREAK / (table.max(where=table < np.inf, initial=0.0) or 1.0)
         return table
 
+    def begin_with(self, seeds: list[Indices]) -> None:
+        """Place these sets of sites, and the largest if sites differ in size."""
+        largest = np.sort(self.problem.largest_first(self.room)[: len(seeds[0])])
+        self.place(seeds[0], self.best.cost)
+        for sites in seeds[1:] + [largest] * bool(np.ptp(self.room)):
+            if not self.done:
+                self.place(sites, self.best.cost)
+
     def place(
-        self, sites: Indices, ceiling: float, passes: int = QUICK_PASSES
+        self, sites: Indices, ceiling: float, passes: int = QUICK_PASSES, duals: Floats | None = None
     ) -> tuple[Solution | None, float]:
-        """A plan for these sites, unless it must cost more than ``ceiling``, and a bound on its cost."""
+        """A plan for these sites, unless it must cost more than ``ceiling``, and a bound on its cost.
+
+        The capacity duals rise from ``duals``, or from 0.
+        """
         weights, opening = self.problem.weights, float(self.problem.opening[sites].sum())
         table, room = self.table(sites), np.append(self.room[sites], np.inf)
         tie_breaks = 0.0 if self.decision is None else _TIE_BREAK * float(weights.sum())
         step = None if self.decision is None else 0.3 / len(room)
+        duals = np.zeros(len(room)) if duals is None else duals.copy()
         slot, duals, bound, rounds = auction(
-            table, weights, room, ceiling - opening + tie_breaks, step, self.control
+            table, weights, room, duals, ceiling - opening + tie_breaks, step, self.control
         )
         bound += opening - tie_breaks
         self.work += (2 * rounds + 8) * table.size + 1e5

@@ -140,7 +140,7 @@ class Tree:
         if bound >= state.cutoff:
             self._settled = min(self._settled, bound)
             return
-        opened = if_opened(ascent, restricted)
+        opened = if_opened(ascent.relaxed, restricted.required, restricted.quotas)
         fixed = opened >= state.cutoff
         self._settled = min(self._settled, opened[fixed].min(initial=math.inf))
         allowed = branch.allowed.copy()

@@ -113,12 +113,18 @@ class Aggregation(NamedTuple):
         size = max(_FEWEST_AGGREGATES, _AGGREGATES_PER_SITE * len(incumbent.sites))
         if len(problem.weights) < _LEAST_GAIN * size:
             return None
-        centres = coreset_of(incumbent, size, rng)[0]
+        merged = Aggregation.into(size, incumbent, rng)
+        if merged is None or _LEAST_GAIN * merged.problem.costs.column_work > problem.costs.column_work:
+            return None
+        return merged
+
+    @staticmethod
+    def into(size: int, incumbent: Incumbent, rng: np.random.Generator) -> "Aggregation | None":
+        """About ``size`` aggregates, if the costs tell which clients are near each other."""
+        problem, centres = incumbent.problem, coreset_of(incumbent, size, rng)[0]
         if (aggregate := problem.costs.nearest_clients(centres)) is None:
             return None
         costs = problem.costs.coarsened(centres)
-        if _LEAST_GAIN * costs.column_work > problem.costs.column_work:
-            return None
         weights = np.bincount(aggregate + 1, problem.weights, len(centres) + 1)[1:].astype(np.float64)
         small = replace(problem, costs=costs, weights=weights, penalty=problem.penalty[centres])
         return Aggregation(small, centres, aggregate)

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from benchmarks.capacities import read_pmedcap
 from geoplan import LimitError, solve_matrix
-from geoplan.engine.capacitated import solver
+from geoplan.engine.capacitated import root, solver
 from geoplan.engine.capacitated.relaxation import Quotas, Restricted, relax
 from geoplan.engine.capacitated.search import Search
 from geoplan.engine.costs.matrix import MatrixCosts
@@ -47,7 +47,7 @@ def test_the_relaxation_equals_the_best_of_all_sets_that_meet_the_quotas():
 def test_branching_alone_finds_and_proves_the_optimum(seed, monkeypatch):
     """As on a city, the pairs are cut short and too many for HiGHS. No search helps out."""
     monkeypatch.setattr(solver, "_PAIRS_FOR_HIGHS_TO_PROVE", 0)
-    monkeypatch.setattr(solver, "_PAIRS_ALL_HELD", 0)
+    monkeypatch.setattr(root, "_PAIRS_ALL_HELD", 0)
     for name in ("explore", "alternate", "refine"):
         monkeypatch.setattr(Search, name, lambda *_: None)
     rng = np.random.default_rng(seed)
