@@ -5,6 +5,11 @@ import pytest
 import geoplan
 
 
+def test_the_sample_city_has_delays(capsys):
+    assert geoplan.load_network(geoplan.sample_city().network)._settings["delays"]
+    assert "earlier geoplan" not in capsys.readouterr().err
+
+
 def test_the_sample_city_is_small_and_credited():
     files = list(geoplan.sample_city().network.parent.iterdir())
     assert sum(path.stat().st_size for path in files) < 2_000_000

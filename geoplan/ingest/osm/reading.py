@@ -64,7 +64,8 @@ class OsmFile:
             generator = reader.header().get("generator", "")
             marked = generator.startswith(GENERATOR_MARK + "{")
             options = dict(json.loads(generator.removeprefix(GENERATOR_MARK))) if marked else {}
-        if marked and not options:
+        # The name tells it from the sample city, which has the same header.
+        if marked and not options and self.path.name.startswith("roads-"):
             return dict(FIRST_DOWNLOAD)
         if (checksum := options.pop("checksum", None)) and self._format == "pbf":
             size = self.path.stat().st_size

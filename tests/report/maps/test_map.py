@@ -3,6 +3,7 @@ import pytest
 
 import geoplan
 from geoplan.plan import Plan
+from tests.gridtown import lots, orders
 from tests.report import records
 
 
@@ -37,3 +38,14 @@ def test_other_folium_maps_are_left_as_they_were(plan):
     folium.Marker([50, 10], icon=folium.Icon()).add_to(drawn)
     assert "awesome-markers" in drawn.get_root().render()
     assert (folium.Map.default_js, folium.Map.default_css) == before
+
+
+@pytest.mark.parametrize("from_osm", [True, False])
+def test_only_roads_from_openstreetmap_are_credited_to_it(grid_roads, tmp_path, from_osm):
+    lines = grid_roads.to_geodataframes()[1].geometry.reset_index(drop=True)
+    plan = geoplan.Study(grid_roads if from_osm else lines, demand=orders(), candidates=lots()).evaluate(
+        ["Mill"]
+    )
+    reopened = geoplan.load_plan(plan.save(tmp_path))
+    for page in ((tmp_path / "report.html").read_text("utf-8"), reopened.map().get_root().render()):
+        assert ("OpenStreetMap contributors" in page) == from_osm
