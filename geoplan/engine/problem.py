@@ -122,10 +122,15 @@ class Problem:
             required = required | ((net < 0) & ~self.excluded)
         free = ~required & ~self.excluded
         spare = 0 if self.k is None else self.k - int(required.sum())
-        least = float(net[free].min()) if spare else 0.0
-        closed = [] if self.closing is None else self.closing[~required].tolist()
-        constant = math.fsum([self.constant, *self.opening[required], *closed, spare * least])
-        opening = np.where(free, np.maximum(net - least, 0.0), 0.0)
+        closing, least = (
+            np.zeros(len(net)) if self.closing is None else self.closing,
+            np.where(free, net, np.inf).argmin(),
+        )
+        # The two costs of the cheapest site stay apart, since a huge one would round the other away.
+        paid, spared = (self.opening[least], closing[least]) if spare else (0.0, 0.0)
+        fixed = [*self.opening[required], *closing[~required & (closing > 0)], *[paid, -spared] * spare]
+        constant = math.fsum([self.constant, *fixed])
+        opening = np.where(free, np.maximum((self.opening - paid) + (spared - closing), 0.0), 0.0)
         return replace(self, opening=opening, closing=None, required=required, constant=constant)
 
 

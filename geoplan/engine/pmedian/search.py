@@ -314,6 +314,6 @@ class _Search:
         objective, bound = incumbent.cost + constant, min(incumbent.bound, incumbent.cost) + constant
         if not incumbent.feasible:
             objective, bound = np.inf, np.inf if incumbent.proven else bound
-        elif -constant > objective:
+        elif -constant > bound:
             bound += LAST_DIGITS * constant
         return Choice(incumbent.sites, bound, details={**self.sizes, **self.seconds}, objective=objective)

@@ -8,6 +8,7 @@ from geoplan import GeoplanError, GeoplanWarning, InfeasibleError, LimitError, N
 from geoplan.engine.check import check
 from geoplan.engine.control import Control
 from geoplan.engine.costs.columns import BYTES_PER_PAIR
+from geoplan.engine.costs.drive import Drive
 from geoplan.engine.costs.limited import gathered
 from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals import checked_request
@@ -95,7 +96,17 @@ def test_none_found_in_the_time_is_not_none_exists():
         ("not what the costs say", {}, {"travel": np.array([5.0, 2.0, 3.0, 5.0]), "objective": 205.0}),
         ("not what the costs say", {}, {"travel": np.array([7.0, 2.0, 3.0, 5.0]), "objective": 225.0}),
         ("not that of the plan", {}, {"objective": 216.0}),
-        ("bound is above", {}, {"lower_bound": 216.0}),
+        ("bound is above", {}, {"lower_bound": 215.001}),
+        ("more than max_new", {"is_new": [1, 2], "max_new": 1}, {}),
+        ("less than share", {"max_travel": 5, "share": 0.9}, {}),
+        ("too long for a shift", {"drive": Drive(9.0, 1.0, 6.5, np.ones(4))}, {}),
+        ("promised trip is not", {"promise": MatrixCosts(COST / 2), "max_travel": 9}, {}),
+        ("not that of its trip and site", {"unit_cost": 1}, {}),
+        (
+            "passes a cheaper site",
+            {"unit_cost": [0, 4, 0]},
+            {"cost": np.array([10.0, 6.0, 3.0, 9.0]), "objective": 355.0},
+        ),
     ],
 )
 def test_the_check_withholds_a_faulty_plan(fault, terms, changes):

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -5,9 +6,10 @@ import pytest
 
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.pmedian.ascent import FIRST_STEP, Ascent
-from geoplan.engine.pmedian.restricted import Restricted
+from geoplan.engine.pmedian.ascent import FIRST_STEP, Ascent, reduced_cost_fixing
+from geoplan.engine.pmedian.restricted import ANY_NUMBER, Restricted
 from geoplan.engine.pmedian.rounding import crossover
+from geoplan.engine.problem import NO_QUOTA, Quota
 from tests.engine.pmedian.test_search import cost_of, plain, plain_model, scattered
 
 
@@ -26,6 +28,23 @@ def test_the_bound_tends_to_the_linear_relaxation_from_below(seed, k):
     ascent.maximise(600, math.inf, patience=0, control=Control())
     relaxed = plain_model(problem, matrix, integral=False)
     assert 0.999 * relaxed < ascent.bound <= relaxed * (1 + 1e-9)
+
+
+def test_the_bound_and_each_sites_reversal_are_the_least_lagrangian_cost_of_any_allowed_plan():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        multipliers, net_saving = rng.random(5), rng.normal(rng.choice([-1.0, 0.0, 1.0]), 1, 6)
+        required, is_new, k = rng.random(6) < 0.15, rng.random(6) < 0.6, int(rng.choice([ANY_NUMBER, 2, 3]))
+        quota = Quota(is_new, int(rng.integers(0, 3))) if seed % 3 else NO_QUOTA
+        plans = np.array(list(itertools.product([False, True], repeat=6))[1:])
+        allowed = (plans >= required).all(axis=1) & ((plans.sum(axis=1) == k) | (k == ANY_NUMBER))
+        plans = plans[allowed & ((plans & is_new).sum(axis=1) <= (quota.most if seed % 3 else 6))]
+        if len(plans):
+            costs = multipliers.sum() - plans @ net_saving
+            fixing = reduced_cost_fixing(multipliers, net_saving, required, k, quota)
+            reversals = np.where(plans != fixing.chosen, costs[:, None], np.inf).min(axis=0)
+            assert costs.min() - 1e-9 < fixing.bound < costs.min()
+            assert fixing.if_flipped == pytest.approx(reversals)
 
 
 def test_crossover_takes_the_better_plan_of_each_component_and_keeps_the_count():
