@@ -22,6 +22,13 @@ _FEW_CLIENTS, _MOST_CLIENTS = 12, 40
 _MOST_STEPS = 20_000_000
 
 
+def is_tiny(weights: Floats, control: Control, capacity: Floats | None) -> bool:
+    """Whether the clients are few enough to try their assignments."""
+    return int(np.count_nonzero(weights)) <= (
+        _MOST_CLIENTS if control.gap == 0 or capacity is None else _FEW_CLIENTS
+    )
+
+
 def site_sets(problem: Problem, most: int) -> Iterator[Indices] | None:
     """Every choice of sites that the problem allows; ``None`` if there may be more than ``most``."""
     required, free = np.flatnonzero(problem.required), np.flatnonzero(~problem.required & ~problem.excluded)
@@ -55,10 +62,9 @@ def try_every_plan(
 
     With ``most_missed``, clients that must be served may be left out, free, up to that weight in all.
     """
-    clients = np.argsort(-problem.weights, kind="stable")[: np.count_nonzero(problem.weights)]
-    most_clients = _MOST_CLIENTS if control.gap == 0 or capacity is None else _FEW_CLIENTS
-    if len(clients) > most_clients or (sets := site_sets(problem, _MOST_SETS)) is None:
+    if not is_tiny(problem.weights, control, capacity) or (sets := site_sets(problem, _MOST_SETS)) is None:
         return None
+    clients = np.argsort(-problem.weights, kind="stable")[: np.count_nonzero(problem.weights)]
     allowed, weights = indices(np.flatnonzero(~problem.excluded)), problem.weights[clients]
     penalty = problem.penalty[clients] if most_missed is None else np.zeros(len(clients))
     costs = np.column_stack([problem.costs.of_clients(indices(clients)).dense(allowed), penalty])

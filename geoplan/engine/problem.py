@@ -1,6 +1,7 @@
 """The one problem that the core engine solves, and its answer."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.costs.base import Costs
-from geoplan.engine.costs.combined import surcharged
 
 # Two sums of the same few costs, taken in another order, differ by less than this share.
 LAST_DIGITS = 1e-14
@@ -139,18 +139,19 @@ class Promise(NamedTuple):
 
     ``on_time`` are the problem's costs, but infinite for the trips that are too long. ``floor`` is what
     each client pays beyond those costs at any site, and bears only on which sites count as equally cheap.
+    ``surcharged`` gives the problem's costs with this much more for each late trip.
     """
 
     on_time: Costs
     allowance: float
     floor: Floats
+    surcharged: Callable[[float], Costs]
 
     def relaxed(self, problem: Problem, surcharge: float) -> Problem:
         """Less ``surcharge · allowance``, its optimum bounds the plans that keep the promise."""
         if surcharge == 0:
             return problem
-        costs = surcharged(problem.costs, self.on_time, surcharge)
-        return replace(problem, costs=costs, penalty=problem.penalty + surcharge)
+        return replace(problem, costs=self.surcharged(surcharge), penalty=problem.penalty + surcharge)
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,7 +88,7 @@ class _Search:
     def run(self) -> float:
         if (self._root.required & self._root.excluded).any():
             return math.inf
-        most = _PAIRS_BRANCHED / max(
+        most = _PAIRS_BRANCHED // max(
             sum(math.prod(task.costs.shape) for task in self._tasks), _PAIRS_OF_A_NODE
         )
         most = math.inf if self._control.gap == 0 else most

@@ -12,7 +12,10 @@ from geoplan.engine.costs.matrix import kept_like
 
 
 def surcharged(costs: Costs, on_time: Costs, surcharge: float) -> Costs:
-    """``costs``, and ``surcharge`` more for the pairs that ``on_time`` lacks."""
+    """``costs``, and ``surcharge`` more for the pairs that ``on_time`` lacks.
+
+    Where it is the costed trip itself that is late, ``priced`` does the same in one search.
+    """
     return kept_like(_Surcharged(costs, on_time, surcharge), costs)
 
 
@@ -28,6 +31,10 @@ class _Surcharged(Costs):
     @property
     def column_work(self) -> int:
         return self._costs.column_work
+
+    def preprocessed(self, trees: float, control: Control) -> Costs:
+        costs, on_time = (each.preprocessed(trees, control) for each in (self._costs, self._on_time))
+        return _Surcharged(costs, on_time, self._surcharge)
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
         on_time = self._on_time.columns(sites, caps)

@@ -12,8 +12,8 @@ from geoplan._util.arrays import Floats, Indices
 from geoplan.engine.answer import Answer
 from geoplan.engine.control import Control
 from geoplan.engine.covering.solver import Cover
-from geoplan.engine.enumeration import try_every_plan
-from geoplan.engine.goals.feasible import broken_promise, first_feasible, first_within_share
+from geoplan.engine.enumeration import is_tiny, try_every_plan
+from geoplan.engine.goals.feasible import broken_promise, check_share, first_feasible, first_within_share
 from geoplan.engine.goals.goal import Goal, Wording
 from geoplan.engine.goals.promise import keeping_promise
 from geoplan.engine.goals.replacements import Exchanges
@@ -60,7 +60,7 @@ class Cost(Goal):
         if penalty is None and (request.has_limit or request.capacity is not None or not task.connected):
             cover = first_feasible(task)
         if request.soft_limit and not task.lenient:
-            task = replace(task, start=first_within_share(task))
+            check_share(task)
         choice = _tiny(task, cover)
         if choice is None and cover is not None and cover.missed > 0:
             choice = _cheapest_missing_no_more(task, cover)
@@ -70,6 +70,7 @@ class Cost(Goal):
         if math.isfinite(choice.objective):
             return choice
         if not task.lenient:
+            first_within_share(task)  # Its refusal says more, where the sites cannot even be near enough.
             raise broken_promise(task, choice)
         return self.solve(replace(task, request=request.without_limit()))
 
@@ -93,11 +94,11 @@ def _tiny(task: Task, cover: Cover | None) -> Choice | None:
     request, missed = task.request, 0.0 if cover is None else task.allowance(cover.missed)
     if not (missed or request.closing is not None or task.has_promise) or task.rough:
         return None
-    if missed:  # at a penalty of 0, no floor is charged for the demand that is left out
-        problem, promise = task.problem(request.limit, 0.0), task.promise(0.0)
-    else:
-        penalty = math.inf if request.unserved_penalty is None else request.unserved_penalty
-        problem, promise = task.posed(penalty)
+    if not is_tiny(task.weights, task.control, request.capacity):
+        return None
+    penalty = math.inf if request.unserved_penalty is None else request.unserved_penalty
+    # At a penalty of 0, no floor is charged for the demand that is left out.
+    problem, promise = task.posed(0.0 if missed else penalty)
     choice = try_every_plan(problem, task.control, request.capacity, promise, missed or None)
     return choice and task.in_money(choice)
 

@@ -54,12 +54,19 @@ def _unsettled_reach(task: Task, reach: Cover) -> NoPlanFoundError:
     )
 
 
+def _as_covering(task: Task) -> Task:
+    return replace(task, request=replace(task.request, soft_limit=False, capacity=None), takes=("share",))
+
+
+def check_share(task: Task) -> None:
+    """Refuse if less than ``share`` is within a soft limit even with every site open."""
+    check_limit(_as_covering(task), task.late_allowance)
+
+
 def first_within_share(task: Task) -> Indices | None:
     """Sites that have ``share`` of the demand within a soft limit, whatever the loads and the costs."""
-    request = replace(task.request, soft_limit=False, capacity=None)
-    task = replace(task, request=request, takes=("share",))
-    allowance = task.late_allowance
-    check_limit(task, allowance)
+    allowance, task = task.late_allowance, _as_covering(task)
+    request = task.request
     if request.k is None and not request.quota.applies:
         return None
     cover = task.covering.cover(

@@ -16,7 +16,8 @@ from geoplan.engine.capacitated.program import solve_with_promise
 from geoplan.engine.capacitated.solver import solve_capacitated
 from geoplan.engine.control import Control
 from geoplan.engine.covering.solver import Cover
-from geoplan.engine.goals.replacements import descend
+from geoplan.engine.goals.feasible import first_within_share
+from geoplan.engine.goals.replacements import descent
 from geoplan.engine.goals.task import Task
 from geoplan.engine.pmedian.search import solve_pmedian
 from geoplan.engine.problem import LAST_DIGITS, LEAST_GAP, Choice, Problem, Promise
@@ -24,7 +25,7 @@ from geoplan.engine.service import late_weight, serve
 from geoplan.engine.site_tree import Node, explore
 
 MULTIPLIER = "share_multiplier"
-_MOST_ROUNDS = 10
+_MOST_ROUNDS, _ROUNDS_BEFORE_COVERING = 10, 4
 _RISE = 6.0  # of the surcharge, until some plan keeps the promise
 _SHARE_OF_GAP = 0.3  # for each relaxed problem; the rest is for the duality gap
 _WORTH_A_ROUND = 0.1  # of the gap that is left
@@ -43,10 +44,7 @@ class _Line(NamedTuple):
 def keeping_promise(
     task: Task, problem: Problem, promise: Promise, cover: Cover | None, control: Control
 ) -> Choice:
-    """In the problem's units. The objective is ``inf`` if no plan was found, and the bound if none exists.
-
-    The task's start, if it has one, is a whole plan that is near enough to ``share`` of the demand.
-    """
+    """In the problem's units. The objective is ``inf`` if no plan was found, and the bound if none exists."""
     search = _Search(task, problem, promise, cover, control)
     bound = search.without_capacities() if task.request.capacity is None else search.with_capacities()
     details = {MULTIPLIER: task.request.rate * search.surcharge}
@@ -62,8 +60,8 @@ class _Search:
         self._root, self._cover = root.tightened(problem.k, problem.quota) or root, cover
         self._lines: dict[tuple[bytes, float], _Line] = {}
         self._mended: set[bytes] = set()
-        self._highest = 0.0
-        self.best, self.surcharge = Choice(task.first_sites, 0.0, objective=math.inf), 0.0
+        self._highest, self._covered = 0.0, task.lenient
+        self.best, self.surcharge = Choice(indices([]), 0.0, objective=math.inf), 0.0
 
     def without_capacities(self) -> float:
         problem, control = self._problem, self._control
@@ -75,7 +73,7 @@ class _Search:
             bound, late, on_time = self._climb(node)
             return bound, np.concatenate([np.setdiff1d(late, on_time), late])
 
-        most = _PAIRS_BRANCHED / max(math.prod(problem.costs.shape), _PAIRS_OF_A_NODE)
+        most = _PAIRS_BRANCHED // max(math.prod(problem.costs.shape), _PAIRS_OF_A_NODE)
         most = math.inf if control.gap == 0 else most
         return explore(self._root, problem.k, problem.quota, visit, self._enough, control, most)
 
@@ -85,7 +83,9 @@ class _Search:
         assert task.request.capacity is not None
         bound = self._climb(self._root)[0]
         if bound < self._enough() and not (task.rough or control.expired):
-            bound = max(bound, self._relax(self._root, self.surcharge, rough=False)[0])
+            value, line = self._relax(self._root, self.surcharge, rough=False)
+            bound = max(bound, value)
+            self._mend(line.plan.sites, bound)
         if bound < self._enough() and not (task.rough or control.expired):
             found = solve_with_promise(
                 self._problem, task.request.capacity, self._promise, control, self.best
@@ -105,7 +105,9 @@ class _Search:
         """The best bound found for a node, and the latest sites that were too late and that were not."""
         none = indices([])
         bound, surcharge, sites = 0.0, self.surcharge, {True: none, False: none}
-        for _ in range(_MOST_ROUNDS):
+        for done in range(_MOST_ROUNDS):
+            if done == _ROUNDS_BEFORE_COVERING and math.isinf(self.best.objective) and not self._covered:
+                self._start_from_a_cover()
             value, line = self._relax(node, surcharge, rough=True)
             bound, sites[line.excess > 0] = max(bound, value), line.plan.sites
             if bound >= self._enough() or self._control.expired or math.isinf(line.cost):
@@ -113,10 +115,14 @@ class _Search:
             # Rough searches prove little, so it is their plans that tell when no surcharge would do better.
             reached = line.cost + surcharge * line.excess
             surcharge, peak = self._peak(node, surcharge)
-            if peak < math.inf and peak - reached <= _WORTH_A_ROUND * abs(
-                min(self._enough(), 2 * peak) - reached
-            ):
+            left = self._enough() - reached if math.isfinite(self.best.objective) else 0.0
+            if peak - reached <= _WORTH_A_ROUND * max(left, self._control.gap * reached, LEAST_GAP * reached):
                 break
+        if node.undecided.any() and math.isfinite(line.cost):
+            for each in (sites[False], sites[True]):
+                self._mend(each, bound)
+        if math.isinf(self.best.objective) and not self._covered:
+            self._start_from_a_cover()
         return bound, sites[True], sites[False]
 
     def _peak(self, node: Node, surcharge: float) -> tuple[float, float]:
@@ -139,16 +145,15 @@ class _Search:
         gap = self._control.gap * share * (_SHARE_OF_GAP if rough else 1 - _SHARE_OF_GAP)
         step = self._control.for_step(gap=gap, share_of_time=0.5 if rough else 1.0)
         if capacity is None:
-            choice = solve_pmedian(problem, step, start=task.start if near is None else near.plan.sites)
+            start = near.plan.sites if near else task.start if self._cover is None else self._cover.sites
+            choice = solve_pmedian(problem, step, start=start)
             site, cost = problem.costs.nearest(choice.sites)
             choice = replace(choice, assignment=np.where(cost <= problem.penalty, site, np.int32(-1)))
         else:
-            start = self._cover if near is None else Cover(near.plan.sites, 0.0, 0.0, near.plan.assignment)
-            choice = solve_capacitated(problem, capacity, step, start, rough=rough)
+            plan = self._cover if near is None else Cover(near.plan.sites, 0.0, 0.0, near.plan.assignment)
+            choice = solve_capacitated(problem, capacity, step, plan, rough=rough)
         bound, line = choice.lower_bound * (1 - LAST_DIGITS) - charged, self._line(choice)
         self._offer(choice if capacity is not None else replace(choice, assignment=None))
-        if node.undecided.any() and math.isfinite(line.cost):
-            self._mend(choice.sites, bound)
         if np.array_equal(node.undecided, self._root.undecided):
             if (value := line.cost + surcharge * line.excess) > self._highest:
                 self._highest, self.surcharge = value, surcharge
@@ -158,19 +163,27 @@ class _Search:
 
     def _mend(self, sites: Indices, bound: float) -> None:
         """Exchange sites or, with capacities, share out the demand anew, to keep the promise cheaply."""
-        if sites.tobytes() in self._mended or bound >= self._enough():
+        if len(sites) == 0 or sites.tobytes() in self._mended or bound >= self._enough():
             return
         self._mended.add(sites.tobytes())
         if self._task.request.capacity is not None:
             self._climb(Node.of_plan(sites, len(self._problem.required)))
             return
-        self._offer(Choice(descend(self._task, sites, self._control), 0.0))
-        if math.isinf(self.best.objective) and self._task.start is not None and len(self._mended) == 1:
-            self._offer(Choice(descend(self._task, self._task.start, self._control), 0.0))
+        for better in descent(self._task, sites, self._control):
+            self._offer(Choice(better, 0.0))
+            if bound >= self._enough():
+                return
+
+    def _start_from_a_cover(self) -> None:
+        """Surcharges are slow to find the last few plans that keep a promise, or to show that none does."""
+        self._covered = True
+        if (sites := first_within_share(self._task)) is not None and self._task.request.capacity is None:
+            self._offer(Choice(sites, 0.0))
+            self._mend(sites, 0.0)
 
     def _line(self, plan: Choice) -> _Line:
         """Without an assignment, each client takes its cheapest site, and is late as the user would count."""
-        task, problem, (on_time, allowance, _) = self._task, self._problem, self._promise
+        task, problem, (on_time, allowance, *_) = self._task, self._problem, self._promise
         if plan.assignment is None:
             paid = np.minimum(problem.costs.nearest(plan.sites)[1], problem.penalty)
             service = serve(task.costs, task.request, plan.sites, None, task.request.limit)

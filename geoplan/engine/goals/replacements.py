@@ -4,7 +4,7 @@ Capacities are ignored here, so with them each figure is a lower bound.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -253,8 +253,8 @@ class Neighbourhood:
         return np.round(np.maximum(weight - task.cut_off - task.late_allowance, 0.0) / total, 11) * total
 
 
-def descend(task: Task, sites: Indices, control: Control) -> Indices:
-    """Make the best exchange until none helps: first to serve all, then to keep the promise, then to save."""
+def descent(task: Task, sites: Indices, control: Control) -> Iterator[Indices]:
+    """The plan after each best exchange, until none helps to serve all, keep the promise, or else save."""
     request, around = task.request, Neighbourhood(task, lambda exchanges: exchanges.cost)
     reached, seen = sites, (math.inf, math.inf, math.inf)
     while not control.expired:
@@ -269,7 +269,7 @@ def descend(task: Task, sites: Indices, control: Control) -> Indices:
             break
         seen, leaving, arriving = min(moves)
         reached = indices(np.setdiff1d(np.append(reached, arriving), [leaving, -1]))
-    return reached
+        yield reached
 
 
 def _first(count: int, priced: Floats) -> Floats:

@@ -11,9 +11,10 @@ from geoplan.engine.capacitated.covering import CapacitatedCovering
 from geoplan.engine.capacitated.solver import solve_capacitated
 from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
+from geoplan.engine.costs.combined import surcharged
 from geoplan.engine.costs.limited import Limit, within
 from geoplan.engine.costs.matrix import MatrixCosts
-from geoplan.engine.costs.priced import priced
+from geoplan.engine.costs.priced import Surcharge, priced
 from geoplan.engine.covering.solver import Cover, MaximalCovering
 from geoplan.engine.pmedian.search import first_plan, solve_pmedian
 from geoplan.engine.problem import LEAST_GAP, Choice, Problem, Promise, sum_error
@@ -170,20 +171,24 @@ class Task:
         )[1]
         return least, np.where(np.isfinite(cost), cost, 0.0)
 
+    def _prices(self, penalty: float) -> tuple[Floats, float, Floats | None]:
+        """Each site's price beyond the least, and the floor's two parts, together at most the penalty."""
+        rate, (least, floor) = self.request.rate, self._floor
+        least = min(least, penalty / rate)
+        unit = np.maximum(self.request.unit_cost / rate - least, 0.0)
+        return unit, least, None if floor is None else np.minimum(floor, penalty / rate - least)
+
     def problem(self, limit: Limit, penalty: float = math.inf, weights: Floats | None = None) -> Problem:
         """The request's costs in units of travel, so that weight stays in the unit of the capacities."""
         request, weights = self.request, self.weights if weights is None else weights
-        rate, (least, floor) = request.rate, self._floor
-        least = min(least, penalty / rate)
-        unit, most = np.maximum(request.unit_cost / rate - least, 0.0), penalty / rate - least
-        floor = None if floor is None else np.minimum(floor, most)
+        rate, (unit, least, floor) = request.rate, self._prices(penalty)
         below = np.zeros(len(weights)) if floor is None else floor
         return Problem(
             priced(limited(self.costs, request, limit), unit, request.drive, floor=floor),
             weights,
             request.k,
             request.opening / rate,
-            most - below,
+            penalty / rate - least - below,
             request.required,
             request.excluded,
             request.quota,
@@ -196,22 +201,26 @@ class Task:
         """Whether a soft limit bears on the plan. For given sites it does only through their capacities."""
         return self.request.soft_limit and not (self.lenient and self.request.capacity is None)
 
-    def promise(self, penalty: float = math.inf) -> Promise | None:
-        """The soft limit, for the problem with this penalty."""
-        if not self.has_promise:
-            return None
-        least, floor = self._floor
-        below = np.minimum(
-            least + (np.zeros(len(self.demand)) if floor is None else floor), penalty / self.request.rate
+    def _promise(self, problem: Problem, penalty: float) -> Promise:
+        request, (unit, least, floor) = self.request, self._prices(penalty)
+        on_time, zeros = self.problem(request.promised_limit, penalty).costs, np.zeros(len(self.demand))
+
+        def with_surcharge(amount: float) -> Costs:
+            if request.promise is not None:
+                return surcharged(problem.costs, on_time, amount)
+            surcharge = Surcharge(amount, zeros + request.promised_limit)
+            return priced(self.costs, unit, request.drive, floor=floor, surcharge=surcharge)
+
+        return Promise(
+            on_time, self.late_allowance, least + (zeros if floor is None else floor), with_surcharge
         )
-        return Promise(self.problem(self.request.promised_limit, penalty).costs, self.late_allowance, below)
 
     def posed(self, penalty: float) -> tuple[Problem, Promise | None]:
         """The request at this penalty. Its own penalty is also paid for the demand that is cut off."""
         problem = self.problem(self.request.limit, penalty)
         if self.request.unserved_penalty is not None:
             problem = replace(problem, constant=problem.constant + penalty * self.cut_off / self.request.rate)
-        return problem, self.promise(penalty)
+        return problem, self._promise(problem, penalty) if self.has_promise else None
 
     def cheapest(
         self, problem: Problem, start: Cover | None, control: Control, *, rough: bool = False
