@@ -18,6 +18,7 @@ from geoplan.engine.control import Control
 from geoplan.engine.costs.base import Costs
 from geoplan.engine.costs.combined import stacked
 from geoplan.engine.costs.limited import within
+from geoplan.engine.enumeration import is_tiny
 from geoplan.engine.goals import GOALS
 from geoplan.engine.goals.promise import MULTIPLIER
 from geoplan.engine.goals.task import Task, worst_trip
@@ -154,15 +155,15 @@ class _Search:
 
     def _in_scenario(self, at: int, sites: Indices) -> tuple[float, float]:
         task, answer = self._tasks[at], self._own[at]
+        packs, control = task.request.capacity is not None, self._control
+        gap = 0.0 if is_tiny(task.weights, control, task.request.capacity) else control.gap
         if not np.array_equal(sites, answer.sites):
-            answer = evaluate(
-                task.costs, task.demand, task.request, sites, self._control.for_step(share_of_time=0.2)
-            )
-        packs = task.request.capacity is not None
+            step = control.for_step(gap=gap, share_of_time=0.2)
+            answer = evaluate(task.costs, task.demand, task.request, sites, step)
         if self._serves(at, answer):
             return answer.objective, answer.lower_bound if packs else answer.objective
         # Short of a proof, there may be a way to fit the demand in that was not found.
-        unsure = packs and (self._control.gap > 0 or self._control.expired)
+        unsure = packs and (gap > 0 or control.expired)
         return math.inf, 0.0 if unsure else math.inf
 
     def _serves(self, at: int, answer: Answer) -> bool:

@@ -12,6 +12,8 @@ from geoplan._util.arrays import Indices, Mask, Offsets
 from geoplan.engine.control import Control
 from geoplan.engine.problem import Quota
 
+_WITHOUT_A_PLAN = 5  # times as many nodes, since a refusal is worse than a wait
+
 
 class Node(NamedTuple):
     """The plans that open the required sites and none of the excluded."""
@@ -59,9 +61,10 @@ def explore(
 ) -> float:
     """A bound on all the plans, raised until it is ``enough()``. The root is visited even if time is up."""
     waiting, serial, settled, visited = [(0.0, 0, root)], itertools.count(1), math.inf, 0
-    while waiting and (
-        visited == 0 or (waiting[0][0] < enough() and visited < most_nodes and not control.expired)
-    ):
+    while waiting:
+        patience = most_nodes * (_WITHOUT_A_PLAN if math.isinf(enough()) else 1)
+        if visited and (waiting[0][0] >= enough() or visited >= patience or control.expired):
+            break
         inherited, _, loose = heapq.heappop(waiting)
         if (node := loose.tightened(k, quota)) is None:
             continue
