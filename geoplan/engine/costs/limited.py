@@ -59,6 +59,11 @@ class LimitedCosts(Costs):
             return None if self._flat else groups
         return groups._replace(costs=LimitedCosts(groups.costs, self._limit, flat=self._flat))
 
+    def all_columns(self, sites: Indices, caps: Floats, control: Control) -> Columns:
+        if self._flat or self._by is not None:
+            return super().all_columns(sites, caps, control)
+        return self._costs.all_columns(sites, np.minimum(caps, self._above), control)
+
     def visit(self, sites: Indices, caps: Floats, visitor: Visitor, control: Control | None = None) -> None:
         if self._flat or self._by is not None:
             super().visit(sites, caps, visitor, control)

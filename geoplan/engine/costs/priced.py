@@ -119,8 +119,13 @@ class _PricedCosts(Costs):
         _convert(piece, self._unit[sites], self._drive or _NO_DRIVE, self._rate, self._floor, self._surcharge)
 
     def columns(self, sites: Indices, caps: Floats) -> Columns:
+        return self.all_columns(sites, caps, Control())
+
+    def all_columns(self, sites: Indices, caps: Floats, control: Control) -> Columns:
         bands = self._bands(sites, caps)
-        found = Columns.joined([trips.columns(sites[at], trip_caps) for at, trips, trip_caps in bands])
+        found = Columns.joined(
+            [trips.all_columns(sites[at], trip_caps, control) for at, trips, trip_caps in bands]
+        )
         order = np.concatenate([np.zeros(0, np.int64), *(at for at, _, _ in bands)])
         self._convert(found, sites[order])
         return found.below(np.array(caps, np.float64), indices(np.argsort(order)))

@@ -18,6 +18,7 @@ from geoplan.routing.paths import shortest_forest
 from geoplan.routing.phast import bytes_needed
 
 _BUFFER_PAIRS = 1_000_000
+_SITES_SEARCHED_WHOLE = 32  # quicker than widening, if more than a few clients pass their nearest
 _FIRST_SLACK, _SLACK_GROWTH = 0.1, 1.8
 # Contraction takes about as long as this many searches of the whole graph, and its kernels must be loaded.
 _TREES_WORTH_A_HIERARCHY, _NODES_WORTH_A_HIERARCHY = 300, 25_000_000
@@ -242,11 +243,13 @@ class RoadCosts(Costs):
         sites = indices(np.unique(site_of_client[site_of_client >= 0]))
         pending = site_of_client >= 0
         # Most clients go to their nearest site, so short searches come first and widen only for the rest.
-        caps, floors = self.nearest(sites)[1] * (1 + _ROUNDING) + self._bucket, self._floors(sites)
-        for stretch in (1.0, 3.0, np.inf):
+        (site, least), floors = self.nearest(sites), self._floors(sites)
+        caps = least * (1 + _ROUNDING) + self._bucket
+        at_once = len(sites) <= _SITES_SEARCHED_WHOLE and (pending & (site != site_of_client)).mean() > 0.01
+        for stretch in (np.inf,) if at_once else (1.0, 3.0, np.inf):
             clients = np.flatnonzero(pending)
             if len(clients):
-                limits = self._limits(np.where(pending, caps * stretch, 0.0), floors)
+                limits = self._limits(np.where(pending | at_once, caps * stretch, 0.0), floors)
                 if self.direction == "round-trip" and len(limits) == 1:
                     limits = [limits[0] / 2] * 2
                 travel[clients], other[clients] = self._trace(clients, site_of_client, arc_values, limits)

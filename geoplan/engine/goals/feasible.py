@@ -28,14 +28,14 @@ def first_feasible(task: Task) -> Cover:
     k, limit = request.k or request.most_sites, request.widest_limit
     if task.lenient:
         return task.covering.cover(k, limit, task.first_sites)
-    start, missed, bounded = task.first_sites, 0.0, request.k is not None or request.quota.applies
+    reach, bounded = None, request.k is not None or request.quota.applies
     if (request.drive is not None or not request.has_limit) and bounded and not task.connected:
         reach = task.most_reach(k)
         if reach.missed > 0 and (reach.bound == 0 or (task.control.expired and not reach.proven)):
             raise _unsettled_reach(task, reach)
         if request.capacity is None and not request.has_limit:
             return reach
-        start, missed = reach.sites, reach.missed
+    start, missed = (task.first_sites, 0.0) if reach is None else (reach.sites, reach.missed)
     allowance = task.allowance(missed)
     check_limit(task, allowance)
     check_capacities(task, allowance)

@@ -17,6 +17,7 @@ from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.costs.priced import Surcharge, priced
 from geoplan.engine.covering.solver import Cover, MaximalCovering
 from geoplan.engine.pmedian.search import first_plan, solve_pmedian
+from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import LEAST_GAP, Choice, Problem, Promise, sum_error
 from geoplan.engine.request import Request
 from geoplan.engine.service import limited
@@ -108,6 +109,11 @@ class Task:
         """The k sites that leave the least demand on islands or beyond a shift, whatever limits and loads."""
         request, costs, weights = self.request, self.drivable, self.weights
         control = replace(self.control, gap=min(self.control.gap, LEAST_GAP))
+        if costs is not self.costs:
+            # Well spread sites usually have every client within a shift, and then no table is needed.
+            sites = self._spread_sites if request.plain and request.k else self.first_sites
+            if 0 < len(sites) == k and np.isfinite(costs.nearest(sites)[1][weights > 0]).all():
+                return Cover(sites, 0.0, 0.0)
         # A table of each client's few nearest sites has nearly as many groups as clients.
         if costs is self.costs and len(self._groups[2]) * costs.shape[1] <= _GROUP_PAIRS_HELD:
             client_group, site_group, table = self._groups
@@ -141,6 +147,13 @@ class Task:
         if self.start is not None or not counted or not self.weights.any():
             return NO_SITES if self.start is None else self.start
         return first_plan(self.problem(math.inf), self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES))
+
+    @property
+    def _spread_sites(self) -> Indices:
+        seeder = Seeder(
+            replace(self.problem(math.inf), costs=self.drivable), np.random.default_rng(self.control.seed)
+        )
+        return seeder.first_plan(self.start, self.control)
 
     @cached_property
     def covering(self) -> MaximalCovering | CapacitatedCovering:

@@ -36,6 +36,7 @@ _USUAL_STAGES, _MOST_STAGES = 40, 200
 _FIRST_NODES = 100
 _CATCHMENTS_SEARCHED = 16  # from each site, over all the rounds
 _TIME_FOR_AGGREGATES = 0.6
+_TREES_FOR_A_FIRST_PLAN = 250
 _FULL_ROUND = 2  # times what all the work before it took
 _AGGREGATED_GAP = 0.0002
 _AGGREGATED_MARGIN = 0.003  # sites that only just lose on aggregated demand may count on the full demand
@@ -79,6 +80,7 @@ def for_search(costs: Costs, sites: int, k: int, control: Control) -> Costs:
 
 def first_plan(problem: Problem, control: Control) -> Indices:
     """Good sites, found quickly and with no bound."""
+    problem = replace(problem, costs=problem.costs.preprocessed(_TREES_FOR_A_FIRST_PLAN, control))
     seeder = Seeder(problem.normalised(), np.random.default_rng(control.seed))
     incumbent = first_incumbent(seeder, control, None)
     with suppress(OutOfTimeError):
