@@ -15,7 +15,7 @@ from geoplan.errors import InputError
 from geoplan.ingest.placement import Places, read_places
 from geoplan.ingest.snapping.inputs import Reader, keyword
 from geoplan.ingest.snapping.joining import find_ids, namesakes
-from geoplan.ingest.tables.lookup import find_codes
+from geoplan.ingest.tables.lookup import find_codes, loose_form
 from geoplan.ingest.tables.table import SHOWN, Faults, as_text, listed, quoted
 from geoplan.ingest.tables.travel import LEGS, Trips, read_trips
 from geoplan.ingest.tables.travel_ids import Ends, Match, find_ends, match, refuse_unknown
@@ -71,6 +71,11 @@ def _default_candidates(reader: Reader, trips: Trips, ends: Ends) -> Any:
         # Some of them may reach no demand, and the table may have today's depots too.
         if 2 * (find_ids(junctions, ids) >= 0).sum() >= max(len(junctions), len(ids)):
             return "auto"
+    if (alike := loose_form(ids).duplicated(keep=False)).any():
+        reader.notes.append(
+            f"In {trips.table.name}, {listed([quoted(each) for each in ids[alike]])} differ only in case, "
+            "spaces or leading zeros, and count as separate sites. If they are not, give the candidates too."
+        )
     return pd.DataFrame({"id": ids.astype("int64" if ends.site.is_number else "str").to_numpy()})
 
 

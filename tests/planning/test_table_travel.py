@@ -66,6 +66,10 @@ FORMS = {
         [LONG, pd.DataFrame([["007", "b", "NA"], ["Mill", "01", "inf"]], columns=LONG.columns)]
     ),
     "wide": WIDE.rename_axis("minutes").reset_index(),
+    "wide, with names": WIDE.set_axis(
+        pd.MultiIndex.from_product([CLIENTS, ["A shop"]], names=["minutes", "Name"])
+    ).reset_index(),
+    "full-width letters": LONG.replace("Mill", "Ｍｉｌｌ"),
     "wide, sites down": (60 * WIDE.T).rename_axis("seconds").reset_index(),
 }
 
@@ -91,6 +95,24 @@ def test_every_form_gives_the_same_trips(form, ending, tmp_path, monkeypatch):
     travel = read(source, decimal=decimal)
     assert dense(travel.costs()) == pytest.approx(MINUTES)
     assert travel.notes == ()
+
+
+def test_totals_are_skipped_with_a_note(tmp_path):
+    pivot = LONG.pivot_table("minutes", "demand", "site", "sum", margins=True, margins_name="Grand Total")
+    (tmp_path / "minutes.csv").write_text(
+        "Sum of minutes,Column Labels,,,\n" + pivot.rename_axis("Row Labels").to_csv()
+    )
+    (tmp_path / "long.csv").write_text(LONG.to_csv(index=False) + "Total,,45.75\n")
+    for name, where in (("minutes.csv", 'row 7 and under "Grand Total"'), ("long.csv", "row 12")):
+        travel = read(tmp_path / name)
+        assert dense(travel.costs()) == pytest.approx(MINUTES)
+        assert f"skipped the totals in {where}" in travel.notes[-1]
+    firm = read(LONG.replace("007", "Total"), candidates=LOTS.replace("007", "Total")[::-1])
+    assert dense(firm.costs()) == pytest.approx(MINUTES[:, ::-1])
+
+
+def test_sites_that_look_alike_are_pointed_out():
+    assert '"MILL" and "Mill" differ only' in read(changed(4, "site", "MILL"), candidates="auto").notes[0]
 
 
 def test_a_matrix_without_a_unit_is_in_the_metrics_and_says_so(tmp_path):

@@ -33,14 +33,15 @@ def find_codes(codes: pd.Series, among: pd.Series) -> Indices:
     known = as_text(among).reset_index(drop=True).dropna().drop_duplicates()
     found = np.append(known.index, -1)[pd.Index(known).get_indexer(distinct)]
     if (missed := found < 0).any():
-        loose = _loose(known).drop_duplicates(keep=False)
-        at = pd.Index(loose).get_indexer(_loose(pd.Series(distinct[missed])))
+        loose = loose_form(known).drop_duplicates(keep=False)
+        at = pd.Index(loose).get_indexer(loose_form(pd.Series(distinct[missed])))
         found[missed] = np.append(loose.index, -1)[at]
     return indices(np.append(found, -1)[asked])
 
 
-def _loose(codes: pd.Series) -> pd.Series:
-    squeezed = codes.str.replace("[\\s\u00a0\u202f]+", "", regex=True).str.lower()
+def loose_form(codes: pd.Series) -> pd.Series:
+    """Without leading zeros, case and spaces, and with one way to write each letter."""
+    squeezed = codes.str.normalize("NFKC").str.replace(r"\s+", "", regex=True).str.lower()
     # A code that passed through a column of numbers may have gained or lost a ".0".
     return squeezed.str.replace(r"^0+(.)", r"\1", regex=True).str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
 

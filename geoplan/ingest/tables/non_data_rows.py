@@ -15,7 +15,7 @@ _WORD = (
     r"(?:sub[ -]?)?total(?:s|es?)?|totaal|sum|sum[am]|summe|somm[ae]|soma|gesamt\w*|razem"
     "|итого|всего|合计|合計"
 )
-_LABEL = re.compile(rf"(?:grand )?(?:{_WORD})(?: general| geral)? ?:?", re.IGNORECASE)
+TOTAL_LABEL = re.compile(rf"(?:grand )?(?:{_WORD})(?: general| geral)? ?:?", re.IGNORECASE)
 MENTIONS_TOTAL = re.compile(rf"\b(?:{_WORD})\b", re.IGNORECASE)
 _REMARK = re.compile(r"#\s|(?:source|note)s?\s?:", re.IGNORECASE)
 # With more rows than this lacking a location, the table is at fault and the message about blanks says so.
@@ -34,7 +34,7 @@ def without_non_data_rows(table: Table, layout: Layout, id_heading: str | None) 
     totals, remarks = np.zeros((2, len(unlocated)), dtype=bool)
     for row in sorted({*np.flatnonzero(unlocated).tolist(), last_located}):
         cells = as_text(table.cells.iloc[row].astype(object)).dropna()
-        labelled = any(map(_LABEL.fullmatch, cells)) and not _has_own_id(cells, id_heading, sums, row)
+        labelled = any(map(TOTAL_LABEL.fullmatch, cells)) and not _has_own_id(cells, id_heading, sums, row)
         if not unlocated[row]:
             # A sum dragged across every column gives the totals row coordinates too.
             totals[row] = labelled and row > 1 and bool(sums.added_up(row, cells))

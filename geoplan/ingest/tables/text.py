@@ -27,6 +27,7 @@ from geoplan.ingest.tables.table import Table, as_text, check_size, quoted
 
 # The csv module is quick enough below this size.
 LARGE_BYTES = 500_000
+_BLOCK_BYTES = 8_000_000
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[\r\n]*', re.IGNORECASE)
 _LONGEST_CELL = 2**31 - 1
@@ -84,16 +85,22 @@ def _regular_cells(
     declared = bool(_DECLARATION.fullmatch(data[:20].splitlines()[0].decode(errors="replace")))
     names = [str(at) for at in range(len(top[-1]))]
     try:
-        columns = pyarrow.csv.read_csv(
+        batches = pyarrow.csv.open_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=declared + len(top) - bool(header.made_up)),
+            pyarrow.csv.ReadOptions(
+                column_names=names,
+                skip_rows=declared + len(top) - bool(header.made_up),
+                block_size=_BLOCK_BYTES,
+            ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        ).columns
+        )
+        parts = [
+            pd.DataFrame(dict(enumerate(map(_as_column, batch.columns))), copy=False) for batch in batches
+        ]
     except pa.ArrowException:
         return None
-    # Each column is let go as soon as it has been trimmed.
-    return pd.DataFrame({at: _as_column(columns.pop(0)) for at in range(len(names))}, copy=False)
+    return pd.concat(parts, ignore_index=True) if parts else None
 
 
 @contextmanager

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geoplan._util.arrays import Floats, Indices, Mask, indices
@@ -16,6 +18,7 @@ from geoplan.errors import InputError
 from geoplan.ingest.tables.headings import headings_sentence, key, named_roles
 from geoplan.ingest.tables.large import open_large
 from geoplan.ingest.tables.no_route import no_route_markers
+from geoplan.ingest.tables.non_data_rows import TOTAL_LABEL
 from geoplan.ingest.tables.numbers import NumberReader, readings
 from geoplan.ingest.tables.options import TableOptions, spelled, spelled_columns
 from geoplan.ingest.tables.table import Faults, Table, as_text, listed, matches, quoted
@@ -92,11 +95,14 @@ def read_trips(source: object, options: TableOptions, measure: str) -> Trips:
     """The table must have the ``measure``, "minutes" or "km"."""
     table = open_large(source, "travel", options)
     table = table.without(table.cells.isna().all(axis=1).to_numpy() & table.in_file)
+    table = _without_totals(table)
     named = named_roles(table.headings, options)
     first, pairs = _id_columns(table, named)
     measured = any(unit_of(h) or kind_of(h) or named.get(h) in UNIT_FACTORS for h in table.headings)
     if pairs and (measured or len(table.headings) <= 3 or not _holds_trips(table.cells[pairs[0][-1]])):
         return _long(table, first, pairs, options, measure)
+    if len(table.headings) > 3 and key(table.headings[1]) == "name":
+        table = replace(table, cells=table.cells.drop(columns=table.headings[1]))
     text = [heading for heading in table.headings[1:3] if not _holds_trips(table.cells[heading])]
     if text or any(key(heading) in UNIT_FACTORS for heading in table.headings[1:]):
         raise InputError(
@@ -108,6 +114,22 @@ def read_trips(source: object, options: TableOptions, measure: str) -> Trips:
     return _wide(
         table, options, measure, source.columns if isinstance(source, pd.DataFrame) else pd.Index([])
     )
+
+
+def _without_totals(table: Table) -> Table:
+    """A spreadsheet may end with a row of totals, and a pivot table with a column of them too."""
+    if min(table.cells.shape) < 2:
+        return table
+    first, second = str(table.cells.iloc[-1, 0]), table.cells.iloc[-1, 1]
+    # A long table's site may be called Total, but its row then names the demand too.
+    is_matrix = len(table.headings) > 3 and not any(unit_of(h) or end_of(h) for h in table.headings[1:])
+    if not TOTAL_LABEL.fullmatch(first) or not (is_matrix or pd.isna(second)):
+        return table
+    totals = np.arange(len(table.rows)) == len(table.rows) - 1
+    where = table.cite(totals)
+    if TOTAL_LABEL.fullmatch(heading := table.headings[-1]):
+        table, where = replace(table, cells=table.cells.iloc[:, :-1]), f"{where} and under {quoted(heading)}"
+    return table.without(totals).noting(f"In {table.name}, skipped the totals in {where}.")
 
 
 def _holds_trips(column: pd.Series) -> bool:
@@ -138,9 +160,9 @@ def _is_joined(names: pd.Series) -> bool:
 def _split_names(names: pd.Series, known: Collection[str]) -> tuple[End, End]:
     """Where a name has a dash of its own, the cut that leaves known names is taken."""
     text = as_text(names)
-    first, second = (
-        text.str.replace(cut, "", n=1, regex=True) for cut in (f"{_ESRI_JOIN}.*", f"^.*?{_ESRI_JOIN}")
-    )
+    halves = pc.split_pattern(pa.array(text), _ESRI_JOIN, max_splits=1)
+    first, second = (pd.Series(pc.list_element(halves, at), dtype=text.dtype) for at in (0, 1))
+    del halves
     several = second.str.contains(_ESRI_JOIN, regex=False).to_numpy(bool)
 
     def best_cut(name: str) -> tuple[str, str]:
