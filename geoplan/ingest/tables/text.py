@@ -79,8 +79,9 @@ def _regular_cells(
     if b'"' in data:
         end = re.escape(delimiter) + "\r\n"
         cell = f'"(?:[^"]|"")*"| *(?:[^ "{end}][^{end}]*)?'
-        whole = pa.scalar(data, pa.large_binary())
-        if not pc.match_substring_regex(whole, f"^(?:(?:{cell})(?:[{end}]|$))*$").as_py():
+        ends = pa.array([0, len(data)], pa.int64()).buffers()[1]
+        whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])  # with no copy
+        if not pc.match_substring_regex(whole, f"^(?:(?:{cell})(?:[{end}]|$))*$")[0].as_py():
             return None
     declared = bool(_DECLARATION.fullmatch(data[:20].splitlines()[0].decode(errors="replace")))
     names = [str(at) for at in range(len(top[-1]))]
