@@ -31,7 +31,9 @@ def study_of(city: str, sites: int | None = None, direction: str = "outbound") -
     return geoplan.Study(roads_of(city), "all", candidates, direction=direction)
 
 
-def _solved(city: str, sites: int | None, direction: str, **question: float) -> tuple[geoplan.Plan, float]:
+def _solved(
+    city: str, sites: int | None, direction: str, **question: float | str
+) -> tuple[geoplan.Plan, float]:
     roads_of(city)
     return timed(lambda: study_of(city, sites, direction).solve(**question))
 
@@ -61,6 +63,18 @@ def every_node(city: str, k: int, gap: float, seconds: float, seeds: int = 1) ->
             f"{plan.gap:.2%} in {taken:.0f} s, {peak_gigabytes():.1f} GB",
             plan.gap <= gap and taken <= seconds and peak_gigabytes() <= 8,
         )
+
+
+def other_goal(city: str, sites: int, **question: float | str) -> Iterator[Row]:
+    plan, seconds = _solved(city, sites, "outbound", gap=0.01, time_limit=118, **question)
+    counts = question.get("goal") == "fewest"
+    proven = f"{plan.objective:g} sites, at least {plan.lower_bound:g}," if counts else f"{plan.gap:.2%}"
+    yield Row(
+        f"{_name(city, sites)}: `{', '.join(f'{name}={value!r}' for name, value in question.items())}`",
+        f"{'within one site' if counts else '1%'} in 120 s",
+        f"{proven} in {seconds:.0f} s",
+        (plan.objective - plan.lower_bound <= 1 if counts else plan.gap <= 0.01) and seconds <= 120,
+    )
 
 
 def _fractional_cost(study: geoplan.Study, k: int) -> float:
@@ -162,12 +176,17 @@ def sweeps_against_searches(city: str, direction: str, k: int) -> Iterator[Row]:
     )
 
 
+_on_new_york = partial(other_goal, "New York", 2000)
 PARTS: dict[str, list[Part]] = {
     "round-trips": [partial(round_trips, "Porto", None, 0.002, 4)],
     "round-trips-1000": [partial(round_trips, "Porto", 1000, 0.001, 2.5)],
     "new-york-20": [partial(every_node, "New York", 20, 0.005, 120, seeds=3)],
     "new-york-8": [partial(every_node, "New York", 8, 0.01, 180)],
     "new-york-100": [partial(every_node, "New York", 100, 0.003, 60)],
+    "coverage": [partial(_on_new_york, k=20, goal="coverage", max_travel=limit) for limit in (15, 20, 25)],
+    "fewest": [partial(_on_new_york, goal="fewest", max_travel=30, share=share) for share in (1, 0.9)],
+    "minimax": [partial(_on_new_york, k=20, goal="minimax")],
+    "share": [partial(_on_new_york, k=20, max_travel=30, share=0.95)],
     "columbus": [partial(street_grid, "Columbus", k) for k in (10, 20)],
     "time-limit": [
         partial(time_limits, "Porto", None, "round-trip", 10),
