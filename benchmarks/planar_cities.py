@@ -3,6 +3,7 @@
 import warnings
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,14 +38,18 @@ def roads_of(city: str) -> geoplan.RoadNetwork:
         return geoplan.load_network(file_of(city))
 
 
+def demand_of(city: str) -> dict[str, Any]:
+    """The city's population where that is known, and else every junction."""
+    files = {
+        "Sample city": geoplan.sample_city().demand,
+        "Porto Alegre": DATA.resolve() / "demand" / "porto_alegre_hexagons.csv",
+    }
+    return {"demand": files[city], "weight": "population"} if city in files else {"demand": "all"}
+
+
 def study_of(city: str, candidates: str, metric: str = "time") -> geoplan.Study:
-    """With the city's own demand where it has some, and else with every junction."""
-    demand, weight = {
-        "Sample city": (geoplan.sample_city().demand, "population"),
-        "Porto Alegre": (DATA / "demand" / "porto_alegre_hexagons.csv", "population"),
-    }.get(city, ("all", None))
     with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
-        return geoplan.Study(roads_of(city), demand, candidates, weight=weight, metric=metric)
+        return geoplan.Study(roads_of(city), **demand_of(city), candidates=candidates, metric=metric)
 
 
 def sized(method: str, best: geoplan.Plan) -> dict[str, float]:

@@ -10,6 +10,7 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
@@ -20,26 +21,45 @@ from benchmarks.common import print_table, require
 from benchmarks.planar_cities import METHODS, sized, study_of
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
+from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.planar.instance import Instance
 from geoplan.engine.planar.reduction import Reduction
 from geoplan.engine.pmedian.client_coreset import coreset_size
 from geoplan.engine.pmedian.search import solve_pmedian
-from geoplan.planning.schemes import PlanarStudy
+from geoplan.engine.problem import Choice
+from geoplan.engine.solve import conclude
+from geoplan.planning.schemes import _planarised
 
 K, MANY = 10, 100
 MOST_ON_ROADS = 1.02
 BOUND_GAP = 2e-4
-# The figure under test is taken before the repair, which may therefore stop at once.
-NO_PROOF = 0.9
+MOST_ENTRIES = 6e7
 Row = list[object]
 failures: list[str] = []
 
 
 def run(study: geoplan.Study, **arguments: Any) -> dict[str, Any]:
-    details = study.solve(**arguments, gap=NO_PROOF).details
+    """The figures under test are taken before the repair, which is therefore left out."""
+
+    def unrepaired(costs: Any, weights: Any, request: Any, _: object, start: Any) -> Any:
+        return conclude(costs, weights, request, Choice(start, 0.0))
+
+    with patch("geoplan.engine.planar.repair.solve", unrepaired):
+        details = study.solve(**arguments).details
     extra = arguments.get("epsilon", 0.25) * (arguments["method"] == "bicriteria")
     require(details["scheme_sites"] <= arguments.get("k", np.inf) * (1 + extra), "too many sites")
     return details
+
+
+def share_matrices(study: geoplan.Study) -> None:
+    """One matrix for all the runs, also where it would be too large to pay for a single one."""
+    planar = _planarised(study._travel)
+    for name in ("on_roads", "on_plane"):
+        instance = getattr(planar, name)
+        clients, sites = instance.costs.shape
+        if sites < clients and clients * sites <= MOST_ENTRIES:
+            matrix = MatrixCosts(instance.costs.dense(indices(range(sites))))
+            setattr(planar, name, replace(instance, matrix=matrix))
 
 
 @contextmanager
@@ -67,6 +87,7 @@ def roads(city: str, candidates: str, seeds: int) -> Iterator[Row]:
         best = study.solve(k=K, gap=BOUND_GAP)
         free = study.solve(**sized("eptas", best), gap=BOUND_GAP)
         row: Row = [city, metric]
+        share_matrices(study)
         for method in METHODS:
             ours, plain, arguments = [], [], {"method": method, **sized(method, best)}
             optimum = (free if method == "eptas" else best).lower_bound
@@ -86,7 +107,7 @@ def roads(city: str, candidates: str, seeds: int) -> Iterator[Row]:
 
 def epsilons(city: str, candidates: str, seeds: int) -> Iterator[Row]:
     study, control = study_of(city, candidates), Control(gap=BOUND_GAP)
-    best, instance = study.solve(k=K), PlanarStudy.of(study._travel).on_plane.with_matrix(control)
+    best, instance = study.solve(k=K), _planarised(study._travel).on_plane.with_matrix(control)
     opening = sized("eptas", best)["opening_cost"]
     fixed, free = (
         solve_pmedian(problem, control).lower_bound
