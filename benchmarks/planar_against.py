@@ -8,6 +8,7 @@ It fails above 1.5 times. `git worktree add FOLDER 2b9ce24` makes a checkout of 
 import argparse
 import json
 import sys
+import warnings
 from pathlib import Path
 from subprocess import PIPE, Popen
 
@@ -43,6 +44,7 @@ def main() -> None:
     parser.add_argument("--metric", choices=["time", "distance"], default="time")
     parser.add_argument("--candidates", choices=["auto", "all"], default="auto")
     options, slow = parser.parse_args(), []
+    warnings.simplefilter("ignore")
     # Python looks in its working folder first, so each process imports that checkout's geoplan.
     timers = [
         Popen([sys.executable, "-c", TIMER], stdin=PIPE, stdout=PIPE, cwd=folder, text=True)

@@ -116,19 +116,13 @@ def test_the_scheme_follows_a_one_way_ring(direction, best, monkeypatch):
     assert scheme_cost(study, "fpt") == pytest.approx(study.evaluate([best]).objective)
 
 
-def test_a_road_that_only_crosses_the_others_keeps_a_candidate():
-    """On the plane graph the two lots on either road at the crossing are alike, but neither serves both."""
-    roads = town([[(1, 20), (40, 20)], [(20, 1), (20, 40)]])
-    demand = points((1, 20), (40, 20), (20, 1), (20, 40))
-    sites = lots_at(**{f"{name}{at}": spot for at in range(1, 4) for name, spot in beside(at / 50)})
-    study = quietly(Study, roads, demand, sites, metric="distance")
-    details = quietly(study.solve, k=2, method="fpt", epsilon=1).details
-    assert details["facility_coreset"] < 6
-    assert details["objective_before_repair"] == pytest.approx(study.solve(k=2).objective)
-
-
-def beside(offset):
-    return ("east", (20 + offset, 20)), ("north", (20, 20 + offset))
+@pytest.mark.parametrize("method", METHODS)
+def test_in_a_city_of_tunnels_the_sites_before_repair_are_within_two_percent(real_data, method):
+    study = quietly(Study, real_data / "osm" / "monaco.osm.gz", "all", "all")
+    size = {"opening_cost": 50.0} if method == "eptas" else {"k": 4}
+    plan = quietly(study.solve, method=method, **size)
+    assert plan.details["client_coreset"] < plan.details["planar_clients"]
+    assert plan.details["objective_before_repair"] <= 1.02 * plan.lower_bound
 
 
 ROAD = [[(1, 1), (9, 1)]]

@@ -113,3 +113,15 @@ def cost_of(table, sites):
 def brute_force(table, k, required=()):
     free = [site for site in range(table.shape[1]) if site not in required]
     return min(cost_of(table, (*required, *more)) for more in combinations(free, k - len(required)))
+
+
+def spy(monkeypatch, module, name):
+    """The arguments and the result of each call."""
+    original, calls = getattr(module, name), []
+
+    def recording(*arguments, **options):
+        calls.append((arguments, original(*arguments, **options)))
+        return calls[-1][1]
+
+    monkeypatch.setattr(module, name, recording)
+    return calls

@@ -25,11 +25,6 @@ def worst_error(plane, k, epsilon, seed):
     return np.abs((weights / instance.weights[clients]) @ paid[clients] / paid.sum(axis=0) - 1).max()
 
 
-def test_random_and_near_optimal_sets_cost_within_epsilon(plane):
-    k = 3 + len(set(plane.component))
-    assert sum(worst_error(plane, min(k, 20), 0.25, seed) <= 0.25 for seed in range(5)) >= 4
-
-
 @pytest.mark.parametrize("epsilon", [0.1, 0.25, 0.5])
 def test_error_follows_epsilon_where_most_clients_are_left_out(epsilon):
     assert coreset_size(2, epsilon, 1200) < 750

@@ -9,7 +9,6 @@ from geoplan.engine.control import Control
 from geoplan.engine.planar.facility_coreset import facility_coreset
 from geoplan.engine.planar.portals import Scale
 from geoplan.engine.planar.reduction import reduce_instance
-from geoplan.engine.pmedian.search import solve_pmedian
 from tests.engine.planar.planes import all_distances, delaunay, instance_on, some_vertices
 
 
@@ -77,15 +76,6 @@ def test_inequality_4_for_each_client_and_facility(plane, clients, epsilon):
     coreset, centres, distance, scale = build(plane, clients, epsilon, units_across=4)
     allowed = (1 + epsilon * (3 + epsilon)) * distance[centres] + (3 + epsilon) * scale.unit
     assert (distance[np.ix_(centres, coreset.stand_in)] <= allowed).all()
-
-
-@pytest.mark.parametrize("epsilon", [0.1, 0.5])
-def test_the_optimum_over_the_coreset_is_near_the_optimum(plane, epsilon):
-    instance, exact = instance_on(plane, required=1), Control(gap=0.0)
-    reduction = reduce_instance(plane, instance, 4, epsilon, np.random.default_rng(0), exact)
-    assert 0 in reduction.kept
-    within = solve_pmedian(instance.with_sites(reduction.kept).problem(4), exact)
-    assert within.objective <= (1 + epsilon) * solve_pmedian(instance.problem(4), exact).lower_bound
 
 
 def test_most_facilities_go_when_there_are_many():

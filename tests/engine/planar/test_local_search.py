@@ -1,4 +1,6 @@
+from dataclasses import replace
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,10 +8,11 @@ import pytest
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts
+from geoplan.engine.planar import local_search as local_search_module
 from geoplan.engine.planar.local_search import descend, local_search, objective_of, swap_size
 from geoplan.engine.planar.swap_scan import improving_swap
 from geoplan.engine.problem import Problem
-from tests.engine.planar.planes import cost_table, instance_on
+from tests.engine.planar.planes import cost_table, instance_on, spy
 
 
 def random_problem(seed, clients=25, sites=12):
@@ -80,6 +83,22 @@ def test_no_improving_swap_of_the_stated_size_is_left(plane, epsilon, size):
     assert len(optimum.sites) == 6 and {0, 1} <= set(optimum.sites)
     neighbour = best_neighbour(problem, cost_table(plane, instance), optimum.sites, size)
     assert neighbour >= optimum.objective * (1 - 2e-9)
+
+
+def test_the_cheapest_descent_is_kept(monkeypatch):
+    problem = replace(random_problem(4, clients=300, sites=100)[0], k=10)
+    descents = spy(monkeypatch, local_search_module, "descend")
+    best = local_search(problem, 0.25, Control())
+    costs = [optimum.objective for _, optimum in descents]
+    assert best.objective == min(costs) < max(costs)
+
+
+def test_the_swap_size_falls_where_a_neighbourhood_is_too_large():
+    def size(clients, sites):
+        problem = replace(random_problem(4)[0], costs=SimpleNamespace(shape=(clients, sites)))
+        return swap_size(problem, 0.1, memory=1e12)
+
+    assert [size(100, 100), size(1000, 5000), size(1000, 50_000)] == [3, 2, 1]
 
 
 def test_no_size_is_claimed_without_the_time_or_the_memory():

@@ -11,6 +11,7 @@ import pytest
 
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
+from geoplan.engine.costs.roads import RoadCosts
 from geoplan.engine.planar import bicriteria as bicriteria_module
 from geoplan.engine.planar import eptas as eptas_module
 from geoplan.engine.planar import fpt as fpt_module
@@ -21,7 +22,9 @@ from geoplan.engine.planar.fpt import fpt
 from geoplan.engine.planar.instance import Instance, best_of_repeats
 from geoplan.engine.planar.local_search import local_search, objective_of
 from geoplan.engine.pmedian.search import improve
-from tests.engine.planar.planes import cost_of, cost_table, delaunay, drawn, instance_on, path
+from geoplan.engine.pmedian.seeding import Seeder
+from geoplan.routing.graph import Graph
+from tests.engine.planar.planes import cost_of, cost_table, delaunay, drawn, instance_on, path, spy
 
 EVERY_SCHEME = pytest.mark.parametrize("scheme", [fpt, coreset_search, bicriteria, eptas])
 
@@ -34,18 +37,6 @@ def posed(plane, clients, sites, weights=None, required=()):
 def road(lengths):
     count = len(lengths) + 1
     return drawn([(x, 0) for x in range(count)], list(pairwise(range(count))), lengths)
-
-
-def spy(monkeypatch, module, name):
-    """The arguments and the result of each call."""
-    original, calls = getattr(module, name), []
-
-    def recording(*arguments, **options):
-        calls.append((arguments, original(*arguments, **options)))
-        return calls[-1][1]
-
-    monkeypatch.setattr(module, name, recording)
-    return calls
 
 
 def loose_bounds(monkeypatch, fewest, most):
@@ -73,14 +64,24 @@ def test_a_required_site_opens_although_another_stands_in_for_it(scheme):
     assert sorted(instance.sites[scheme(plane, instance, 5, 0.1, Control()).sites]) == [1, 3, 5, 7, 200]
 
 
+def test_a_road_that_only_crosses_the_others_keeps_a_site():
+    """On the plane graph the estate's lots are alike. On the real roads only one reaches the last village."""
+    plane, clients, sites = road([50, 50, 500] + [0.001] * 19), indices(range(3)), indices(range(3, 23))
+    tail = indices([lot for lot in sites for _ in range(2) if lot != 12] + [12])
+    graph = Graph.from_arcs(23, tail, indices([0, 1] * 19 + [2]), np.full(len(tail), 500.0))
+    instance = Instance.on(plane, clients, np.ones(3), sites, sites < 0, RoadCosts(graph, clients, sites))
+    chosen, details = fpt(plane, instance, 2, 0.5, Control())
+    assert details["facility_coreset"] < 6 and 12 in sites[chosen]
+
+
 @EVERY_SCHEME
 def test_the_client_coreset_keeps_a_remote_client_and_the_weight_of_the_crowd(scheme):
     """The hamlet deserves the second site. The farm would take it if every draw weighed the same."""
-    plane = road([1e5] + [0.01] * 1999 + [3e5])
-    instance = posed(plane, range(2002), [0, 1000, 2001], weights=[1] + [1] * 2000 + [0.01])
+    plane = road([3e5] + [0.01] * 1999 + [1e5])
+    instance = posed(plane, range(2002), [0, 500, 1500, 2001], weights=[0.01] + [1] * 2001)
     sites, details = scheme(plane, instance, 2e4 if scheme is eptas else 2, 0.4, Control())
     assert details["client_coreset"] < 200
-    assert sorted(sites) == [0, 1]
+    assert sorted(sites) in ([1, 3], [2, 3])
 
 
 RINGS = 12
@@ -89,7 +90,7 @@ RINGS = 12
 def rings():
     """Ring roads far apart, each with four clients and, between them, two pairs of opposite sites.
 
-    One pair costs 4.4 and the other 6, but any mixed pair costs more, so no single swap leaves the worse one.
+    One pair costs 4.4, the other 6, and a mixed pair more, so no single swap leaves the worse one.
     """
     turn = np.arange(8) * np.pi / 4
     points = [(3 * ring + x, y) for ring in range(RINGS) for x, y in np.c_[np.cos(turn), np.sin(turn)]]
@@ -99,15 +100,16 @@ def rings():
     return plane, posed(plane, range(1, 8 * RINGS, 2), range(0, 8 * RINGS, 2))
 
 
-def test_single_swaps_cannot_leave_the_worse_pair_of_a_ring():
-    problem = rings()[1].problem(2 * RINGS)
-    worse = indices(range(1, 4 * RINGS, 2))
-    assert objective_of(problem, improve(problem, worse, Control())) == pytest.approx(6 * RINGS)
-
-
 @pytest.mark.parametrize("scheme", [fpt, coreset_search, bicriteria, eptas, local_search])
 def test_the_search_goes_on_where_single_swaps_stop(scheme, monkeypatch):
     (plane, instance), k = rings(), 2 * RINGS
+    worse, first_plan = indices(range(1, 2 * k, 2)), Seeder.first_plan
+    assert objective_of(instance.problem(k), improve(instance.problem(k), worse, Control())) == 6 * RINGS
+
+    def start_with_the_worse_pairs(seeder, start, *more):
+        return worse if start is None and seeder.problem.k == k else first_plan(seeder, start, *more)
+
+    monkeypatch.setattr(Seeder, "first_plan", start_with_the_worse_pairs)
     loose_bounds(monkeypatch, k, k)
     if scheme is local_search:
         sites = local_search(instance.problem(k), 0.25, Control()).sites
