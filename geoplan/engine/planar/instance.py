@@ -92,9 +92,10 @@ class Instance:
             return self
         # One search fills a whole row or column, so the searches start from the side that has fewer.
         turned = clients < sites
-        costs = self.costs.transposed() if turned else self.costs
+        plain = self.costs.transposed() if turned else self.costs
+        costs = plain.preprocessed(plain.shape[1], control)
         matrix, sources = np.empty(self.costs.shape), np.arange(costs.shape[1], dtype=np.int32)
-        for run in spans(len(sources), 1 + len(sources) * costs.graph.node_count // _NODES_BETWEEN_CHECKS):
+        for run in spans(len(sources), 1 + len(sources) * plain.graph.node_count // _NODES_BETWEEN_CHECKS):
             if control.expired:
                 return self
             (matrix.T if turned else matrix)[:, run] = costs.dense(sources[run])
