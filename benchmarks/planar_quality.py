@@ -31,9 +31,10 @@ from geoplan.engine.solve import conclude
 from geoplan.planning.schemes import _planarised
 
 K, MANY = 10, 100
+METRICS = ("time", "distance")
 MOST_ON_ROADS = 1.02
 BOUND_GAP = 2e-4
-MOST_ENTRIES = 6e7
+MOST_ENTRIES = 1e8
 Row = list[object]
 failures: list[str] = []
 
@@ -58,7 +59,7 @@ def share_matrices(study: geoplan.Study) -> None:
         instance = getattr(planar, name)
         clients, sites = instance.costs.shape
         if sites < clients and clients * sites <= MOST_ENTRIES:
-            matrix = MatrixCosts(instance.costs.dense(indices(range(sites))))
+            matrix = MatrixCosts(instance.costs.preprocessed(sites, Control()).dense(indices(range(sites))))
             setattr(planar, name, replace(instance, matrix=matrix))
 
 
@@ -82,7 +83,7 @@ def random_draws(site_count: int) -> Iterator[None]:
 
 
 def roads(city: str, candidates: str, seeds: int) -> Iterator[Row]:
-    for metric in ("time", "distance"):
+    for metric in METRICS:
         study = study_of(city, candidates, metric)
         best = study.solve(k=K, gap=BOUND_GAP)
         free = study.solve(**sized("eptas", best), gap=BOUND_GAP)
@@ -117,6 +118,8 @@ def epsilons(city: str, candidates: str, seeds: int) -> Iterator[Row]:
         row: Row = [city, epsilon]
         for method in METHODS:
             arguments = {"method": method, "epsilon": epsilon, "planar_costs": True, **sized(method, best)}
+            # The bound is for all the demand, however small its island.
+            arguments["min_island"] = 0
             costs = [run(study, **arguments, seed=seed)["planar_objective"] for seed in range(seeds)]
             ratios = np.array(costs) / (free if method == "eptas" else fixed)
             row.append(f"{np.median(ratios):.3f}, {ratios.max():.3f}")
