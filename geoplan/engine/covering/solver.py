@@ -80,7 +80,7 @@ class MaximalCovering:
                 chosen, bound = chosen[:0], float(weights.sum())
             elif spare == len(self._free):
                 bound = math.inf
-            elif enough == 0 and not self._quota.applies:
+            elif enough == 0:
                 chosen, bound = self._reach_all(weights, spare, limit, chosen, rough)
             else:
                 chosen, bound = self._reach_most(weights, spare, limit, chosen, enough, rough)
@@ -131,10 +131,10 @@ class MaximalCovering:
             if len(missed) == 0:
                 # The sites that only made up the number may be the ones that reach some clients.
                 return indices(np.setdiff1d(sites, self._required)), 0.0
-            self._hard.correct(chosen[:spare], missed, travel)
+            self._hard.correct(indices(np.intersect1d(chosen, sites)), missed, travel)
             self._hard.add(_farthest(missed, site, travel))
             self._hard.add(self._rng.choice(missed, 2 + len(self._hard) // 50))
-            table = self._hard.table(weights, limit)
+            table = self._hard.table(weights, limit, self._quota)
             if table.unreachable > 0:
                 return chosen, table.unreachable
             columns, impossible = self._cover_table(table, spare, table.mask(chosen), rough)
@@ -146,6 +146,12 @@ class MaximalCovering:
     def _cover_table(self, table: Table, spare: int, start: Mask, rough: bool) -> tuple[Mask, bool]:
         """Columns that reach every row if any were found, and whether it is proven that none do."""
         control = self._control
+        if table.quota.applies:  # which the weighted swaps do not know
+            partial = PartialCover(table, spare, table.sites[start], 0.0, control)
+            partial.search(self._rng)
+            if not rough:
+                partial.prove()
+            return partial.columns, partial.bound > 0
         columns = search_cover(table, spare, start, QUICK_STEPS, control, self._rng)
         if rough or table.reached_by(columns).all():
             return columns, False

@@ -151,12 +151,12 @@ class HardClients:
             if (trips := self._trips.get(client)) is not None:
                 trips[columns] = np.maximum(trips[columns], travel[client])
 
-    def table(self, weights: Floats, limit: float) -> Table:
+    def table(self, weights: Floats, limit: float, quota: Quota) -> Table:
         control, sites = self._control, self._sites
         rows = indices(np.flatnonzero(self._is_hard & (weights > 0)))
         most = min(len(sites), _SHARE_OF_MEMORY * control.memory / (8 * len(sites)))
         if self._turned is None or len(self) > most:
-            return Table.of(self._costs.of_clients(rows), weights[rows], sites, limit, control)
+            return Table.of(self._costs.of_clients(rows), weights[rows], sites, limit, control, quota)
         new = [client for client in rows.tolist() if client not in self._trips]
         for at in range(0, len(new), _SEARCHES_BETWEEN_CHECKS):
             control.check()
@@ -164,5 +164,7 @@ class HardClients:
             found = self._turned.dense(indices(clients))[sites].T * _SURELY_NO_MORE
             self._trips.update(zip(clients, np.ascontiguousarray(found), strict=True))
         known = MatrixCosts(np.stack([self._trips[client] for client in rows.tolist()]))
-        table = Table.of(known, weights[rows], indices(np.arange(len(sites))), limit, control)
+        table = Table.of(
+            known, weights[rows], indices(np.arange(len(sites))), limit, control, quota.of(sites)
+        )
         return replace(table, sites=sites[table.sites])
