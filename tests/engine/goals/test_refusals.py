@@ -87,18 +87,23 @@ def test_none_found_in_the_time_is_not_none_exists():
         ("not k", {"k": 3}, {}),
         ("required site is closed", {"required": [0]}, {}),
         ("excluded site is open", {"excluded": [1]}, {}),
-        ("beyond max_travel", {"max_travel": 5}, {}),
-        ("over its capacity", {"capacity": 34}, {}),
+        ("beyond max_travel", {"max_travel": 5.9999}, {}),
+        ("over its capacity", {"capacity": 34.9999}, {}),
         ("listed twice", {}, {"sites": np.array([0, 0], np.int32)}),
         ("closed site", {}, {"assignment": np.array([0, 1, 2, 1])}),
         ("must be served", {}, {"assignment": np.array([1, -1, 2, 1])}),
+        (
+            "must be served",
+            {"k": None, "goal": "fewest", "max_travel": 9, "share": 0.7},
+            {"assignment": np.array([1, -1, 2, 1])},
+        ),
         ("has no reason", {}, {"assignment": np.array([1, -1, 2, 1])}),
         ("not what the costs say", {}, {"travel": np.array([5.0, 2.0, 3.0, 5.0]), "objective": 205.0}),
         ("not what the costs say", {}, {"travel": np.array([7.0, 2.0, 3.0, 5.0]), "objective": 225.0}),
-        ("not that of the plan", {}, {"objective": 216.0}),
+        ("not that of the plan", {}, {"objective": 215.001}),
         ("bound is above", {}, {"lower_bound": 215.001}),
         ("more than max_new", {"is_new": [1, 2], "max_new": 1}, {}),
-        ("less than share", {"max_travel": 5, "share": 0.9}, {}),
+        ("less than share", {"max_travel": 5, "share": 0.8462}, {}),
         ("too long for a shift", {"drive": Drive(9.0, 1.0, 6.5, np.ones(4))}, {}),
         ("promised trip is not", {"promise": MatrixCosts(COST / 2), "max_travel": 9}, {}),
         ("not that of its trip and site", {"unit_cost": 1}, {}),
@@ -119,6 +124,16 @@ def test_the_check_withholds_a_faulty_plan(fault, terms, changes):
             replace(answer, **changes),
             lenient=False,
         )
+
+
+def test_every_answer_goes_through_the_check():
+    class Understating(MatrixCosts):
+        def nearest(self, sites):
+            site, cost = super().nearest(sites)
+            return site, 0.999 * cost
+
+    with pytest.raises(GeoplanError, match="a trip is not what the costs say"):
+        solve(Understating(COST), WEIGHTS, checked_request(3, k=2), Control())
 
 
 def test_a_refusal_says_when_an_island_takes_one_of_the_sites():
