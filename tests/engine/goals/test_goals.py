@@ -206,6 +206,19 @@ def test_towns_against_a_plain_integer_program(goal, capacities):
             assert (solution.objective, solution.lower_bound) == pytest.approx((best, best), abs=1e-4)
 
 
+def test_a_promise_is_kept_at_least_cost_by_the_bound_alone(monkeypatch):
+    """Exchanges find the optimum of a small town at once, and would hide a bound that is too high."""
+    monkeypatch.setattr("geoplan.engine.goals.promise.descent", lambda *_: [])
+    for seed in seeds(12):
+        cost, weights = plain_model.town(np.random.default_rng(seed), 50, 9)
+        arguments = {"cost": cost, "weights": weights, "goal": "cost", "k": 3, "rate": 1.0}
+        cheapest = solve_matrix(cost, weights=weights, k=3)
+        limit = float(np.median(cost[np.arange(50), cheapest.assignment]))
+        share = weights @ (cost[:, cheapest.sites].min(axis=1) <= limit) / weights.sum() + 0.01
+        arguments |= {"max_travel": limit, "share": share, "required": [], "excluded": []}
+        assert_answered(arguments, MatrixCosts(cost), Control(gap=0))
+
+
 def check_evaluation(seed, goal, capacities):
     rng, arguments = random_case(seed, goal, capacities)
     sets = exhaustive.site_sets(arguments)
