@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from scipy.optimize import linprog
 
 import geoplan
 from benchmarks.common import Row, peak_gigabytes, print_rows, require, timed
-from benchmarks.planar_cities import roads_of
+from benchmarks.planar_cities import file_of, roads_of
 from benchmarks.scale import at_junctions
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
@@ -21,6 +22,8 @@ from geoplan.engine.pmedian.descent import descend, first_incumbent
 from geoplan.engine.pmedian.search import for_search
 from geoplan.engine.pmedian.seeding import Seeder, first_multipliers
 from geoplan.engine.problem import Problem
+
+_MOST_CUTS = 40
 
 Part = Callable[[], Iterator[Row]]
 
@@ -77,10 +80,9 @@ def other_goal(city: str, sites: int, **question: float | str) -> Iterator[Row]:
     )
 
 
-def _fractional_cost(study: geoplan.Study, k: int) -> float:
+def _fractional_cost(study: geoplan.Study, served: np.ndarray, k: int) -> float:
     """The cost of a feasible point of the LP relaxation, which no multipliers can prove more than."""
-    costs, weights = study._travel.costs(), study._travel.weights
-    weights = weights * (costs.nearest(indices(range(costs.shape[1])))[0] >= 0)
+    costs, weights = study._travel.costs(), study._travel.weights * served
     none, free = np.zeros(costs.shape[1], bool), np.zeros(costs.shape[1])
     costs = for_search(costs, costs.shape[1], k, Control())
     problem = Problem(costs, weights, k, free, np.full(len(weights), np.inf), none, none)
@@ -93,28 +95,47 @@ def _fractional_cost(study: geoplan.Study, k: int) -> float:
             master.renew(every_site=False)
         master.maximise(0.0, thorough=round_number >= 10)
         master.price()
-    # Each client fills its unit from the nearest sites, taking no more of one than is open.
-    used = indices(np.flatnonzero(master.usage))
-    share, trips = (
-        np.minimum(k * master.usage[used] / master.usage.sum(), 1.0),
-        costs.dense(used)[weights > 0],
-    )
-    order = trips.argsort(axis=1)
-    filled = np.minimum(share[order].cumsum(axis=1), 1.0)
-    require(bool((filled[:, -1] > 1 - 1e-9).all()), "the fractional plan leaves out demand")
-    taken = np.diff(filled, axis=1, prepend=0.0)
-    paid = taken * np.where(taken > 0, np.take_along_axis(trips, order, axis=1), 0.0)
-    return float(weights[weights > 0] @ paid.sum(axis=1))
+    trips = costs.dense(indices(np.flatnonzero(master.usage)))[weights > 0]
+    return _least_fractional_cost(np.minimum(trips, costs.longest()), weights[weights > 0], k)
 
 
-def street_grid(city: str, k: int) -> Iterator[Row]:
-    plan, seconds = _solved(city, None, "outbound", k=k, time_limit=60)
-    own = 1 - _fractional_cost(study_of(city), k) / plan.objective
+def _least_fractional_cost(trips: np.ndarray, weights: np.ndarray, k: int) -> float:
+    """Benders cuts, one for the clients of each site. Each client fills its unit from the nearest sites."""
+    count, order = trips.shape[1], trips.argsort(axis=1)
+    ranked, of_site = np.take_along_axis(trips, order, axis=1), np.eye(count)[order[:, 0]].T * weights
+    share, best, cuts, sides = np.full(count, k / count), np.inf, [], []
+    for _ in range(_MOST_CUTS):
+        last = (share[order].cumsum(axis=1) < 1 - 1e-9).sum(axis=1)
+        farthest = ranked[np.arange(len(last)), last]
+        slope, level = of_site @ np.maximum(farthest[:, None] - trips, 0.0), of_site @ farthest
+        best = min(best, float((level - slope @ share).sum()))
+        cuts.append(-np.c_[slope, np.eye(count)])
+        sides.append(-level)
+        is_share = np.repeat([1.0, 0.0], count)
+        bounds = [(0, 1)] * count + [(0, None)] * count
+        found = linprog(1 - is_share, np.vstack(cuts), np.concatenate(sides), [is_share], [k], bounds)
+        share = found.x[:count]
+        if found.fun >= best * (1 - 1e-6):
+            break
+    return best
+
+
+def street_grid(city: str, k: int, *, delays: bool) -> Iterator[Row]:
+    roads = geoplan.load_network(file_of(city), delays=delays)
+    plan, seconds = timed(lambda: geoplan.Study(roads, "all", "all").solve(k, time_limit=60))
+    measured, allowed = f"{plan.gap:.3%} in {seconds:.0f} s", 0.001
+    if plan.gap > allowed:
+        study = geoplan.Study(roads, "all", "all")
+        fractional = _fractional_cost(
+            study, study._travel.demand["id"].isin(plan.assignments["id"]).to_numpy(), k
+        )
+        allowed = 1 - fractional / plan.objective + 0.0002
+        measured += f"; a fractional plan is {1 - fractional / plan.objective:.3%} cheaper"
     yield Row(
-        f"{_name(city, None)}, k = {k}",
+        f"{_name(city, None)}, k = {k}, {'with delays' if delays else 'free flow'}",
         "0.1% in 60 s, or within 0.02% of what the LP relaxation allows",
-        f"{plan.gap:.3%} in {seconds:.0f} s; a fractional plan is {own:.3%} cheaper",
-        plan.gap <= max(0.001, own + 0.0002) and seconds <= 60,
+        measured,
+        plan.gap <= allowed and seconds <= 60,
     )
 
 
@@ -187,7 +208,7 @@ PARTS: dict[str, list[Part]] = {
     "fewest": [partial(_on_new_york, goal="fewest", max_travel=30, share=share) for share in (1, 0.9)],
     "minimax": [partial(_on_new_york, k=20, goal="minimax")],
     "share": [partial(_on_new_york, k=20, max_travel=30, share=0.95)],
-    "columbus": [partial(street_grid, "Columbus", k) for k in (10, 20)],
+    "columbus": [partial(street_grid, "Columbus", k, delays=on) for on in (True, False) for k in (10, 20)],
     "time-limit": [
         partial(time_limits, "Porto", None, "round-trip", 10),
         partial(time_limits, "New York", None, "outbound", 10),

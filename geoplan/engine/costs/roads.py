@@ -9,7 +9,7 @@ from geoplan._util.kernels import in_threads, kernel, spans, thread_count
 from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.costs.base import Costs, Visitor, group_by_reach
 from geoplan.engine.costs.columns import Columns, TwoNearest
-from geoplan.engine.costs.swept import SweptCosts
+from geoplan.engine.costs.swept import SITES_WORTH_GROUPING, SweptCosts
 from geoplan.routing.bucket_search import BucketSearch, bucket_search, bucket_width, reset, trace
 from geoplan.routing.contraction import without_waypoints
 from geoplan.routing.graph import ByNode, Graph
@@ -20,8 +20,8 @@ from geoplan.routing.phast import bytes_needed
 _BUFFER_PAIRS = 1_000_000
 _SITES_SEARCHED_WHOLE = 32  # quicker than widening, if more than a few clients pass their nearest
 _FIRST_SLACK, _SLACK_GROWTH = 0.1, 1.8
-# Contraction takes about as long as this many searches of the whole graph, and its kernels must be loaded.
-_TREES_WORTH_A_HIERARCHY, _NODES_WORTH_A_HIERARCHY = 300, 25_000_000
+# Contraction takes about as long as this many searches of the whole graph, and its kernels must be compiled.
+_TREES_WORTH_A_HIERARCHY, _NODES_WORTH_A_HIERARCHY = 300, 80_000_000
 _TIME_FOR_A_HIERARCHY = 0.7
 _ROUNDING = 1e-9  # sums of the same arcs in another order differ by less than this share
 
@@ -158,7 +158,9 @@ class RoadCosts(Costs):
         nodes, legs = roads.graph.node_count, len(self._legs)
         # Each leg of a round trip is searched to the whole cap, which covers about four times the area.
         pays = trees * (1 if legs == 1 else 8) >= _TREES_WORTH_A_HIERARCHY
-        large = trees * legs * nodes >= _NODES_WORTH_A_HIERARCHY
+        # Dense sites take more rounds, and can be priced in groups.
+        rounds = 3 if len(sites) >= SITES_WORTH_GROUPING else 1
+        large = trees * rounds * legs**2 * nodes >= _NODES_WORTH_A_HIERARCHY
         if not (pays and large) or bytes_needed(nodes, legs) > control.memory / 2:
             return self
         backward = (False, True) if legs == 2 else (self.direction == "inbound",)

@@ -19,7 +19,7 @@ from geoplan.routing.phast import LANES, Rows, Sweep, below, in_batches
 
 _SITES_PER_GROUP = 12
 # Groups of sites that lie farther apart than this bound nothing, and a few sites are soon priced anyway.
-_NODES_PER_SITE, _SITES_WORTH_GROUPING = 8, 4000
+_NODES_PER_SITE, SITES_WORTH_GROUPING = 8, 4000
 
 
 @dataclass(eq=False)
@@ -106,7 +106,7 @@ class SweptCosts(Costs):
     def groups(self) -> Groups | None:
         """The Voronoi cells of evenly spread sites."""
         count = len(self.sources)
-        if count < max(_SITES_WORTH_GROUPING, len(self.rows.locality) / _NODES_PER_SITE):
+        if count < max(SITES_WORTH_GROUPING, len(self.rows.locality) / _NODES_PER_SITE):
             return None
         nodes = self.roads.beside(self.sources)
         centres = nodes[np.argsort(self.rows.locality[nodes], kind="stable")[::_SITES_PER_GROUP]]

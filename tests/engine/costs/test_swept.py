@@ -24,7 +24,7 @@ pytestmark = pytest.mark.parametrize("direction", DIRECTIONS)
 def _small_problems_are_swept(monkeypatch):
     monkeypatch.setattr("geoplan.engine.costs.roads._TREES_WORTH_A_HIERARCHY", 0)
     monkeypatch.setattr("geoplan.engine.costs.roads._NODES_WORTH_A_HIERARCHY", 0)
-    monkeypatch.setattr("geoplan.engine.costs.swept._SITES_WORTH_GROUPING", 0)
+    monkeypatch.setattr("geoplan.engine.costs.swept.SITES_WORTH_GROUPING", 0)
 
 
 def swept(costs):
