@@ -126,7 +126,7 @@ class Plan(Result):
     @property
     def costs(self) -> pd.Series:
         """By component. Under ``goal="cost"`` they sum to the objective."""
-        return self._record.costs
+        return self._record.costs.copy()
 
     @property
     def details(self) -> dict[str, Any]:

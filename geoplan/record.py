@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
@@ -182,7 +183,7 @@ class PlanRecord:
     def goal(self) -> Goal:
         return GOALS[self.settings.get("goal") or "cost"]
 
-    @property
+    @cached_property
     def site_costs(self) -> pd.DataFrame:
         """A row for each open site, and a column for each of ``SITE_COMPONENTS``."""
         columns = {
@@ -196,7 +197,7 @@ class PlanRecord:
         """For each period: the part of the cost of change that belongs to no open site."""
         return 0.0 if self.closed is None else float(self.closed["change_cost"].sum())
 
-    @property
+    @cached_property
     def costs(self) -> pd.Series:
         """The plan's cost by component."""
         penalty = (self.settings.get("unserved_penalty") or 0.0) * self.unserved_weight

@@ -14,7 +14,6 @@ from geoplan._util.display import say
 from geoplan.errors import InputError
 from geoplan.ingest.basemap.features import Feature, Ground
 from geoplan.ingest.basemap.names import PLACES, places, street_names
-from geoplan.ingest.basemap.water import water
 from geoplan.ingest.osm.reading import OsmFile
 from geoplan.ingest.roads.streets import Streets
 
@@ -61,6 +60,8 @@ class Basemap:
     def _water(self) -> list[Feature]:
         if isinstance(self._source, str):
             return [each for each in _from_text(self._source) if each.kind not in PLACES]
+        from geoplan.ingest.basemap.water import water
+
         return self._read(water, "The sea, lakes and rivers")
 
     def _read(self, reader: Any, what: str) -> list[Feature]:

@@ -36,14 +36,15 @@ def label(name: object, identifier: object) -> str:
 def labels(*frames: pd.DataFrame) -> list[str]:
     """Labels for the rows of frames with ``name`` and ``id``.
 
-    Places that share a name are told apart by id, or by a count where the id is OpenStreetMap's.
+    Places that share a name are told apart by id, or by a count where the id is a long number, as a
+    junction's is, or OpenStreetMap's.
     """
     ids = [identifier for frame in frames for identifier in frame["id"]]
     names = list(map(label, (name for frame in frames for name in frame["name"]), ids))
     uses, seen = Counter(names), Counter[str]()
     for row, name in enumerate(names):
         seen[name] += 1
-        if not re.fullmatch(rf"{OSM_ID}|\d{{8,}}", identifier := one_line(ids[row])):
+        if not re.fullmatch(rf"{OSM_ID}|\d{{5,}}", identifier := one_line(ids[row])):
             names[row] += f" ({identifier})" * (uses[name] > 1)
         elif seen[name] > 1:
             names[row] += f" ({seen[name]})"

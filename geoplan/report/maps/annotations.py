@@ -54,10 +54,10 @@ def placed_names(
     """The most important names that fit in the frame, clear of each other and of the ``taken`` corners."""
     names, found = scene.names, dict[str, Name]()
     start, end = (to_frame(names[ends].to_numpy(float)) for ends in (["x", "y"], ["to_x", "to_y"]))
-    middle, edge = (start + end) / 2, shapely.box(0, 0, *frame)
-    shapes = [shapely.box(*corners.ravel()) for corners in taken]
+    middle, kinds, texts = (start + end) / 2, names["kind"].tolist(), names["name"].tolist()
+    shapes = [shapely.box(0, 0, *frame).boundary, *(shapely.box(*corners.ravel()) for corners in taken)]
     for row in np.flatnonzero(((middle > 0) & (middle < frame)).all(axis=1))[:_MOST_TRIED]:
-        kind, text, span = names["kind"].iloc[row], names["name"].iloc[row], end[row] - start[row]
+        kind, text, span = kinds[row], texts[row], end[row] - start[row]
         size = font * _SIZES.get(kind, 1.0)
         width, length = _LETTER_WIDTH * size * cell_len(text), np.hypot(*span)
         along_a_line = kind in ("street", "stream", "lake")
@@ -67,9 +67,9 @@ def placed_names(
         half = width / 2 * np.array([np.cos(turn), np.sin(turn)])
         for lines in _SHIFTS[: 1 if along_a_line else 7 if size > font else 3]:
             at = middle[row] + (0, lines * size)
-            shape = shapely.LineString([at - half, at + half]).buffer(0.8 * size, 1)
-            if edge.contains(shape) and not shapely.intersects(shape, shapes).any():
-                shapes.append(shape.buffer(size / 2, 1))
+            line = shapely.linestrings([at - half, at + half])
+            if 0 < at[1] < frame[1] and not shapely.dwithin(line, shapes, 0.8 * size).any():
+                shapes.append(line.buffer(1.3 * size, 1))
                 x, y = at.round(1).tolist()
                 found[text] = Name(text, x, y, round(np.degrees(turn)), size, _COLOURS.get(kind, _GREY))
                 break
