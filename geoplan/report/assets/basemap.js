@@ -25,7 +25,7 @@ function geoplanPlaceNames(map, names) {
   const ALONG_A_LINE = ["street", "stream", "lake"];
   // Small places wait for a closer look, unless the map would have hardly a name.
   const [SMALL, CLOSE_METRES_PER_PIXEL, FEW] = [["quarter", "neighbourhood", "hamlet"], 25, 8];
-  // In lines of text. A depot often stands on the middle of its town, whose name then goes above or below.
+  // In lines of text. A depot often stands on the middle of its town, whose name then goes above, below or beside it.
   const SHIFTS = [0, -1, 1, -2, 2, -3, 3];
   const pane = map.createPane("names");
   Object.assign(pane.style, { zIndex: 450, pointerEvents: "none" });
@@ -56,8 +56,9 @@ function geoplanPlaceNames(map, names) {
         const point = at.add([along * Math.cos(turn), along * Math.sin(turn)]);
         return L.bounds(point.subtract([0.8 * size, 0.8 * size]), point.add([0.8 * size, 0.8 * size]));
       });
-      const shifts = SHIFTS.slice(0, ALONG_A_LINE.includes(kind) ? 1 : size > 12 ? 7 : 3);
-      const middle = shifts.map((lines) => centre.add([0, lines * size])).find((at) => squares(at).every(isFree));
+      const shifts = SHIFTS.slice(0, ALONG_A_LINE.includes(kind) ? 1 : size > 12 ? 7 : 3).map((lines) => [0, lines * size]);
+      if (size > 12) shifts.push(...[1, -1].flatMap((side) => shifts.slice(0, 5).map(([, y]) => [side * (width / 2 + 1.4 * size), y])));
+      const middle = shifts.map((shift) => centre.add(shift)).find((at) => squares(at).every(isFree));
       if (!middle) continue;
       taken.push(...squares(middle));
       const label = geoplanElement("bdi", "gp-place", name);

@@ -55,7 +55,8 @@ function geoplanDepots(map, data, streets) {
     const frame = L.bounds([-20, -20], map.getSize().add([20, 20]));
     const visible = marks.filter((mark) => {
       mark.at = map.latLngToContainerPoint(mark.marker.getLatLng());
-      return frame.contains(mark.at);
+      // Sites that only the what-if offers are not printed, and must leave their room to names.
+      return frame.contains(mark.at) && !mark.body.closest(".printing .gp-spare");
     });
     // One name for about so many pixels of map; more would bury the streets.
     const mostNames = Math.max(12, (frame.max.x * frame.max.y) / 32000);

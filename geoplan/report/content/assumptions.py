@@ -81,7 +81,8 @@ def _source(name: object, words: Mapping[str, str]) -> str:
 def _demand(record: PlanRecord, terms: Terms) -> Iterator[str]:
     total = f"{amount(record.served_weight + record.unserved_weight)} {terms.weight_unit or 'units'}"
     yield f"{total} in all."
-    yield f"The demand is {_source(record.settings.get('demand'), _DEMAND)}."
+    if (source := record.settings.get("demand")) != "the demand table":
+        yield f"The demand is {_source(source, _DEMAND)}."
     if (scale := record.settings.get("scale")) not in (None, 1):
         yield f"That is {exact(scale)} times the figures in the data."
     if record.settings.get("lookup"):

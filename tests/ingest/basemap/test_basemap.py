@@ -181,3 +181,19 @@ def test_no_site_in_liechtenstein_is_called_by_an_id(real_data):
     found = study.candidates["name"]
     assert not found.str.contains(r"way/|relation/|Unnamed").any()
     assert found.str.fullmatch(r"Industrial land by .+, Balzers").any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tangled_and_broken_shores_neither_fail_nor_flood(tmp_path, capsys, seed):
+    random, found = np.random.default_rng(seed), []
+    kinds = [{"natural": "coastline"}, {"waterway": "river", "name": "Brook"}, {}]
+    for id_ in range(50, 56):
+        points = [tuple(at) for at in random.integers(-10, 30, (random.integers(1, 7), 2)).tolist()]
+        found += line(id_, points, points[2:3] * (seed % 2), **kinds[id_ % 3])
+    stub = [*nodes({1: (0, 0), 2: (0, 0.01)}), way(1, [1, 2], highway="primary", name="Stub")]
+    streets = grid() if seed % 4 else stub
+    roads = load(tmp_path, [*streets, *found, multipolygon(1, [50, 53], natural="water", name="Mere")])
+    frame = roads._basemap.frame
+    water = frame[frame["kind"] == "water"].make_valid().union_all().buffer(-2e-5)
+    assert not shapely.contains_xy(water, roads._streets.junction_lonlat).any()
+    assert "left off" not in capsys.readouterr().err

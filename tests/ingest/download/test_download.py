@@ -20,7 +20,17 @@ from geoplan.ingest.download import overpass
 from geoplan.ingest.osm.land import buildings, industrial_land
 from tests.ingest.download.replay import AREA, Replay, Reply, match
 from tests.ingest.roads import blocks
-from tests.ingest.roads.handmade import assert_same_trips, box, load, nodes, reply_elements, square, town, way
+from tests.ingest.roads.handmade import (
+    assert_same_trips,
+    box,
+    load,
+    multipolygon,
+    nodes,
+    reply_elements,
+    square,
+    town,
+    way,
+)
 
 ROADS = {"elements": town()}
 
@@ -68,6 +78,16 @@ def test_a_download_obeys_restrictions_and_zones_and_keeps_them_when_saved(serve
     roads.save("saved.osm.pbf")
     for network in (roads, geoplan.load_network("saved.osm.pbf")):
         assert blocks.trips(network, "LF", unit="minutes") == blocks.about([16])
+
+
+def test_the_one_request_for_roads_brings_the_water_and_places(server):
+    village = nodes({90: (5, 5)})[0] | {"tags": {"place": "village", "name": "Upton"}}
+    lake = [*square(50, 2, 2, 2), multipolygon(1, [50], natural="water")]
+    server.answer("interpreter", {"elements": [lake[-1], *town(), village, *lake[:-1]]})
+    frame = geoplan.download_network(AREA)._basemap.frame
+    assert frame["kind"].tolist()[:2] == ["water", "village"]
+    [query] = server.asked("interpreter")
+    assert all(words in query for words in ('relation["natural"="water"]', "way(r.cut)", "village"))
 
 
 def test_real_replies_for_piedmont(server, real_data, tmp_path, capsys):
