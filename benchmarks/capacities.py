@@ -1,15 +1,20 @@
-"""Capacities: the published pmedcap values, and the sample city with little room to spare."""
+"""Capacities: the published pmedcap values, and cities with little room to spare."""
 
 import argparse
 import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 import geoplan
-from benchmarks.common import DATA, print_table, timed
+from benchmarks.common import DATA, Row, peak_gigabytes, print_rows, print_table, require, timed
 from benchmarks.goals import sample_study
+from benchmarks.metropolis import seconds_after_interrupt, study_of
 
 
 def read_pmedcap(data: Path, number: int) -> tuple[dict, float]:
@@ -41,29 +46,71 @@ def pmedcap(numbers: range, faults: list[str]):
         faults.append(f"pmedcap: {misses} published values were missed")
 
 
-def city(candidates: int, gaps: list[float], faults: list[str]):
-    study, demand = sample_study(candidates)
-    capacity = 1.1 * demand / 10
-    for gap in gaps:
-        plan, seconds = timed(lambda gap=gap: study.solve(k=10, capacity=capacity, gap=gap, time_limit=59))
-        if plan.gap > max(gap, 0.01) or plan.assignments.groupby("site")["weight"].sum().max() > capacity * (
-            1 + 1e-8
-        ):
-            faults.append(f"sample city: {plan!r}")
-        yield gap, f"{plan.objective:,.0f}", f"{plan.gap:.2%}", f"{seconds:.1f}"
+def _question(study: geoplan.Study, k: int) -> dict[str, Any]:
+    return {"k": k, "capacity": 1.1 * study._travel.weights.sum() / k}
+
+
+def proven(name: str, make: Callable[[], geoplan.Study], k: int, gap: float, seconds: float) -> Row:
+    study = make()
+    question = _question(study, k)
+    plan, taken = timed(lambda: study.solve(**question, gap=gap, time_limit=seconds))
+    loads = plan.assignments.groupby("site")["weight"].sum()
+    require(loads.max() <= question["capacity"] * (1 + 1e-8), f"a site in {name} is overloaded")
+    return Row(
+        f"{name}, k = {k}",
+        f"{gap:.1%} in {seconds:g} s, 8 GB",
+        f"{plan.gap:.2%} in {taken:.1f} s, {peak_gigabytes():.1f} GB",
+        plan.gap <= gap and taken <= seconds and peak_gigabytes() <= 8,
+    )
+
+
+def cut_short(name: str, make: Callable[[], geoplan.Study], k: int, limit: float) -> Row:
+    study, allowed = make(), limit + max(1.0, 0.1 * limit)
+    plan, taken = timed(lambda: study.solve(**_question(study, k), gap=0, time_limit=limit))
+    trivial = study.solve(k, time_limit=1e-9).lower_bound
+    return Row(
+        f"{name}, k = {k}, `time_limit={limit:g}`",
+        f"{allowed:g} s, and more than the trivial bound",
+        f"{taken:.1f} s, {plan.gap:.1%} against {1 - trivial / plan.objective:.1%}",
+        taken <= allowed and plan.lower_bound > trivial,
+    )
+
+
+def rows(*, smoke: bool) -> Iterator[Row]:
+    candidates = 40 if smoke else 500
+    sample = f"Sample city × {candidates} sites", lambda: sample_study(candidates)[0]
+    if smoke:
+        yield proven(*sample, 10, 0.05, 10)
+        return
+    study = study_of("Porto", 1000)
+    study.solve(**_question(study, 20), gap=0.05)  # compiles the kernels for large demand
+    yield proven(*sample, 10, 0.01, 10)
+    yield proven(*sample, 10, 0.001, 60)
+    yield proven("Porto, every node × 1,000 sites", partial(study_of, "Porto", 1000), 20, 0.01, 120)
+    new_york = "New York, every node × 2,000 sites", partial(study_of, "New York", 2000)
+    yield proven(*new_york, 20, 0.01, 120)
+    yield cut_short(*new_york, 20, 10)
+    delay = max(
+        seconds_after_interrupt(partial(study.solve, **_question(study, 20), gap=0), moment)
+        for moment in (4, 9, 14)
+        for study in [new_york[1]()]
+    )
+    yield Row("The same, Ctrl-C after 4, 9 and 14 s", "ends within 2 s", f"at most {delay:.1f} s", delay <= 2)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--smoke", action="store_true", help="a short run")
-    smoke, faults = parser.parse_args().smoke, []
-    geoplan.solve_matrix(**read_pmedcap(DATA, 4)[0])  # compiles the kernels
-    headings = ["pmedcap", "Published", "Found", "Proven gap", "Seconds"]
-    print_table(headings, pmedcap(range(2, 4) if smoke else range(1, 21), faults))
-    candidates = 40 if smoke else 500
-    print(f"\nSample city, {candidates} candidates, k = 10, capacities 10% above the mean load\n")
-    headings = ["Gap asked", "Objective", "Proven gap", "Seconds"]
-    print_table(headings, city(candidates, [0.05] if smoke else [0.01, 0.001], faults))
+    parser.add_argument("--only", choices=["pmedcap", "cities"], help="run this part alone")
+    parser.add_argument("--smoke", action="store_true", help="tiny cases, which only wrong results fail")
+    options, faults = parser.parse_args(), []
+    warnings.simplefilter("ignore", geoplan.GeoplanWarning)
+    if options.only != "cities" and not (options.smoke and not DATA.exists()):
+        geoplan.solve_matrix(**read_pmedcap(DATA, 4)[0])  # compiles the kernels
+        headings = ["pmedcap", "Published", "Found", "Proven gap", "Seconds"]
+        print_table(headings, pmedcap(range(2, 4) if options.smoke else range(1, 21), faults))
+    if options.only != "pmedcap":
+        print("\nCapacities 10% above the mean load\n")
+        print_rows(rows(smoke=options.smoke), smoke=options.smoke)
     sys.exit("\n".join(faults) or None)
 
 

@@ -3,7 +3,6 @@
 import argparse
 import signal
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -157,18 +156,21 @@ def time_limits(city: str, sites: int | None, direction: str, limit: float) -> I
     yield Row(f"{work}: a sweep in {limit:g} s", f"{allowed:g} s", f"{seconds:.1f} s", seconds <= allowed)
 
 
+def seconds_after_interrupt(work: Callable[[], object], moment: float) -> float:
+    """How long ``work`` goes on after a Ctrl-C that comes ``moment`` seconds into it."""
+    timer = threading.Timer(moment, signal.raise_signal, [signal.SIGINT])
+    timer.start()
+    try:
+        return timed(work)[1] - moment
+    finally:
+        timer.cancel()
+
+
 def interrupts(city: str, direction: str, moments: tuple[float, ...]) -> Iterator[Row]:
-    delays = []
-    for moment in moments:
-        study = study_of(city, None, direction)
-        timer = threading.Timer(moment, signal.raise_signal, [signal.SIGINT])
-        began = time.perf_counter()
-        timer.start()
-        try:
-            study.solve(20, gap=0)
-        finally:
-            timer.cancel()
-        delays.append(time.perf_counter() - began - moment)
+    delays = [
+        seconds_after_interrupt(partial(study_of(city, None, direction).solve, 20, gap=0), moment)
+        for moment in moments
+    ]
     yield Row(
         f"{_name(city, None)}, {direction}: Ctrl-C after {', '.join(f'{it:g}' for it in moments)} s",
         "ends within 2 s",

@@ -24,7 +24,7 @@ _SHARE_OF_WORK_FOR_A_DECISION = 0.1
 _PAIRS_FOR_HIGHS = 6_000
 _PAIRS_FOR_HIGHS_TO_PROVE = 30_000
 _UNCAPACITATED_TIME = 0.3  # the share of the time for the p-median that gives the first plan and bound
-_GAP_WORTH_ANY_WORK = 0.02
+_GAP_WORTH_ANY_WORK = 0.01
 
 
 def solve_capacitated(
