@@ -23,6 +23,7 @@ from geoplan.engine.pmedian.seeding import Seeder
 
 PAIRS_WORTH_AGGREGATING = 2e7
 _FEWEST_AGGREGATES, _AGGREGATES_PER_SITE = 4000, 300
+_USUAL_K = 20  # stands in for a number of sites that is not yet known
 _LEAST_GAIN = 4  # in clients
 _HEAVIEST = 0.25  # of a site's capacity: heavier aggregates pack too much worse than their clients
 _TIME_FOR_A_START, _TIME_FOR_AGGREGATES = 0.3, 0.5
@@ -62,6 +63,8 @@ class Aggregated:
         small = clients * allowed <= PAIRS_WORTH_AGGREGATING or clients < _LEAST_GAIN * _size(problem.k or 1)
         if small or state.decision is not None or problem.k == allowed or problem.costs.is_held:
             return None
+        k = problem.k or (_USUAL_K if start is None else len(start))
+        problem = state.problem = replace(problem, costs=for_search(problem.costs, allowed, k, control))
         if start is None:
             start = first_plan(problem, control.for_step(share_of_time=_TIME_FOR_A_START))
         seeder = Seeder(problem, state.rng)
@@ -90,10 +93,6 @@ class Aggregated:
     def solve(self, *, rough: bool) -> None:
         """A quick search comes first, so that there is a good bound however early the time ends."""
         state, coarse, sites = self._state, self._coarse, self.live
-        costs = for_search(state.problem.costs, len(sites), len(self._plain.sites), state.control)
-        if costs is not state.problem.costs:
-            state.problem = replace(state.problem, costs=costs)
-            coarse.problem = replace(coarse.problem, costs=costs.coarsened(self._merged.centres))
         if len(sites) > (most := max(int(PAIRS_WORTH_AGGREGATING / self.size), _entering(coarse))):
             sites = indices(np.union1d(self._seeder.spread(self._plain, most), coarse.best.sites))
         ascent = self._search(sites, thorough=False)

@@ -63,6 +63,8 @@ class SearchState:
         self.bound, self.work, self.whole = 0.0, 0.0, False
         self.rng = np.random.default_rng(control.seed)
         self._enough = None if decision is None else decision.enough
+        # Quicker costs may replace the problem's, but their last digit could put a trip beyond its limit.
+        self._trips = problem.costs if decision is None else decision.guide
         self._columns: dict[int, Floats] = {}
         # Nobody wants the last tenth of a percent withheld on a problem that is solved in a moment.
         tiny = math.prod(problem.costs.shape) <= _TINY_PAIRS and control.gap <= Control.gap
@@ -83,7 +85,7 @@ class SearchState:
             self._columns.clear()
         new = indices([site for site in sites.tolist() if site not in self._columns])
         if len(new):
-            block = (problem.costs if self.decision is None else self.decision.guide).dense(new).T.copy()
+            block = self._trips.dense(new).T.copy()
             block[problem.weights > self.room[new, None]] = np.inf
             self._columns.update(zip(new.tolist(), block, strict=True))
         table = np.stack([*(self._columns[site] for site in sites.tolist()), problem.penalty], axis=1)

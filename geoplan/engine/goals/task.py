@@ -16,7 +16,7 @@ from geoplan.engine.costs.limited import Limit, within
 from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.costs.priced import Surcharge, priced
 from geoplan.engine.covering.solver import Cover, MaximalCovering
-from geoplan.engine.pmedian.search import first_plan, solve_pmedian
+from geoplan.engine.pmedian.search import first_plan, for_search, solve_pmedian
 from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import LEAST_GAP, Choice, Problem, Promise, sum_error
 from geoplan.engine.request import Request
@@ -146,7 +146,12 @@ class Task:
         counted = self.request.k is not None or self.request.quota.applies
         if self.start is not None or not counted or not self.weights.any():
             return NO_SITES if self.start is None else self.start
-        return first_plan(self.problem(math.inf), self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES))
+        problem = self.problem(math.inf)
+        if self.request.capacity is not None and problem.k is not None:
+            # The search with capacities needs the same preprocessing, which this step is too short to repay.
+            costs = for_search(problem.costs, len(self.request.allowed), problem.k, self.control)
+            problem = replace(problem, costs=costs)
+        return first_plan(problem, self.control.for_step(share_of_time=_SHARE_FOR_FIRST_SITES))
 
     @property
     def _spread_sites(self) -> Indices:
