@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan.engine.answer import Answer
+from geoplan.engine.costs.base import Costs
 from geoplan.engine.problem import TIE
 from geoplan.engine.request import Request
 from geoplan.planning.catchments import nearest_demand, request_at_junctions
@@ -19,13 +20,15 @@ from geoplan.planning.road_travel import RoadTravel
 from geoplan.record import SITE_COMPONENTS, PlanRecord, WhatIf
 
 _MOST_SITES, _ALTERNATIVES, _ALL_UP_TO = 300, 36, 48
-# Client-site pairs. Past these, the demand or the junctions are sampled.
-_MOST_DEMAND_PAIRS, _MOST_JUNCTION_PAIRS = 8_000_000, 4_000_000
+# Past so many client-site pairs the demand is sampled, and past so many junctions they are.
+_MOST_PAIRS, _MOST_PAIRS_WITH_LIMITS, _LEAST_SAMPLE, _MOST_JUNCTIONS = 1_500_000, 8_000_000, 30_000, 30_000
 # Offers make up most of a report's size. A metropolis, or a plan of many depots, gets more.
-_OFFERS, _OFFERS_IN_A_METROPOLIS, _METROPOLIS_STREETS = 200_000, 500_000, 100_000
-_OFFERS_PER_PAIR_OF_SITES = 16
+_OFFERS, _OFFERS_IN_A_METROPOLIS, _METROPOLIS_STREETS = 150_000, 400_000, 100_000
+_OFFERS_PER_PAIR_OF_SITES = 12
 # The search for further alternatives: its clients, its candidates, and the nodes that it may visit.
-_SCREENED_CLIENTS, _MOST_SCREENED, _SCREENING_WORK = 2_000, 400, 25_000_000
+_SCREENED_CLIENTS, _MOST_SCREENED, _SCREENING_WORK = 1_000, 200, 4_000_000
+# Nodes. A smaller graph is searched sooner than it is contracted.
+_LARGE_GRAPH = 100_000
 
 # For a direction, the trips as ``[client, site]``.
 Trips = Callable[[str], Floats]
@@ -50,18 +53,16 @@ def what_if(question: Question, request: Request, answer: Answer, record: PlanRe
     choices = [np.flatnonzero(np.isin(sites, each)) for each in (answer.sites, np.flatnonzero(travel.today))]
     choices = [each for each in choices if len(each)]
     room = _OFFERS_IN_A_METROPOLIS if len(record.streets) > _METROPOLIS_STREETS else _OFFERS
-    demand = _demand_rows(question, request, answer, _MOST_DEMAND_PAIRS // len(sites))
+    # A sample errs most where a limit or a penalty makes a few clients count for much.
+    abrupt = request.has_limit or request.unserved_penalty is not None or question.goal.unit != "cost"
+    pairs = _MOST_PAIRS_WITH_LIMITS if abrupt else _MOST_PAIRS
+    demand = _demand_rows(question, request, answer, max(_LEAST_SAMPLE, pairs // len(sites)))
     roads = travel if isinstance(travel, RoadTravel) and record.has_catchments else None
-    junctions = roads and _junction_rows(roads, _MOST_JUNCTION_PAIRS // len(sites))
-
-    @cache
-    def trips(direction: str) -> Floats:
-        """One search from each site serves both the demand and the junctions."""
-        if not (roads and junctions):
-            return travel.costs(direction=direction).of_clients(demand.clients).dense(sites)
-        ends = np.append(roads.nodes("demand")[demand.clients], junctions.clients)
-        return roads.road_costs.between(ends, roads.nodes("candidates"), direction).dense(sites)
-
+    junctions = roads and _junction_rows(roads)
+    if roads and junctions:
+        trips = _road_trips(roads, np.append(roads.nodes("demand")[demand.clients], junctions.clients), sites)
+    else:
+        trips = cache(lambda way: travel.costs(direction=way).of_clients(demand.clients).dense(sites))
     count, most = len(demand.clients), max(room, _OFFERS_PER_PAIR_OF_SITES * len(sites) ** 2)
     group, offers = _offers(question, request, sites, demand, lambda way: trips(way)[:count], choices, most)
     area, areas = group[demand.row], offers[["group", "site"]]
@@ -85,6 +86,16 @@ def what_if(question: Question, request: Request, answer: Answer, record: PlanRe
         areas,
         pd.DataFrame({"group": area.astype(np.int32)}),
     )
+
+
+def _road_trips(roads: RoadTravel, ends: Indices, sites: Indices) -> Trips:
+    """One search from each site serves both the demand and the junctions."""
+    costs = roads.road_costs.between(ends, roads.nodes("candidates")[sites], roads.direction)
+    # Demand that was not sampled has left many nodes in the graph that nobody needs.
+    if costs.graph.node_count > max(3 * len(ends), _LARGE_GRAPH):
+        costs = costs.coarsened(indices(np.arange(len(ends))))
+    every = indices(range(len(sites)))
+    return cache(lambda way: costs.between(costs.client_nodes, costs.site_nodes, way).dense(every))
 
 
 def _switches(question: Question, request: Request, sites: Indices, record: PlanRecord) -> gpd.GeoDataFrame:
@@ -160,8 +171,8 @@ def _demand_rows(question: Question, request: Request, answer: Answer, most: int
     return Rows(indices(order[np.unique(same, return_index=True)[1]][kept]), weights[kept], row)
 
 
-def _junction_rows(roads: RoadTravel, most: int) -> Rows:
-    every = roads.nodes("junctions")
+def _junction_rows(roads: RoadTravel) -> Rows:
+    every, most = roads.nodes("junctions"), _MOST_JUNCTIONS
     if len(every) <= most:
         return Rows(every, np.ones(len(every)), every.astype(np.int64))
     some = indices(np.random.default_rng(0).choice(every, most, replace=False))
@@ -193,11 +204,17 @@ def _screened(question: Question, request: Request, answer: Answer, closed: Offs
     """
     travel, count = question.travel, len(answer.sites)
     rows = _demand_rows(question, request, answer, _SCREENED_CLIENTS)
-    work = travel.costs(direction=question.direction).column_work
+
+    @cache
+    def costs(direction: str) -> Costs:
+        every = travel.costs(direction=direction)
+        return (every.coarsened if every.column_work > _LARGE_GRAPH else every.of_clients)(rows.clients)
+
+    work = costs(question.direction).column_work
     pool = np.random.default_rng(0).permutation(closed)
-    pool = pool[: np.clip(_SCREENING_WORK // work, 2 * _ALTERNATIVES, _MOST_SCREENED)]
+    pool = pool[: np.clip(_SCREENING_WORK // work, _ALL_UP_TO, _MOST_SCREENED)]
     sites, request = indices([*answer.sites, *pool]), request.of_clients(rows.clients)
-    trips = cache(lambda way: travel.costs(direction=way).of_clients(rows.clients).dense(sites))
+    trips = cache(lambda way: costs(way).dense(sites))
     money, fixed = _money(question, request, sites, trips), request.opening[pool]
     # Without a penalty, serving demand comes before cost.
     dearest = 1e3 * (money[np.isfinite(money)].max(initial=1.0) + fixed.max() / rows.weights.sum())

@@ -210,8 +210,9 @@ def test_a_reopened_plan_keeps_its_switches_and_names_stay_text(town, browser, t
 
 @pytest.mark.slow
 def test_many_candidates_give_a_few_dozen_switches_and_much_demand_is_sampled(town, report, monkeypatch):
-    monkeypatch.setattr(what_if, "_MOST_DEMAND_PAIRS", 40 * 1500)
-    monkeypatch.setattr(what_if, "_MOST_JUNCTION_PAIRS", 40 * 30)
+    monkeypatch.setattr(what_if, "_MOST_PAIRS", 0)
+    monkeypatch.setattr(what_if, "_LEAST_SAMPLE", 1000)
+    monkeypatch.setattr(what_if, "_MOST_JUNCTIONS", 30)
     monkeypatch.setattr(what_if, "_OFFERS", 10_000)
     rng = np.random.default_rng(0)
     demand, many = (pd.DataFrame(place(*spot) for spot in 7 * rng.random((count, 2))) for count in (4000, 90))
