@@ -1,10 +1,11 @@
-/* Tint the land like the nearest street, and dot the borders, so that colour is not all that tells catchments apart. */
-function geoplanCatchments(streets) {
+/* The land of one view, as a grid of cells that each follow the nearest street. Returns a function that gives, for
+   a colouring of the streets, ways to draw the cells' `colours` and faint `tints`, and dots along their `borders`,
+   so that colour is not all that tells catchments apart. */
+function geoplanCatchments(streets, frame) {
   const CELL = 2;
   const WIDEST_TINT = streets.dot ? 160 : 44;
   const NOBODY = -1;
   const { points, starts, rank } = streets;
-  let grid = {};
 
   /* For each cell, the nearest street within reach: a distance transform in two sweeps (Danielsson, 1980). */
   function nearestStreets({ bounds, origin, scale }) {
@@ -51,37 +52,40 @@ function geoplanCatchments(streets) {
     return (rgb >> 16) | (rgb & 0xff00) | ((rgb & 0xff) << 16) | (Math.round(255 * opacity) << 24);
   }
 
-  return (context, frame, shade, looksOf) => {
-    const key = JSON.stringify(frame);
-    if (grid.key !== key) grid = { key, ...nearestStreets(frame) };
-    const { width, height, street } = grid;
-    if (!width || !height) return;
+  const { width, height, street } = nearestStreets(frame);
+  const { min } = frame.bounds;
+
+  function picture() {
     const image = new ImageData(width, height);
-    const pixels = new Int32Array(image.data.buffer);
-    const shadeAt = (cell) => (street[cell] >= 0 ? shade[street[cell]] : NOBODY);
+    const canvas = Object.assign(document.createElement("canvas"), { width, height });
+    return [new Int32Array(image.data.buffer), (context) => {
+      canvas.getContext("2d").putImageData(image, 0, 0);
+      context.drawImage(canvas, min.x, min.y, CELL * width, CELL * height);
+    }];
+  }
+  const [[tinted, tints], [coloured, colours]] = [picture(), picture()];
+
+  return (shade, looksOf) => {
     const borders = new Path2D();
-    let [known, looks, faint, strong] = [];
+    const differs = (cell, here) => street[cell] >= 0 && shade[street[cell]] !== here && shade[street[cell]] !== NOBODY;
+    let [known, looks, full, faint, strong] = [];
     for (let row = 0, cell = 0; row < height; row++) {
       for (let column = 0; column < width; column++, cell++) {
-        const here = shadeAt(cell);
-        if (here === NOBODY) continue;
+        if (street[cell] < 0) continue;
+        const here = shade[street[cell]];
         if (here !== known) {
           [known, looks] = [here, looksOf(here)];
-          [faint, strong] = [pixel(looks.colour, 0.11), pixel(looks.colour, 0.55)];
+          [full, faint, strong] = [1, here === NOBODY ? 0 : 0.11, 0.55].map((opacity) => pixel(looks.colour, opacity));
         }
-        pixels[cell] = looks.hatch && (row + column) % 4 === 0 ? strong : faint;
+        coloured[cell] = full;
+        tinted[cell] = looks.hatch && (row + column) % 4 === 0 ? strong : faint;
         if (!looks.bordered) continue;
-        const right = row % 2 || column + 1 === width ? here : shadeAt(cell + 1);
-        const below = column % 2 ? here : shadeAt(cell + width);
-        if ((right !== here && right !== NOBODY) || (below !== here && below !== NOBODY)) {
-          borders.rect(frame.bounds.min.x + CELL * column + 1, frame.bounds.min.y + CELL * row + 1, 1.3, 1.3);
+        const right = row % 2 === 0 && column + 1 < width && differs(cell + 1, here);
+        if (right || (column % 2 === 0 && row + 1 < height && differs(cell + width, here))) {
+          borders.rect(min.x + CELL * column + 1, min.y + CELL * row + 1, 1.3, 1.3);
         }
       }
     }
-    const canvas = Object.assign(document.createElement("canvas"), { width, height });
-    canvas.getContext("2d").putImageData(image, 0, 0);
-    context.drawImage(canvas, frame.bounds.min.x, frame.bounds.min.y, CELL * width, CELL * height);
-    context.fillStyle = "#1b2430";
-    context.fill(borders);
+    return { tints, colours, borders };
   };
 }

@@ -10,6 +10,7 @@ function geoplanDepots(map, data, streets) {
   const make = geoplanElement;
   const group = L.layerGroup().addTo(map);
   const writePlaceNames = geoplanPlaceNames(map, data.names);
+  const sizes = new Map();
   let marks = [];
 
   const badge = (site) => geoplanBadge({ ...site, ink: data.palette[site.colour] });
@@ -34,13 +35,19 @@ function geoplanDepots(map, data, streets) {
   }
 
   /* A box whose text has wrapped stays as wide as it may be, so it is drawn in to its longest line. */
-  function snugSize(label) {
-    const text = document.createRange();
-    text.selectNodeContents(label);
-    const { width } = text.getBoundingClientRect();
-    if (!width) return undefined;
-    label.style.width = `${Math.ceil(width) + 1}px`;
-    return L.point(label.offsetWidth, label.offsetHeight);
+  function snugSize({ label, site }) {
+    // Measuring lays out the whole page, so it is done once for each name, in bold and in plain type.
+    const key = `${Boolean(site.number)} ${site.name}`;
+    if (!sizes.has(key)) {
+      const text = document.createRange();
+      text.selectNodeContents(label);
+      const { width } = text.getBoundingClientRect();
+      if (!width) return undefined;
+      label.style.width = `${Math.ceil(width) + 1}px`;
+      sizes.set(key, { width: label.style.width, size: L.point(label.offsetWidth, label.offsetHeight) });
+    }
+    label.style.width = sizes.get(key).width;
+    return sizes.get(key).size;
   }
 
   function controlBoxes() {
@@ -63,7 +70,7 @@ function geoplanDepots(map, data, streets) {
     const named = visible.filter((mark) => mark.site.number).length <= mostNames;
     const wanted = named ? visible.filter((mark) => !mark.site.quiet).slice(0, 1.5 * mostNames) : [];
     const [controls, taken, dots] = [controlBoxes(), [], []];
-    for (const mark of wanted) mark.size ??= snugSize(mark.label);
+    for (const mark of wanted) mark.size ??= snugSize(mark);
     const around = (at, reach) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach]));
     const radius = named ? 12 : 8;
     for (const mark of visible) {

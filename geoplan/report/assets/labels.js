@@ -49,9 +49,9 @@ function geoplanLabels(map, streets, marks, radius, taken) {
     frame.contains(box) && !taken.some((other) => other.overlaps(box) || line.some((at) => other.contains(at)));
 
   for (const mark of marks) {
-    const free = LEADS.flatMap((lead) => TURNS.map((turn) => spot(mark, lead, turn))).filter(isFree);
+    const spots = LEADS.flatMap((lead) => TURNS.map((turn) => spot(mark, lead, turn)));
     const fault = ({ box, lead, turn }) => Math.sqrt(shareHidden(box)) + (lead && 0.1 + lead / 400) + TURNS.indexOf(turn) / 150;
-    const best = free.map((each) => [fault(each), each]).sort(([one], [other]) => one - other)[0]?.[1];
+    const best = spots.map((each) => [fault(each), each]).sort(([one], [other]) => one - other).find(([, each]) => isFree(each))?.[1];
     if (!best) continue;
     taken.push(best.box, ...best.line.map((at) => L.bounds(at.subtract([3, 3]), at.add([3, 3]))));
     const { x, y } = best.box.min.subtract(mark.at).round();

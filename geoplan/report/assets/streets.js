@@ -2,9 +2,10 @@
    `paint(shade, looksOf)` gives street s the `colour`, and the land beside it the `hatch`, of `looksOf(shade[s])`. */
 function geoplanStreets(streets, water, renderer) {
   const WIDTHS = [0.75, 1.35, 2.3];
+  const DOT = 3;
   const STREETS_PER_STROKE = 200;
   const { points, starts, rank, corner, step } = streets;
-  const drawLand = geoplanCatchments(streets);
+  const mask = document.createElement("canvas").getContext("2d");
   const drawWater = geoplanWater(water, streets);
 
   const Streets = L.Path.extend({
@@ -23,42 +24,52 @@ function geoplanStreets(streets, water, renderer) {
       this._pxBounds = renderer._bounds;
     },
     _containsPoint: () => false,
+    /* Stroking is slow, so it is done once for each view, in a mask through which any colouring then shows. */
     _updatePath() {
       if (!renderer._drawing || !this.shade) return;
       const context = renderer._ctx;
       const frame = { bounds: renderer._bounds, origin: this._origin, scale: this._pixelsPerStep };
-      const growth = Math.min(2.6, Math.max(0.62, 1.32 ** (this._map.getZoom() - 12.5)));
+      const { width, height } = context.canvas;
+      if (!width || !height) return;
+      const view = JSON.stringify([frame, width]);
+      if (view !== this._view) {
+        this._view = view;
+        this._land = geoplanCatchments(streets, frame);
+        Object.assign(mask.canvas, { width, height });
+        mask.setTransform(context.getTransform());
+        this._stroke(mask, streets.dot ? [DOT] : [0, 1, 2]);
+      }
+      const { tints, colours, borders } = this._land(this.shade, this.looksOf);
       context.save();
-      context.globalAlpha = 1;
-      context.lineCap = context.lineJoin = "round";
+      Object.assign(context, { globalAlpha: 1, fillStyle: "#1b2430", strokeStyle: "#c3c7cc" });
       context.setLineDash([]);
-      drawLand(context, frame, this.shade, this.looksOf);
+      tints(context);
+      context.fill(borders);
       drawWater(context, frame);
-      for (const alike of this._byStyle()) {
-        context.strokeStyle = this.looksOf(this.shade[alike[0]]).colour;
-        context.lineWidth = WIDTHS[rank[alike[0]]] * growth || streets.dot;
-        for (let from = 0; from < alike.length; from += STREETS_PER_STROKE) {
+      if (streets.dot) this._stroke(context, [0, 1, 2]);
+      Object.assign(mask, { globalCompositeOperation: "source-atop", imageSmoothingEnabled: false });
+      colours(mask);
+      context.resetTransform();
+      context.drawImage(mask.canvas, 0, 0);
+      context.restore();
+    },
+    _stroke(context, ranks) {
+      const growth = Math.min(2.6, Math.max(0.62, 1.32 ** (this._map.getZoom() - 12.5)));
+      context.lineCap = context.lineJoin = "round";
+      for (const each of ranks.filter((each) => rank.includes(each))) {
+        context.lineWidth = each === DOT ? streets.dot : WIDTHS[each] * growth;
+        for (let from = rank.indexOf(each), end = rank.lastIndexOf(each) + 1; from < end; from += STREETS_PER_STROKE) {
           context.beginPath();
-          this._trace(context, alike.slice(from, from + STREETS_PER_STROKE));
+          this._trace(context, from, Math.min(end, from + STREETS_PER_STROKE));
           context.stroke();
         }
       }
-      context.restore();
     },
-    /* Lists of the streets of one rank and shade, minor streets first. */
-    _byStyle() {
-      const lists = new Map();
-      for (let street = 0; street < rank.length; street++) {
-        const style = 4 * this.shade[street] + rank[street];
-        lists.get(style)?.push(street) ?? lists.set(style, [street]);
-      }
-      return lists.values();
-    },
-    _trace(context, some) {
+    _trace(context, first, end) {
       const { min, max } = renderer._bounds;
       const { x: left, y: bottom } = this._origin;
       const scale = this._pixelsPerStep;
-      for (const street of some) {
+      for (let street = first; street < end; street++) {
         const last = starts[street + 1] - 1;
         let at = starts[street];
         let x = left + points[2 * at] * scale;

@@ -75,10 +75,15 @@ function geoplanWhatIf(host, model) {
   const remarks = boxes.map((box) => box.parentNode.querySelector("small").textContent);
   const map = host.querySelector(".atlas")?.geoplan;
   const planned = map?.plan();
+  const listed = [];
   const colours = names.map((_, site) => planned?.depots[site]?.colour);
 
-  const fixed = (value, digits, signDisplay = "negative") => value === null ? "–" :
-    value.toLocaleString("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay }).replace("-", "−");
+  const notations = {};
+  function fixed(value, digits, signDisplay = "auto") {
+    const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay };
+    const notation = (notations[digits + signDisplay] ??= new Intl.NumberFormat("en-GB", options));
+    return value === null ? "–" : notation.format(value).replace("-", "−");
+  }
   const signed = (value, digits) => fixed(value, digits, "exceptZero");
   // The difference of two figures as they are shown, so that the reader's own subtraction agrees.
   const difference = (after, before, digits) => signed(after.toFixed(digits) - before.toFixed(digits), digits);
@@ -100,10 +105,10 @@ function geoplanWhatIf(host, model) {
 
   function breaches(open, { count, loads, unserved, within }) {
     if (!count) return ["No depot is open."];
-    const listed = (test) => names.filter((_, site) => test(site)).map((name) => `\u2068${name}\u2069`).join(", ");
+    const named = (test) => names.filter((_, site) => test(site)).map((name) => `\u2068${name}\u2069`).join(", ");
     const newSites = open.filter((isOpen, site) => isOpen && !model.today[site]).length;
-    const missing = listed((site) => model.required[site] && !open[site]);
-    const overloaded = listed((site) => loads[site] > (model.capacity[site] ?? Infinity) * (1 + 1e-9));
+    const missing = named((site) => model.required[site] && !open[site]);
+    const overloaded = named((site) => loads[site] > (model.capacity[site] ?? Infinity) * (1 + 1e-9));
     const uncosted = model.mayLeave ? "" : ", and the total leaves it out";
     return [
       model.k && count !== model.k && `${counted(count, "depot")}, where the plan was to have ${model.k}.`,
@@ -183,8 +188,12 @@ function geoplanWhatIf(host, model) {
     const sites = names.map((_, site) => siteOf(site, open, found.loads));
     boxes.forEach(({ parentNode: label }, site) => {
       const [load, before, capacity] = [found.loads[site], plan.loads[site], model.capacity[site]];
-      const step = before === undefined || fixed(load, decimals.load) === fixed(before, decimals.load) ? "" : difference(load, before, decimals.load);
+      const step = !open[site] || before === undefined || fixed(load, decimals.load) === fixed(before, decimals.load) ? "" : difference(load, before, decimals.load);
       const full = open[site] && capacity ? `${fixed((100 * load) / capacity, 0)}% of its capacity` : "";
+      // Most rows stay as they are, and rewriting them would slow the page's layout.
+      const state = open[site] && fixed(load, decimals.load);
+      if (listed[site] === state) return;
+      listed[site] = state;
       label.querySelector(".sign").replaceChildren(geoplanBadge(sites[site]));
       label.querySelector("small").textContent = [remarks[site], full].filter(Boolean).join(", ");
       label.querySelector(".load").replaceChildren(...(open[site] ? [fixed(load, decimals.load), make("small", "", step)] : []));
