@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from geoplan._util.arrays import Floats, Offsets
+from geoplan._util.arrays import Floats, Indices, Offsets
 
 
 def groups_of(money: Floats, weights: Floats, exact_for: Sequence[Offsets], most_offers: int) -> Offsets:
@@ -60,13 +60,18 @@ def offers_of(
     return offers.iloc[np.lexsort((mean(money), row))].reset_index(drop=True)
 
 
-def thinned(weights: Floats, most: int) -> Floats:
-    """New weights, at most so many of them above 0: a systematic sample in proportion to weight.
+def thinned(weights: Floats, stratum: Indices, most: int) -> Floats:
+    """New weights, about so many of them above 0: a systematic sample in proportion to weight.
 
-    Clients that are heavy enough to be certain keep their own. The sample is stratified by the given order.
+    Each stratum keeps its total, and clients that are heavy enough to be certain keep their own weight.
     """
     if np.count_nonzero(weights) <= most:
         return weights
     light = np.where(weights * most < weights.sum(), weights, 0.0)
     step = light.sum() / (most - np.count_nonzero(weights - light))
-    return np.asarray(weights - light + step * np.diff(np.round(np.cumsum(light) / step), prepend=0.0))
+    drawn = np.diff(np.round(np.cumsum(light) / step), prepend=0.0)
+    totals = np.bincount(stratum, light)
+    missed = np.bincount(stratum, drawn)[stratum] == 0
+    drawn[missed] = light[missed]
+    scale = np.divide(totals, np.bincount(stratum, drawn), out=np.zeros(len(totals)), where=totals > 0)
+    return np.asarray(weights - light + drawn * scale[stratum])

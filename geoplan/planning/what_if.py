@@ -165,10 +165,12 @@ def _demand_rows(question: Question, request: Request, answer: Answer, most: int
     keys = pd.DataFrame(dict(enumerate([question.travel.trip_keys(), *(t for t in terms if t is not None)])))
     order = np.lexsort((answer.cost, answer.assignment))
     same = keys.iloc[order].groupby(list(keys), sort=False).ngroup().to_numpy()
-    weights = thinned(np.bincount(same, question.travel.weights[order]).astype(np.float64), most)
+    clients = order[np.unique(same, return_index=True)[1]]
+    summed = np.bincount(same, question.travel.weights[order]).astype(np.float64)
+    weights = thinned(summed, answer.assignment[clients] + 1, most)
     kept, row = weights > 0, np.empty(len(order), np.int64)
     row[order] = np.maximum(np.cumsum(kept) - 1, 0)[same]
-    return Rows(indices(order[np.unique(same, return_index=True)[1]][kept]), weights[kept], row)
+    return Rows(indices(clients[kept]), weights[kept], row)
 
 
 def _junction_rows(roads: RoadTravel) -> Rows:

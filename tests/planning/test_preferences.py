@@ -43,10 +43,11 @@ def test_fewer_groups_keep_the_plan_and_the_limits_exact(limit, most):
     assert found[:, 1].max() < 1e-9
 
 
-def test_a_sample_keeps_the_total_and_the_heavy_clients():
+def test_a_sample_keeps_each_stratums_total_and_the_heavy_clients():
     weights = np.append(np.random.default_rng(0).random(10_000), [0, 900])
-    sample = thinned(weights, 100)
-    assert np.count_nonzero(sample) == 100
-    assert sample.sum() == pytest.approx(weights.sum())
+    stratum = np.repeat([0, 1, 3], [7000, 1, 3001])
+    sample = thinned(weights, stratum, 100)
+    assert np.count_nonzero(sample) <= 101
+    assert np.bincount(stratum, sample) == pytest.approx(np.bincount(stratum, weights))
     assert list(sample[-2:]) == [0, 900]
     assert sample[:5000].sum() == pytest.approx(weights[:5000].sum(), rel=0.02)

@@ -151,7 +151,7 @@ function geoplanWhatIf(host, model) {
       ...planned.others.filter((mark) => mark.kind === "supply" || mark.kind === "rival" || !sites.some(sameAs(mark))),
     ];
     if (isPlan) return map.show({ ...planned, others, depots: planned.depots.map((depot, site) => ({ ...sites[site], ...depot })) });
-    const depot = costing.catchments(open);
+    const depot = model.areas ? costing.catchments(open) : planned.depot;
     let grey = 0;
     for (let line = 0; line < depot.length; line++) {
       if (depot[line] >= 0) continue;

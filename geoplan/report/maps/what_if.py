@@ -65,7 +65,7 @@ def panel(record: PlanRecord, drawn: PageMap | None) -> Panel | None:
         "count": ("Depots", ""),
     }
     data = _model(record, what_if) | {"names": names, "places": [place(at) for at in xy]}
-    if scene and len(scene.lines.rank):
+    if scene and (record.has_catchments or scene.lines.dots):
         area = what_if.drawn["group"].to_numpy()[scene.lines.rows_in(record, scene.projection)]
         lists = _lists(what_if.areas, int(area.max()) + 1)
         data["areas"] = lists | {"of": packed(np.where(scene.lines.telling, area, -1))}

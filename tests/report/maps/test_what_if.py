@@ -178,12 +178,14 @@ def test_capacities_are_said_to_be_left_out(town, report):
         assert "Over capacity" in breaches(page)
 
 
-@pytest.mark.parametrize("known", ["nothing", "places", "roads"])
+@pytest.mark.parametrize("known", ["nothing", "sites", "places", "roads"])
 @pytest.mark.slow
 def test_a_travel_table_will_do(town, grid_roads, report, known):
     frames = {"demand": orders(), "candidates": lots()}
     if known == "nothing":
         frames = {name: frame.drop(columns=["lon", "lat"]) for name, frame in frames.items()}
+    if known == "sites":
+        frames["demand"] = orders().drop(columns=["lon", "lat"])
     study = Study(grid_roads if known == "roads" else None, travel=town().travel_table().iloc[30:], **frames)
     with report(study.solve(k=2, opening_cost="rent")) as page:
         assert len(list(check_choices(page, study, {"opening_cost": "rent"}))) == 4
