@@ -114,7 +114,7 @@ function geoplanWhatIf(host, model) {
       model.k && count !== model.k && `${counted(count, "depot")}, where the plan was to have ${model.k}.`,
       newSites > (model.mostNew ?? Infinity) && `${counted(newSites, "new depot")}, where at most ${model.mostNew} may open.`,
       missing && `Required, but closed: ${missing}.`,
-      model.share && within < Math.min(model.share, plan.within) - 1e-7 &&
+      model.share && model.promise && within < Math.min(model.share, plan.within) - 1e-7 &&
         `The promise is broken: ${percent(model.share)} of demand should be within ${model.promise}, and ${percent(within)} is.`,
       !model.mayLeave && unserved > plan.unserved + 1e-9 * model.demand &&
         `${percent(unserved / model.demand)} of demand is not served${model.promise && !model.share ? ` within ${model.promise}` : ""}${uncosted}.`,
