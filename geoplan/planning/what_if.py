@@ -71,9 +71,10 @@ def what_if(question: Question, request: Request, answer: Answer, record: PlanRe
         money = _money(question, there.of_clients(junctions.clients), sites, lambda way: trips(way)[count:])
         area = groups_of(money, junctions.weights, choices, room)
         areas = offers_of(money, junctions.weights, area, {})
-        area = np.append(np.where(np.isfinite(money).any(axis=1), area, -1), -1)[junctions.row]
-        tail, head = area[roads.roads._streets.tail], area[roads.roads._streets.head]
-        area = np.where(tail >= 0, tail, head)
+        # As in the plan's own map, a street follows its end that is nearer to a site.
+        nearest = np.append(trips(question.direction)[count:].min(axis=1), np.inf)
+        tail, head = junctions.row[roads.roads._streets.tail], junctions.row[roads.roads._streets.head]
+        area = np.append(area, -1)[np.where(nearest[head] < nearest[tail], head, tail)]
     elif record.has_catchments:
         client = nearest_demand(travel.on_roads)[travel.on_roads.roads._streets.tail]
         area = np.append(area, -1)[client]

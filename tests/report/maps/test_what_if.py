@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import ImageColor
 
 import geoplan
 from geoplan import Study, Van
 from geoplan.planning import what_if
 from geoplan.report.html.pages import plan_page
+from geoplan.report.maps.colours import PAPER
 from geoplan.report.maps.scene import can_map, scene_of
 from tests.gridtown import LOTS, lots, orders, place
-from tests.report.chromium import PHONE, PROGRAM, launched, opened, picture, pixels_of
+from tests.report.chromium import PHONE, PROGRAM, launched, opened, picture
 from tests.report.records import AWKWARD
 
 pytestmark = [
@@ -18,8 +20,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::geoplan.GeoplanWarning"),
 ]
 
-# In pixels.
-BLOCK = 60
 ELSEWHERE = pd.DataFrame([{"id": "Dock", **place(0, 3)}, {"id": "Rail", **place(7, 6)}])
 OPERATION = {"today": ["Port", "East"], "supply": ELSEWHERE, "supply_rate": 0.2, "rate": 0.5, "currency": "€"}
 OPERATION["van"] = Van(capacity=12, stop_minutes=2, days=5)
@@ -130,25 +130,31 @@ def test_limits_penalties_and_other_goals(town, report, setup, terms):
 
 @pytest.mark.slow
 def test_catchments_follow_the_switches(town, report):
-    def centres(page):
-        image, sites = picture(page), ("North", "Port", "East")
-        badges = (page.get_by_title(site, exact=True).locator(".gp-badge") for site in sites)
-        return np.array(
-            [pixels_of(image, each.evaluate("e => e.style.background")).mean(0) for each in badges]
+    def land(page):
+        """For each depot, the pixels that have its tint."""
+        badges = (
+            page.get_by_title(site, exact=True).locator(".gp-badge") for site in ("North", "Port", "East")
         )
+        colours = np.array([ImageColor.getrgb(each.evaluate("e => e.style.background")) for each in badges])
+        tints = 0.11 * colours + 0.89 * np.array(ImageColor.getrgb(PAPER))
+        return np.abs(picture(page) - tints[:, None, None]).max(axis=3) < 3
 
     study, terms = town(), {"handling_cost": PRICES["handling_cost"]}
     with report(study.solve(k=2, **terms)) as page:
         choose(page, ["North", "Port", "East"])
-        switched = centres(page)
+        switched = land(page)
     with report(study.evaluate(["North", "Port", "East"], **terms)) as page:
-        assert switched == pytest.approx(centres(page), abs=BLOCK / 2)
+        given = land(page)
+    # A street between two catchments may go to either, and in so small a town there are many.
+    shared = (switched & given).sum(axis=(1, 2)) / given.sum(axis=(1, 2))
+    assert shared.min() > 0.5
+    assert (switched & given).sum() > 0.8 * given.sum()
 
 
 @pytest.mark.slow
 def test_each_broken_constraint_is_named(town, report):
     study = town(today=["Port", "East"])
-    with report(study.solve(k=3, max_new=1, required=["East"], max_travel=3, share=0.7)) as page:
+    with report(study.solve(k=3, max_new=1, required=["East"], max_travel=3, share=0.8)) as page:
         assert not breaches(page)
         choose(page, ["North", "Station"])
         for words in (
@@ -158,7 +164,9 @@ def test_each_broken_constraint_is_named(town, report):
         ):
             assert words in breaches(page)
         choose(page, ["Port"])
-        assert "70.0% of demand should be within 3 min" in breaches(page)
+        trips = study.evaluate(["Port"]).assignments
+        within = trips["weight"][trips["minutes"] <= 3].sum() / trips["weight"].sum()
+        assert f"80.0% of demand should be within 3 min, and {within:.1%} is" in breaches(page)
         choose(page, [])
         assert breaches(page) == "No depot is open."
     with report(study.solve(k=4, max_travel=4)) as page:
