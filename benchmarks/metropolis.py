@@ -143,7 +143,9 @@ def time_limits(city: str, sites: int | None, direction: str, limit: float) -> I
     work = f"{_name(city, sites)}, {direction}"
     study = study_of(city, sites, direction)
     plan, seconds = timed(partial(study.solve, 20, gap=0, time_limit=limit))
-    trivial = study.solve(20, time_limit=1e-9).lower_bound
+    costs, weights = study._travel.costs(), study._travel.weights
+    closest = costs.nearly_nearest(indices(range(costs.shape[1])))[1]
+    trivial = float(weights @ np.nan_to_num(closest, posinf=0.0))
     allowed = limit + max(1.0, 0.1 * limit)
     yield Row(
         f"{work}: `solve(20, gap=0, time_limit={limit:g})`",

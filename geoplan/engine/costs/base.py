@@ -164,6 +164,10 @@ class Costs(ABC):
         """For each client, the position of the nearest of ``clients`` or -1; ``None`` if that is unknown."""
         return None
 
+    def districts(self, centres: Indices) -> tuple[Indices, Floats] | None:
+        """Each client's district around one of these sites, and the least that a site of another costs it."""
+        return None
+
     def transposed(self) -> "Costs | None":
         """The same costs with the clients as sites, where that needs no search."""
         return None

@@ -114,6 +114,9 @@ class LimitedCosts(Costs):
     def coarsened(self, clients: Indices) -> Costs:
         return self._on(self._costs.coarsened(clients), self._by and self._by.coarsened(clients), clients)
 
+    def districts(self, centres: Indices) -> tuple[Indices, Floats] | None:
+        return None if self._flat else self._costs.districts(centres)
+
     def nearest_clients(self, clients: Indices) -> Indices | None:
         return self._costs.nearest_clients(clients)
 

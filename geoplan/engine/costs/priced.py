@@ -182,6 +182,10 @@ class _PricedCosts(Costs):
     def coarsened(self, clients: Indices) -> Costs:
         return self._on(self._trips.coarsened(clients), clients)
 
+    def districts(self, centres: Indices) -> tuple[Indices, Floats] | None:
+        found = self._trips.districts(centres)
+        return found and (found[0], self._of(found[1][:, None], self._unit.min(keepdims=True))[:, 0])
+
     def nearest_clients(self, clients: Indices) -> Indices | None:
         return self._trips.nearest_clients(clients)
 

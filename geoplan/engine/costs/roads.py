@@ -319,6 +319,14 @@ class RoadCosts(Costs):
     def nearest_clients(self, clients: Indices) -> Indices:
         return shortest_forest(self._roads.graph, self.client_nodes[clients]).source[self._ends]
 
+    def districts(self, centres: Indices) -> tuple[Indices, Floats]:
+        graph, split = self._legs[0].outward, self._roads.split
+        district = shortest_forest(graph, self.site_nodes[centres]).source + 1
+        district[split] = district[graph.head[graph.start[split]]]
+        border = district[graph.tail] != district[graph.head]
+        from_outside = shortest_forest(graph, graph.head[border], graph.cost[border]).cost
+        return district[self._ends], from_outside[self._ends] * (1 - _ROUNDING)
+
     def transposed(self) -> "RoadCosts":
         direction = {"outbound": "inbound", "inbound": "outbound"}.get(self.direction, self.direction)
         return self.between(self.site_nodes, self.client_nodes, direction)

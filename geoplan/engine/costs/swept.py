@@ -134,6 +134,9 @@ class SweptCosts(Costs):
     def of_clients(self, clients: Indices) -> Costs:
         return replace(self, plain=self.plain.of_clients(clients), client_nodes=self.client_nodes[clients])
 
+    def districts(self, centres: Indices) -> tuple[Indices, Floats] | None:
+        return self.plain.districts(centres)
+
     def nearest_clients(self, clients: Indices) -> Indices | None:
         return self.plain.nearest_clients(clients)
 

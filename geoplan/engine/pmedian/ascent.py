@@ -136,7 +136,7 @@ class Ascent:
         """Stop at the bound ``enough``, or if the latest steps went under ``patience`` of the way there."""
         history = [self.bound]
         while self.steps < steps and self.bound < enough and not control.expired:
-            self._advance(self.restricted.opening)
+            self._advance(self.restricted.opening, control)
             self._full_pass()
             history.append(self.bound)
             latest = max(4, len(history) // 3)
@@ -174,7 +174,7 @@ class Ascent:
                 self.multipliers, self.net_saving, self.bound = multipliers.copy(), net_saving, bound
         self.work += 2 * restricted.pairs + 4 * len(clients.caps) + 4 * _STEP_OVERHEAD
 
-    def _advance(self, opening: Floats) -> None:
+    def _advance(self, opening: Floats, control: Control | None = None) -> None:
         restricted, clients, sites = self.restricted, self._clients, self._sites
         columns = restricted.columns
         # Closed sites with a large reduced cost are skipped until the next full pass.
@@ -190,6 +190,8 @@ class Ascent:
             sites.earlier[:] = sites.saving
         for step in range(_STEPS_PER_FULL_PASS):
             if step > 0:
+                if control is not None and control.expired:
+                    break
                 in_threads(lambda share: columns.save_into(sites.saving, share, clients.trial), shares)
             self._primal_step(movable, opening, count)
             in_threads(

@@ -19,6 +19,7 @@ _STEPS_GROWTH = 1.3  # per round: early rounds are short, since their sites will
 _PATIENCE = 0.01  # an ascent ends when its latest steps close less than this share of what is left
 _AT_BOUND = 0.98  # a multiplier above this share of its upper bound is held back by it
 _BOX = 1.25  # each multiplier may rise by this factor in one ascent
+_PAIRS_IN_A_MOMENT = 1e7
 _SCORE_NOISE = 0.5  # varies the entering sites from round to round
 
 
@@ -64,9 +65,11 @@ class ColumnGeneration(Pricing):
         """Maximise the restricted dual. ``thorough`` goes back to long steps, to escape a stall."""
         incumbent, sites = self.incumbent, self._sites
         self._load(sites)
+        self._check_if_large()
         step_size = _LONG_STEP if thorough else self._step_size
         entering = 0.1 * len(incumbent.sites) / len(sites) * step_size / FIRST_STEP
         near = self.restricted.narrowed(np.ones(len(sites), bool), self._reach)
+        self._check_if_large()
         self.ascent = Ascent(near, self.multipliers, np.maximum(self.usage[sites], entering), step_size)
         steps = int(min(_FIRST_STEPS * _STEPS_GROWTH ** min(self.rounds, 50), _MOST_STEPS / 2))
         steps, patience = (_MOST_STEPS, 0.0) if thorough else (steps, _PATIENCE)
@@ -76,6 +79,11 @@ class ColumnGeneration(Pricing):
         self.multipliers = self.ascent.multipliers
         self.usage[:] = 0.0
         self.usage[sites] = self.ascent.usage
+
+    def _check_if_large(self) -> None:
+        """A small problem goes on to its bound even if the time is over, since that takes only a moment."""
+        if self.restricted.pairs > _PAIRS_IN_A_MOMENT:
+            self.incumbent.control.check()
 
     def _load(self, sites: Indices) -> None:
         incumbent, held = self.incumbent, self.restricted

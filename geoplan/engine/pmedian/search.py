@@ -56,8 +56,11 @@ _NODES_GROWTH = 8  # HiGHS restarts each time, so its limit grows fast
 def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None = None) -> Choice:
     """The best sites found and a lower bound. ``start`` comes from a similar problem."""
     search = _Search(problem.normalised(), control, start)
+    trivial = search.incumbent.bound
     with suppress(OutOfTimeError):
         search.run()
+    if search.incumbent.bound <= trivial and not search.incumbent.proven:
+        search.incumbent.prove(search.seeder.district_bound(search.incumbent))
     choice = search.outcome()
     if (
         problem.closing is None
@@ -234,7 +237,7 @@ class _Search:
                 master.renew(every_site=every_site)
             master.maximise(self.gap, thorough=thorough)
         self.work += master.ascent.work
-        if master.ascent.bound < self.incumbent.enough(_DIVE_GAP * self.gap):
+        if master.ascent.bound < self.incumbent.enough(_DIVE_GAP * self.gap) and not self.control.expired:
             # After several failed dives the incumbent is probably optimal, so only round.
             stages = min(_STAGES_PER_ROUND * (master.rounds - 1), _USUAL_STAGES)
             self.round_and_dive(master, stages if self.failed_dives < _MOST_FAILED_DIVES else 0)

@@ -8,6 +8,8 @@ from geoplan.engine.pmedian.incumbent import Incumbent
 from geoplan.engine.pmedian.restricted import Restricted, in_total
 from geoplan.engine.problem import NO_QUOTA, Problem, Quota
 
+_DISTRICTS_PER_SITE = 2
+
 
 class Seeder:
     """Draws sites near the clients that a plan serves worst.
@@ -39,6 +41,15 @@ class Seeder:
         more = max(0, (problem.k or 1) - int(problem.required.sum()))
         total = self.least.sum() + problem.opening[problem.required].sum() + optional[:more].sum()
         return float(total)
+
+    def district_bound(self, incumbent: Incumbent) -> float:
+        """A weak bound that needs no pricing: all but k districts are served from beyond their borders."""
+        k, trivial = self.problem.k, self.trivial_bound()
+        districts = k and self.problem.costs.districts(self.spread(incumbent, _DISTRICTS_PER_SITE * k))
+        if not k or not districts or not np.isfinite(trivial):
+            return trivial
+        more = np.nan_to_num(np.maximum(self._paid(districts[1]) - self.least, 0.0), posinf=0.0)
+        return trivial + float(np.sort(np.bincount(districts[0], more))[:-k].sum())
 
     def draw(self, chosen: Mask, odds: Floats, count: int, quota: Quota = NO_QUOTA) -> Mask:
         """Add ``count`` sites: those closest to clients drawn by their ``odds``, then any."""

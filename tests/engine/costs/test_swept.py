@@ -147,6 +147,20 @@ def test_a_search_on_sweeps_and_aggregates_finds_and_proves_the_optimum(directio
         assert optimum * (1 - 1e-8) <= outcome.lower_bound <= optimum * (1 + 1e-14)
 
 
+def test_with_no_time_at_all_the_bound_is_valid_and_more_than_trivial(direction):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        costs, matrix = cut_streets(rng, direction) if seed % 4 == 0 else random_roads(seed, direction, 8)[:2]
+        problem = random_problem(rng, costs)
+        assert solve_pmedian(problem, Control(deadline=0)).lower_bound <= brute_force(problem, matrix) + 1e-9
+    roads, none = grid(20, direction, rng), np.zeros(400, bool)
+    for costs in (roads, priced(roads, rng.random(400)), priced(roads, none * 0.0, floor=np.zeros(400))):
+        problem = Problem(costs, np.ones(400), 3, np.zeros(400), np.full(400, np.inf), none, none)
+        trivial = costs.dense(every_site(costs)).min(axis=1).sum()
+        hurried, best = (solve_pmedian(problem, it) for it in (Control(deadline=0), Control(gap=0.05)))
+        assert trivial + 0.03 * best.objective < hurried.lower_bound < best.lower_bound
+
+
 def test_time_and_memory_are_kept(direction):
     roads = grid(10, direction, np.random.default_rng(0))
     assert roads.preprocessed(1, Control(deadline=0)) is roads
