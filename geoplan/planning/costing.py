@@ -200,7 +200,8 @@ def _sites(
     capacity = np.full(count, np.nan) if request.capacity is None else request.capacity[answer.sites]
     capacity[np.isinf(capacity)] = np.nan
     chosen = question.travel.candidates.iloc[answer.sites]
-    worked = np.bincount(site, weights * _unit_minutes(question, answer)[served], count)
+    minutes = _unit_minutes(question, answer)[served]
+    worked = np.bincount(site, weights * minutes, count)
     costs = {"opening": np.zeros(count), "transport": question.rate * worked}
     for each in SITE_COMPONENTS:
         if (values := question.site_costs.get(each.name)) is not None:
@@ -222,7 +223,7 @@ def _sites(
         "snap_m": chosen["snap_m"],
     }
     if (van := question.van) is not None:
-        columns["vans"] = vans_for(load, np.asarray(worked, np.float64), van)
+        columns["vans"] = [vans_for(weights[site == at], minutes[site == at], van) for at in range(count)]
     return _with_own_columns(columns, chosen, _SITE_COLUMNS), tuple(costs)
 
 

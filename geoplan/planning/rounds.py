@@ -1,5 +1,6 @@
 """The local drive between neighbouring stops of a day, which the estimate for rounds stands on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _NEIGHBOURS, _PASSES = 6, 3
 _TOUR_FACTOR = 0.9
 # Days are drawn until they hold so many stops, or their searches have covered so many nodes.
 _STOPS_DRAWN, _NODES_SEARCHED, _MOST_DAYS = 5000, 12_000_000, 100
+_MOST_ROUNDS_PACKED = 500  # more are packed as a sample
 
 
 class VanRoads(NamedTuple):
@@ -140,12 +142,29 @@ def _check_some_stop_fits(travel: Travel, van: Van) -> None:
         )
 
 
-def vans_for(stops: Floats, minutes: Floats, van: Van) -> Offsets:
-    """For each depot's stops and van-minutes in a period: a van drives whole rounds, of equal length."""
-    stops, shifts = stops / van.days, minutes / van.days / van.shift_minutes * (1 - ROUNDING)
-    rounds = np.ceil(np.maximum(stops / van.capacity * (1 - ROUNDING), shifts))
-    each = np.floor(np.divide(rounds, shifts, out=np.maximum(rounds, 1), where=shifts > 0))
-    return np.ceil(rounds / each).astype(np.int64)
+def vans_for(stops: Floats, minutes: Floats, van: Van) -> int:
+    """For one depot, from each client's stops in a period and the van-minutes of one of them.
+
+    Clients of like minutes share rounds, all equally full, which are then packed into shifts.
+    """
+    order = np.argsort(minutes, kind="stable")
+    daily, minutes = stops[order] / van.days * (1 - ROUNDING), minutes[order]
+    filled = np.append(0, np.cumsum(daily * np.maximum(1 / van.capacity, minutes / van.shift_minutes)))
+    if not (rounds := math.ceil(filled[-1])):
+        return 0
+    packed, worked = min(rounds, _MOST_ROUNDS_PACKED), np.append(0, np.cumsum(daily * minutes))
+    lengths = np.diff(np.interp(np.linspace(0, filled[-1], packed + 1), filled, worked)) * (packed / rounds)
+    return int(np.ceil(pack_shifts(lengths, van.shift_minutes).max() * rounds / packed))
+
+
+def pack_shifts(minutes: Floats, shift: float) -> Offsets:
+    """The van, from 1, that drives each round, by first-fit decreasing."""
+    used, vans, count = np.zeros(len(minutes)), np.zeros(len(minutes), np.int64), 0
+    for at in np.argsort(-minutes, kind="stable"):
+        van = int(np.argmax(np.append(used[:count] + minutes[at] <= shift, True)))
+        used[van] += minutes[at]
+        vans[at], count = van + 1, max(count, van + 1)
+    return vans
 
 
 def _local_drives(roads: VanRoads, daily: Floats, van: Van) -> Floats:

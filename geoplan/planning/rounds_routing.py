@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan._util.arrays import Floats, Indices, Offsets, indices
+from geoplan._util.arrays import Floats, Indices, indices
 from geoplan._util.extras import import_pyvrp
 from geoplan._util.kernels import in_threads, thread_count
 from geoplan._util.progress import Update, stage
@@ -17,7 +17,7 @@ from geoplan.engine.control import Control, make_control
 from geoplan.errors import InputError, LimitError
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.snapping.positions import subdivided
-from geoplan.planning.rounds import VanRoads, draw_stops
+from geoplan.planning.rounds import VanRoads, draw_stops, pack_shifts
 from geoplan.planning.rounds_search import Visits, improved, nearby_groups, savings_rounds
 from geoplan.planning.travel import Travel
 from geoplan.routing.graph import Graph
@@ -183,16 +183,6 @@ def _paths(roads: VanRoads, backwards: Graph, home: int, rounds: list[Indices]) 
         for made, back in zip(nodes, returns, strict=True)
     )
     return [arcs[arcs < len(roads.split.tail)] for arcs in paths]
-
-
-def pack_shifts(minutes: Floats, shift: float) -> Offsets:
-    """The van, from 1, that drives each round, by first-fit decreasing."""
-    used, vans, count = np.zeros(len(minutes)), np.zeros(len(minutes), np.int64), 0
-    for at in np.argsort(-minutes, kind="stable"):
-        van = int(np.argmax(np.append(used[:count] + minutes[at] <= shift, True)))
-        used[van] += minutes[at]
-        vans[at], count = van + 1, max(count, van + 1)
-    return vans
 
 
 class _Lines:

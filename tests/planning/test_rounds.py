@@ -65,10 +65,21 @@ def test_a_day_is_whole_stops_with_the_weights_as_their_mean():
     assert days.mean(axis=0) == pytest.approx(daily, abs=0.04)
 
 
-def test_a_van_drives_whole_rounds():
-    # Ten rounds of 300 minutes, ten of 200, one and a bit, long ones that the shift ends, and none.
-    stops, minutes = np.array([600, 600, 65, 60, 0.0]), np.array([3000, 2000, 325, 1000, 0.0])
-    assert vans_for(5 * stops, 5 * minutes, Van(60, 3, days=5)).tolist() == [10, 5, 1, 3, 0]
+@pytest.mark.parametrize(
+    ("stops", "minutes", "vans"),
+    [
+        ([600], [5], 10),  # rounds of 300 minutes
+        ([600], [4], 5),  # of 240
+        ([600, 600], [5, 3], 10),  # of 300 and 180, which share a shift
+        ([65], [5], 1),
+        ([60], [16.5], 3),  # the shift ends these rounds
+        ([6e6], [4], 50_000),
+        ([0], [5], 0),
+        ([], [], 0),
+    ],
+)
+def test_a_van_drives_whole_rounds(stops, minutes, vans):
+    assert vans_for(5.0 * np.array(stops), np.array(minutes), Van(60, 3, days=5)) == vans
 
 
 def test_a_van_that_can_reach_no_stop_is_refused(grid_roads):

@@ -16,6 +16,7 @@ from geoplan.engine.control import Control, OutOfTimeError
 from geoplan.engine.covering.solver import Cover
 from geoplan.engine.enumeration import try_every_plan
 from geoplan.engine.pmedian.search import solve_pmedian
+from geoplan.engine.pmedian.seeding import Seeder
 from geoplan.engine.problem import LAST_DIGITS, Choice, Problem
 from geoplan.errors import LimitError
 
@@ -48,6 +49,8 @@ def solve_capacitated(
         return Choice(outcome.sites, outcome.lower_bound, assignment, objective=outcome.objective)
     if not rough and (tiny := try_every_plan(problem, control, capacity)) is not None:
         return tiny
+    if control.expired and decision is None and (standing := _as_it_stands(problem, start)) is not None:
+        return standing
     if len(clients) < len(assignment):
         weights, penalty = problem.weights[clients], problem.penalty[clients]
         problem = replace(problem, costs=problem.costs.of_clients(clients), weights=weights, penalty=penalty)
@@ -79,6 +82,20 @@ def solve_capacitated(
     assignment[clients] = np.append(best.sites, -1)[best.slot]
     bound = state.bound + constant + LAST_DIGITS * min(constant, 0.0)
     return Choice(best.sites, bound, assignment, details, best.cost + constant)
+
+
+def _as_it_stands(problem: Problem, start: Cover | None) -> Choice | None:
+    """The start with the trivial bound, where sharing out the demand anew would take long searches."""
+    if start is None or start.assignment is None or problem.costs.is_held:
+        return None
+    assignment, counted = start.assignment, problem.weights > 0
+    paid = np.where(assignment < 0, problem.penalty, problem.costs.along(assignment))
+    cost = float(problem.weights[counted] @ paid[counted]) + problem.site_cost(start.sites) + problem.constant
+    if math.isinf(cost):
+        return None
+    plain = problem.normalised()
+    bound = Seeder(plain, np.random.default_rng(0)).trivial_bound() + plain.constant
+    return Choice(start.sites, min(bound - LAST_DIGITS * abs(bound), cost), assignment, objective=cost)
 
 
 def _first_state(

@@ -92,3 +92,10 @@ def test_an_interruption_at_any_step_leaves_a_plan_and_a_true_bound(step, monkey
     answer = solve(costs, weights, checked_request(SITES, **terms), control)
     assert answer.details["stopped"] == "interrupted" and len(answer.sites) == 3
     assert 0 < answer.lower_bound <= plain_model.optimum(matrix, weights, **terms) <= answer.objective + 1e-6
+
+
+def test_with_no_time_at_all_the_first_plan_has_the_bound_of_every_site_open():
+    costs, matrix, weights, terms = question(0)
+    answer = solve(costs, weights, checked_request(SITES, **terms), Control(deadline=0.0))
+    assert (np.bincount(answer.assignment, weights, SITES) <= terms["capacity"]).all()
+    assert answer.lower_bound == pytest.approx(weights @ matrix.min(axis=1))
