@@ -5,8 +5,9 @@ python -m benchmarks.tables [--smoke] [--only trips|orders]
 
 import argparse
 import tempfile
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,10 +18,16 @@ import pyarrow.csv
 from scipy.spatial import KDTree
 
 import geoplan
-from benchmarks.common import DATA, Row, in_new_process, peak_gigabytes, print_rows, require, timed
-from benchmarks.snapping import write_orders
+from benchmarks.common import DATA, R, Row, in_new_process, peak_gigabytes, print_rows, require, timed
+from benchmarks.snapping import orders_on
 
 MOST_SECONDS, MOST_GIGABYTES, MOST_TIMES_GEOPANDAS = 30, 2, 5
+
+
+def measured(function: Callable[[], R]) -> tuple[R, float, float]:
+    """The result, the seconds on the clock, and those of CPU time."""
+    started = time.process_time()
+    return *timed(function), time.process_time() - started
 
 
 def write_trips(folder: Path, clients: int, sites: int, listed: int, *, wide: bool = False) -> None:
@@ -48,9 +55,9 @@ def write_trips(folder: Path, clients: int, sites: int, listed: int, *, wide: bo
     pyarrow.csv.write_csv(pa.table(columns), folder / "trips.csv")
 
 
-def solve_trips(folder: Path) -> tuple[float, float, float]:
+def solve_trips(folder: Path) -> tuple[float, float, float, float]:
     with warnings.catch_warnings(action="ignore", category=geoplan.GeoplanWarning):
-        plan, seconds = timed(
+        plan, seconds, cpu = measured(
             lambda: geoplan.Study(None, folder / "demand.csv", travel=folder / "trips.csv").solve(k=10)
         )
     gigabytes, found = peak_gigabytes(), plan.assignments.set_index("id")["minutes"]
@@ -60,7 +67,7 @@ def solve_trips(folder: Path) -> tuple[float, float, float]:
     else:
         nearest = table.set_index("minutes")[sites].min(axis=1)
     require(found.to_dict() == nearest.to_dict(), "a trip is not the table's shortest to an open site")
-    return plan.gap, seconds, gigabytes
+    return plan.gap, seconds, cpu, gigabytes
 
 
 def trips(folder: Path, *, smoke: bool) -> Iterator[Row]:
@@ -70,21 +77,19 @@ def trips(folder: Path, *, smoke: bool) -> Iterator[Row]:
         cases += [("long", 10_000, 500, 500), ("wide", 10_000, 500, 500), ("long", 50_000, 400, 100)]
     for number, (form, clients, sites, listed) in enumerate(cases):
         write_trips(folder, clients, sites, listed, wide=form == "wide")
-        gap, seconds, gigabytes = in_new_process(solve_trips, folder)
+        gap, seconds, cpu, gigabytes = in_new_process(solve_trips, folder)
         if smoke or number:
             yield Row(
                 f"A {form} CSV of {clients * listed:,} trips, {clients:,} customers × {sites} sites, k = 10",
                 f"read and solved in {MOST_SECONDS} s, {MOST_GIGABYTES} GB",
-                f"proven within {gap:.2%} in {seconds:.0f} s, {gigabytes:.1f} GB",
+                f"proven within {gap:.2%} in {seconds:.0f} s (CPU {cpu:.0f} s), {gigabytes:.1f} GB",
                 seconds <= MOST_SECONDS and gigabytes <= MOST_GIGABYTES,
             )
 
 
 def orders(folder: Path, *, smoke: bool) -> Iterator[Row]:
     city, count = ("Sample city", 5_000) if smoke else ("Porto", 500_000)
-    roads = geoplan.load_network(
-        geoplan.sample_city().network if smoke else DATA / "osm" / "porto_portugal.osm.pbf"
-    )
+    network = geoplan.sample_city().network if smoke else DATA / "osm" / "porto_portugal.osm.pbf"
     path = folder / "orders.csv"
 
     def by_geopandas() -> None:
@@ -93,19 +98,20 @@ def orders(folder: Path, *, smoke: bool) -> Iterator[Row]:
         gpd.GeoDataFrame(table, geometry=points).to_file(folder / f"{len(table)}.gpkg")
 
     def by_geoplan() -> geoplan.Plan:
-        plan = geoplan.Study(roads, path).solve(k=6)
+        plan = geoplan.Study(network, path).solve(k=6)
         plan.save(folder / "report")
         return plan
 
     # The smaller run warms both up.
-    for rows in [count] if smoke else [count // 10, count]:
-        weight = write_orders(path, roads, rows)[1]
-        (_, peer), (plan, seconds) = timed(by_geopandas), timed(by_geoplan)
+    for rows in [count] if smoke else [count // 5, count]:
+        weight = orders_on(network, path, rows)[1]
+        (_, peer, peer_cpu), (plan, seconds, cpu) = measured(by_geopandas), measured(by_geoplan)
     require(plan.served_weight + plan.unserved_weight == weight, "some of the orders' weight is lost")
     yield Row(
         f"{city}, {count:,} orders in a CSV to a saved report, k = 6",
         f"at most {MOST_TIMES_GEOPANDAS} times geopandas' time to read them and write a GeoPackage",
-        f"{seconds / peer:.1f} times ({seconds:.1f} s against {peer:.1f} s), proven within {plan.gap:.2%}",
+        f"{seconds / peer:.1f} times ({seconds:.1f} s against {peer:.1f} s; CPU {cpu:.1f} s against "
+        f"{peer_cpu:.1f} s), proven within {plan.gap:.2%}",
         seconds <= MOST_TIMES_GEOPANDAS * peer and plan.gap <= 0.001,
     )
 
