@@ -34,7 +34,6 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
         (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
         if scene:
             (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
-        if scene:
             write_geopackage(scene, folder / "plan.gpkg")
         for job in jobs:
             job.result()
