@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 from geoplan.record import PlanRecord
 from geoplan.report.content.numbers import NONE, decimals_for, exact, fixed
@@ -10,6 +11,8 @@ from geoplan.report.content.text import in_sentence
 
 WAYS = {"outbound": "from the depot", "inbound": "to the depot", "round-trip": "from the depot and back"}
 _WEIGHTS = {"weight": "", "floor_m2": "m² of floor space", "population": "people", "pop": "people"}
+# A report asks for them some seventy times.
+_KNOWN = WeakKeyDictionary[PlanRecord, "Terms"]()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +54,12 @@ class Terms:
 
     @classmethod
     def of(cls, record: PlanRecord) -> "Terms":
+        if record not in _KNOWN:
+            _KNOWN[record] = cls._read(record)
+        return _KNOWN[record]
+
+    @classmethod
+    def _read(cls, record: PlanRecord) -> "Terms":
         setting = record.settings.get
         by_time, limit, rounds = setting("metric") != "distance", setting("max_travel"), bool(setting("van"))
         travel_unit, weight_unit = "min" if by_time else "km", _weight_unit(setting("weight") or "")
