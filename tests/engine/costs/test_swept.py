@@ -14,8 +14,8 @@ from geoplan.engine.pmedian.search import first_plan, solve_pmedian
 from geoplan.engine.problem import Problem, Quota
 from geoplan.routing.graph import Graph
 from tests.engine.costs.test_costs import DIRECTIONS, random_roads
-from tests.engine.pmedian.test_aggregation import cut_streets
-from tests.engine.pmedian.test_search import brute_force, cost_of, random_problem
+from tests.engine.pmedian.test_aggregation import check_against_brute_force, cut_streets
+from tests.engine.pmedian.test_search import brute_force, random_problem
 
 pytestmark = pytest.mark.parametrize("direction", DIRECTIONS)
 
@@ -137,14 +137,7 @@ def test_a_search_on_sweeps_and_aggregates_finds_and_proves_the_optimum(directio
     monkeypatch.setattr("geoplan.engine.pmedian.pricing._SITES_WORTH_A_GROUP", 0)
     monkeypatch.setattr("geoplan.engine.costs.swept._SITES_PER_GROUP", 3)
     for seed in range(20):
-        rng = np.random.default_rng(seed)
-        costs, matrix = cut_streets(rng, direction)
-        limit = rng.choice([np.inf, np.inf, 20])
-        problem, matrix = random_problem(rng, within(costs, limit)), np.where(matrix > limit, np.inf, matrix)
-        outcome, optimum = solve_pmedian(problem, Control(gap=0, seed=seed)), brute_force(problem, matrix)
-        assert outcome.objective == pytest.approx(cost_of(problem, matrix, outcome.sites))
-        assert outcome.objective == pytest.approx(optimum)
-        assert optimum * (1 - 1e-8) <= outcome.lower_bound <= optimum * (1 + 1e-14)
+        check_against_brute_force(seed, direction)
 
 
 def test_with_no_time_at_all_the_bound_is_valid_and_more_than_trivial(direction):

@@ -49,12 +49,16 @@ def test_a_search_that_starts_on_aggregates_is_proven_on_every_client(monkeypatc
         Aggregation, "disaggregated", lambda *given: carried.append(1) or disaggregate(*given)
     )
     for seed in range(90):
-        rng = np.random.default_rng(seed)
-        costs, matrix = cut_streets(rng, DIRECTIONS[seed % 3])
-        limit = rng.choice([np.inf, np.inf, 20])
-        problem, matrix = random_problem(rng, within(costs, limit)), np.where(matrix > limit, np.inf, matrix)
-        outcome, optimum = solve_pmedian(problem, Control(gap=0, seed=seed)), brute_force(problem, matrix)
-        assert outcome.objective == pytest.approx(cost_of(problem, matrix, outcome.sites))
-        assert outcome.objective == pytest.approx(optimum)
-        assert optimum * (1 - 1e-8) <= outcome.lower_bound <= optimum * (1 + 1e-14)
+        check_against_brute_force(seed, DIRECTIONS[seed % 3])
     assert len(carried) > 10
+
+
+def check_against_brute_force(seed, direction):
+    rng = np.random.default_rng(seed)
+    costs, matrix = cut_streets(rng, direction)
+    limit = rng.choice([np.inf, np.inf, 20])
+    problem, matrix = random_problem(rng, within(costs, limit)), np.where(matrix > limit, np.inf, matrix)
+    outcome, optimum = solve_pmedian(problem, Control(gap=0, seed=seed)), brute_force(problem, matrix)
+    assert outcome.objective == pytest.approx(cost_of(problem, matrix, outcome.sites))
+    assert outcome.objective == pytest.approx(optimum)
+    assert optimum * (1 - 1e-8) <= outcome.lower_bound <= optimum * (1 + 1e-14)
