@@ -18,9 +18,9 @@ NAMES = (
     "cost_model",
     "sweep",
     "report",
-    "planar_speed",
-    "planar_quality",
-    "planar_stages",
+    "planar.speed",
+    "planar.quality",
+    "planar.stages",
 )
 
 failed = []

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import geoplan
+from benchmarks.cities import roads_of
 from benchmarks.common import Row, print_rows, require, timed
 from benchmarks.goals import sample_study
-from benchmarks.planar_cities import roads_of
 from benchmarks.scale import at_junctions
 
 

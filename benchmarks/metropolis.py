@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 import geoplan
+from benchmarks.cities import file_of, roads_of
 from benchmarks.common import Row, peak_gigabytes, print_rows, require, timed
-from benchmarks.planar_cities import file_of, roads_of
 from benchmarks.scale import at_junctions
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control

@@ -11,10 +11,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import geoplan
+from benchmarks.cities import roads_of
 from benchmarks.common import Row, require, timed
 from benchmarks.goals import spopt_objective
 from benchmarks.instances import published
-from benchmarks.planar_cities import roads_of
 
 
 class Result(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import geoplan
+from benchmarks.cities import file_of
 from benchmarks.common import DATA, Row, print_rows, require
-from benchmarks.planar_cities import file_of
 
 TOLERANCE = 0.1
 STOP_MINUTES = 2

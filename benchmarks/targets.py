@@ -32,8 +32,7 @@ PARTS: dict[str, list[Part]] = {
     "optima": [lambda: optima.or_library(None), lambda: optima.tsplib(("fl1400", "pcb3038", "usa13509"))],
     "new-york": [
         lambda: scale.metropolis("New York", 2000, (20, 100), Run(0.002, 60, 3)),
-        lambda: scale.metropolis("New York", None, (100, 1000), Run(0.01, 300, 8)),
-        lambda: scale.metropolis("New York", None, (20,), Run(1, 300, 8)),
+        lambda: scale.metropolis("New York", None, (1000,), Run(0.01, 300, 8)),
     ],
     "demand": [lambda: scale.ten_times_the_demand("Sample city", 100_000)],
     "start": [start_up],

@@ -19,9 +19,9 @@ from geoplan.planning.costing import Costing
 from geoplan.planning.lookup import check_names
 from geoplan.planning.planner import best_plan, given_plan
 from geoplan.planning.question import PerSite, Question
-from geoplan.planning.sources import read_travel
 from geoplan.planning.sweeping import sweep_plans
-from geoplan.planning.travel import UNITS, Travel
+from geoplan.planning.travel.base import UNITS, Travel
+from geoplan.planning.travel.sources import read_travel
 from geoplan.sweep import Sweep
 from geoplan.van import Van
 

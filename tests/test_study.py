@@ -201,7 +201,7 @@ def test_travel_costs_are_found_once(gridtown, monkeypatch):
 
 
 def test_a_plan_does_not_depend_on_the_questions_before_it(grid_roads, table, monkeypatch):
-    monkeypatch.setattr("geoplan.planning.road_travel._QUICKLY_SEARCHED", 0)
+    monkeypatch.setattr("geoplan.planning.travel.roads._QUICKLY_SEARCHED", 0)
     study = Study(grid_roads, demand=orders(), candidates=lots())
     first = study.solve(k=3, gap=0)
     study.sweep([1, 2])

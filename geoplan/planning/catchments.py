@@ -12,7 +12,7 @@ from geoplan.engine.request import Request
 from geoplan.engine.service import serve
 from geoplan.planning.lookup import ids_at
 from geoplan.planning.question import Question
-from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.travel.roads import RoadTravel
 from geoplan.routing.graph import Graph
 from geoplan.routing.paths import shortest_forest
 

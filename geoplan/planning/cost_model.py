@@ -13,7 +13,7 @@ from geoplan._util.arrays import Floats, indices
 from geoplan._util.checks import number, one_of
 from geoplan.engine.request import Names
 from geoplan.errors import InputError
-from geoplan.planning.travel import DIRECTIONS, UNITS, Travel
+from geoplan.planning.travel.base import DIRECTIONS, UNITS, Travel
 from geoplan.van import Van
 
 R = TypeVar("R")

@@ -22,8 +22,8 @@ from geoplan.planning.cost_model import candidates_supply
 from geoplan.planning.lookup import ids_at
 from geoplan.planning.notes import SMALL_ISLAND, left_on_islands, plan_notes
 from geoplan.planning.question import Question
-from geoplan.planning.rounds import vans_for
-from geoplan.planning.travel import UNITS, Travel
+from geoplan.planning.rounds.estimate import vans_for
+from geoplan.planning.travel.base import UNITS, Travel
 from geoplan.record import SITE_COMPONENTS, PlanRecord, WhatIf
 
 _DEMAND_COLUMNS = ["id", "weight", "snap_m"]
@@ -102,7 +102,7 @@ class Costing:
         return areas
 
     def rounds(self, seed: Any, time_limit: Any) -> gpd.GeoDataFrame:
-        from geoplan.planning.rounds_routing import route_day
+        from geoplan.planning.rounds.routing import route_day
 
         if (van := self.question.van) is None:
             raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 
 from geoplan._util.arrays import Indices, Mask
 from geoplan.planning.cost_model import once_for_each_study
-from geoplan.planning.travel import Travel
+from geoplan.planning.travel.base import Travel
 
 
 @once_for_each_study

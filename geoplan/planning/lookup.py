@@ -16,7 +16,7 @@ from geoplan._util.files import input_files
 from geoplan.engine.request import Names
 from geoplan.errors import InputError, warn
 from geoplan.ingest.tables.numbers import column_as_numbers
-from geoplan.planning.travel import Travel
+from geoplan.planning.travel.base import Travel
 
 
 class SiteLookup:

@@ -23,8 +23,8 @@ from geoplan.errors import InfeasibleError, InputError
 from geoplan.planning.cost_model import candidates_supply, once_for_each_study, refuse_unstocked
 from geoplan.planning.islands import on_small_islands
 from geoplan.planning.lookup import SiteLookup, numeric_column
-from geoplan.planning.rounds import drive_for
-from geoplan.planning.travel import Travel
+from geoplan.planning.rounds.estimate import drive_for
+from geoplan.planning.travel.base import Travel
 from geoplan.record import SITE_COMPONENTS
 from geoplan.van import Van
 

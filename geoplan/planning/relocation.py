@@ -12,7 +12,7 @@ from geoplan.engine.answer import Answer
 from geoplan.engine.request import Request
 from geoplan.planning.cost_model import supply_legs
 from geoplan.planning.question import Question
-from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.travel.roads import RoadTravel
 
 _ROUNDS_OF_PRICES = 30
 

@@ -24,7 +24,7 @@ from geoplan.errors import InputError
 from geoplan.ingest.planarise.crossings import PlaneStreets, plane_streets
 from geoplan.planning.cost_model import once_for_each_study
 from geoplan.planning.question import Question
-from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.travel.roads import RoadTravel
 from geoplan.routing.plane import Plane
 
 # Up to this many searches, one matrix for all runs and questions is quicker than one for each coreset.

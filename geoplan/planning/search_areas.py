@@ -15,7 +15,7 @@ from geoplan.engine.request import Request
 from geoplan.errors import InputError
 from geoplan.planning.question import Question
 from geoplan.planning.relocation import Relocation
-from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.travel.roads import RoadTravel
 
 # Region growing starts from the depot and from junctions drawn all over the network, so that it also finds
 # a separate area. It passes through junctions that are a little too dear, such as those in a cul-de-sac.

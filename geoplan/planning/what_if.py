@@ -16,7 +16,7 @@ from geoplan.engine.request import Request
 from geoplan.planning.catchments import nearest_demand, request_at_junctions
 from geoplan.planning.preferences import groups_of, offers_of, thinned
 from geoplan.planning.question import Question
-from geoplan.planning.road_travel import RoadTravel
+from geoplan.planning.travel.roads import RoadTravel
 from geoplan.record import SITE_COMPONENTS, PlanRecord, WhatIf
 
 _MOST_SITES, _ALTERNATIVES, _ALL_UP_TO = 300, 36, 48

@@ -23,8 +23,8 @@ from geoplan.ingest.snapping.positions import Positions
 from geoplan.ingest.snapping.projected import ProjectedStreets
 from geoplan.ingest.snapping.rows import Snapped, Spots, find_spots, shared_spots, snapped_rows, whole_rows
 from geoplan.ingest.tables.crs import LONLAT, degrees_as_metres, in_lonlat
+from geoplan.ingest.tables.formats.layers import table_from_frame
 from geoplan.ingest.tables.headings import matching
-from geoplan.ingest.tables.layers import table_from_frame
 from geoplan.ingest.tables.locations import Locations, find_layout, read_locations
 from geoplan.ingest.tables.lookup import looked_up
 from geoplan.ingest.tables.numbers import NumberReader

@@ -21,8 +21,8 @@ from geoplan.ingest.snapping.inputs import CANDIDATE_WORDS, Reader, keyword
 from geoplan.ingest.snapping.joining import find_ids, joined, metres_between, namesakes, renamed
 from geoplan.ingest.snapping.rows import Snapped
 from geoplan.ingest.tables.crs import LONLAT
+from geoplan.ingest.tables.formats.layers import table_from_frame
 from geoplan.ingest.tables.headings import heading_for
-from geoplan.ingest.tables.layers import table_from_frame
 from geoplan.ingest.tables.locations import find_layout, no_coordinates
 from geoplan.ingest.tables.numbers import NumberReader
 from geoplan.ingest.tables.sources import open_table

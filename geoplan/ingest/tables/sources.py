@@ -20,13 +20,13 @@ from geoplan.ingest.gdal_files import (
     zipped_address,
     zipped_shapefiles,
 )
-from geoplan.ingest.tables.geojson import is_json, read_geojson
-from geoplan.ingest.tables.kml import read_kml
-from geoplan.ingest.tables.layers import read_layer, read_parquet, table_from_frame
+from geoplan.ingest.tables.formats.geojson import is_json, read_geojson
+from geoplan.ingest.tables.formats.kml import read_kml
+from geoplan.ingest.tables.formats.layers import read_layer, read_parquet, table_from_frame
+from geoplan.ingest.tables.formats.text import read_text
+from geoplan.ingest.tables.formats.workbook import read_workbook
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.table import Table, check_size, choose_by_name, damaged
-from geoplan.ingest.tables.text import read_text
-from geoplan.ingest.tables.workbook import read_workbook
 
 _FORMATS = "CSV, TSV, xlsx, Parquet, GeoJSON, GeoPackage, Shapefile, FlatGeobuf or KML"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"

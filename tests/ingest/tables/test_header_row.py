@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from geoplan import InputError
-from geoplan.ingest.tables import workbook
+from geoplan.ingest.tables.formats import workbook
 from tests.ingest.tables.orders import IDS, LAT, LON, assert_clean, rows, save
 
 BY_PLACE = {"column 1": "id", "column 2": "lat", "column 3": "lon"}

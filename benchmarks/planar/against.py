@@ -1,6 +1,6 @@
 """Each scheme's CPU time, with planarising, repair and proof, over that of another checkout.
 
-    python -m benchmarks.planar_against FOLDER [--city NAME] [--metric NAME] [--candidates WORD]
+    python -m benchmarks.planar.against FOLDER [--city NAME] [--metric NAME] [--candidates WORD]
 
 It fails above 1.5 times. `git worktree add FOLDER 2b9ce24` makes a checkout of the first release.
 """
@@ -12,8 +12,8 @@ import warnings
 from pathlib import Path
 from subprocess import PIPE, Popen
 
+from benchmarks.cities import METHODS, demand_of, file_of, sized, study_of
 from benchmarks.common import print_table
-from benchmarks.planar_cities import METHODS, demand_of, file_of, sized, study_of
 
 MOST = 1.5
 # Each line of input is one solve in a new study. Only public names are used, which every release has.
@@ -48,7 +48,7 @@ def main() -> None:
     # Python looks in its working folder first, so each process imports that checkout's geoplan.
     timers = [
         Popen([sys.executable, "-c", TIMER], stdin=PIPE, stdout=PIPE, cwd=folder, text=True)
-        for folder in (Path(__file__).parents[1], options.folder)
+        for folder in (Path(__file__).parents[2], options.folder)
     ]
 
     def row(city: str) -> list[str]:

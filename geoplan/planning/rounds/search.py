@@ -10,7 +10,7 @@ from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
 from geoplan._util.extras import import_pyvrp
 from geoplan.engine.control import Control
 from geoplan.errors import LimitError
-from geoplan.planning.rounds import Chains
+from geoplan.planning.rounds.estimate import Chains
 from geoplan.routing.nearby import Nearest
 from geoplan.van import Van
 

@@ -13,9 +13,9 @@ from geoplan.errors import InputError
 from geoplan.ingest.load import load_network
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import make_reader, place
-from geoplan.planning.road_travel import RoadTravel
-from geoplan.planning.table_reading import read_table_travel
-from geoplan.planning.travel import DIRECTIONS, UNITS, Travel
+from geoplan.planning.travel.base import DIRECTIONS, UNITS, Travel
+from geoplan.planning.travel.roads import RoadTravel
+from geoplan.planning.travel.table_reading import read_table_travel
 
 # The arguments that may be files.
 _SOURCES = (

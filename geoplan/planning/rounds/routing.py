@@ -17,9 +17,9 @@ from geoplan.engine.control import Control, make_control
 from geoplan.errors import InputError, LimitError
 from geoplan.ingest.roads.area import step_km
 from geoplan.ingest.snapping.positions import subdivided
-from geoplan.planning.rounds import VanRoads, draw_stops, pack_shifts
-from geoplan.planning.rounds_search import Visits, improved, nearby_groups, savings_rounds
-from geoplan.planning.travel import Travel
+from geoplan.planning.rounds.estimate import VanRoads, draw_stops, pack_shifts
+from geoplan.planning.rounds.search import Visits, improved, nearby_groups, savings_rounds
+from geoplan.planning.travel.base import Travel
 from geoplan.routing.graph import Graph
 from geoplan.routing.nearby import nearest_targets, shortest_paths
 from geoplan.van import Van

@@ -1,6 +1,6 @@
 """Each planar stage against its plain alternative, with every junction as demand and site.
 
-    python -m benchmarks.planar_stages [--stage NAME] [--city NAME] [-k K] [--seeds N] [--smoke]
+    python -m benchmarks.planar.stages [--stage NAME] [--city NAME] [-k K] [--seeds N] [--smoke]
 
 A positive "advantage" is how much cheaper, on all the demand, the planar stage's plan is.
 """
@@ -12,9 +12,9 @@ from itertools import product
 
 import numpy as np
 
+from benchmarks.cities import every_junction
 from benchmarks.common import print_table
-from benchmarks.planar_cities import every_junction
-from benchmarks.planar_regions import improve_by_regions
+from benchmarks.planar.regions import improve_by_regions
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts

@@ -19,7 +19,7 @@ import shapely
 
 from geoplan._util.text import counted
 from geoplan.errors import InputError
-from geoplan.ingest.tables.layers import table_from_frame
+from geoplan.ingest.tables.formats.layers import table_from_frame
 from geoplan.ingest.tables.table import Faults, Table, check_size, choose_by_name, damaged, listed, quoted
 
 # A parsed document takes this many times the memory of a text table of the same size.

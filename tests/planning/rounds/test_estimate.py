@@ -6,8 +6,8 @@ import pytest
 
 import geoplan
 from geoplan.errors import InputError
-from geoplan.planning import rounds
-from geoplan.planning.rounds import Chains, draw_stops, drive_for, vans_for
+from geoplan.planning.rounds import estimate as rounds
+from geoplan.planning.rounds.estimate import Chains, draw_stops, drive_for, vans_for
 from geoplan.van import Van
 from tests.gridtown import lots, orders
 

@@ -11,12 +11,12 @@ import pyproj
 import shapely
 
 from geoplan.errors import InputError
+from geoplan.ingest.tables.formats.json_dialects import esri_crs, esri_features, is_esri, overpass_features
+from geoplan.ingest.tables.formats.layers import table_from_frame
+from geoplan.ingest.tables.formats.text import find_encoding
 from geoplan.ingest.tables.headings import matching
-from geoplan.ingest.tables.json_dialects import esri_crs, esri_features, is_esri, overpass_features
-from geoplan.ingest.tables.layers import table_from_frame
 from geoplan.ingest.tables.options import TableOptions
 from geoplan.ingest.tables.table import Faults, Table, check_size, damaged, quoted
-from geoplan.ingest.tables.text import find_encoding
 
 # Parsed JSON takes this many times the memory of a text table of the same size.
 _JSON_OVERHEAD = 4

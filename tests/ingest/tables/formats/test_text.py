@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geoplan import InputError
-from geoplan.ingest.tables import text
+from geoplan.ingest.tables.formats import text
 from geoplan.ingest.tables.options import TableOptions
 
 CELLS = [

@@ -1,6 +1,6 @@
 """What each scheme's own sites cost, before repair, over a proven lower bound on the optimum.
 
-    python -m benchmarks.planar_quality [--part NAME] [--city NAME] [--candidates WORD] [--seeds N] [--smoke]
+    python -m benchmarks.planar.quality [--part NAME] [--city NAME] [--candidates WORD] [--seeds N] [--smoke]
 
 "roads" fails if a median on the real roads is above 1.02, and "epsilon" if a run of the paper's form is
 beyond 1 + ε on the plane graph. "many" has enough sites for regions, and so for extra sites.
@@ -17,8 +17,8 @@ from unittest.mock import patch
 import numpy as np
 
 import geoplan
+from benchmarks.cities import METHODS, sized, study_of
 from benchmarks.common import print_table, require
-from benchmarks.planar_cities import METHODS, sized, study_of
 from geoplan._util.arrays import indices
 from geoplan.engine.control import Control
 from geoplan.engine.costs.matrix import MatrixCosts

@@ -1,6 +1,6 @@
 """How long planarising, each scheme and a metropolis's facility coreset take, warm.
 
-    python -m benchmarks.planar_speed [--smoke]
+    python -m benchmarks.planar.speed [--smoke]
 
 It fails if the coreset keeps more than a tenth of New York, or if hundreds of sites make only one region.
 """
@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 import geoplan
+from benchmarks.cities import every_junction, roads_of, study_of
 from benchmarks.common import print_table, timed
-from benchmarks.planar_cities import every_junction, roads_of, study_of
 from geoplan.engine.control import Control
 from geoplan.engine.planar.reduction import reduce_instance
 

@@ -21,8 +21,8 @@ from geoplan.ingest.placement import Placement, Places
 from geoplan.ingest.tables.options import spelled
 from geoplan.ingest.tables.table import listed, quoted
 from geoplan.ingest.tables.travel import LEGS
-from geoplan.planning.road_travel import RoadTravel
-from geoplan.planning.travel import UNITS, Pairs, Travel
+from geoplan.planning.travel.base import UNITS, Pairs, Travel
+from geoplan.planning.travel.roads import RoadTravel
 from geoplan.routing.graph import Graph
 
 # A table with fewer than this share of the pairs, and more pairs than this, is not filled out to a matrix.

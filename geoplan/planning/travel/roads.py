@@ -18,7 +18,7 @@ from geoplan.errors import LimitError
 from geoplan.ingest.network import RoadNetwork
 from geoplan.ingest.placement import Placement
 from geoplan.ingest.tables.table import MAX_ROWS
-from geoplan.planning.travel import UNITS, Pairs, Travel
+from geoplan.planning.travel.base import UNITS, Pairs, Travel
 from geoplan.routing.graph import Graph
 
 # The least that a search holds, however few travel costs it keeps at a time.

@@ -8,7 +8,7 @@ import shapely
 
 from geoplan import GeoplanWarning, InputError, Study
 from geoplan.engine.control import make_control
-from geoplan.planning.sources import read_travel
+from geoplan.planning.travel.sources import read_travel
 from tests.ingest.snapping.sketch import block, network, points, way
 
 LOTS = points((0, 0), (400, 100), id=[1, 2], name=["Mill", "Port"], opening_cost=[5, 7], Rent=[1, 2])

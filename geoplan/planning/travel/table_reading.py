@@ -19,8 +19,8 @@ from geoplan.ingest.tables.lookup import find_codes, loose_form
 from geoplan.ingest.tables.table import SHOWN, Faults, as_text, listed, quoted
 from geoplan.ingest.tables.travel import LEGS, Trips, read_trips
 from geoplan.ingest.tables.travel_ids import Ends, Match, find_ends, match, refuse_unknown
-from geoplan.planning.table_travel import Leg, TableTravel
-from geoplan.planning.travel import UNITS
+from geoplan.planning.travel.base import UNITS
+from geoplan.planning.travel.table import Leg, TableTravel
 
 NO_TRIP = "no trip in the travel table"
 _SHARE_ROUNDING = 1e-6

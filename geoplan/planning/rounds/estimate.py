@@ -15,7 +15,7 @@ from geoplan.engine.costs.drive import Drive
 from geoplan.errors import InputError
 from geoplan.ingest.roads.streets import Streets
 from geoplan.ingest.snapping.positions import SplitGraph
-from geoplan.planning.travel import Travel
+from geoplan.planning.travel.base import Travel
 from geoplan.routing.graph import Graph
 from geoplan.routing.nearby import nearest_targets
 from geoplan.routing.paths import shortest_forest

@@ -10,9 +10,9 @@ import pytest
 import shapely
 
 from geoplan import GeoplanWarning, InputError, Study, load_plan
-from geoplan.ingest.tables import text
-from geoplan.planning import table_travel
-from geoplan.planning.sources import read_travel
+from geoplan.ingest.tables.formats import text
+from geoplan.planning.travel import table as table_travel
+from geoplan.planning.travel.sources import read_travel
 from tests.ingest.snapping.sketch import block, network, points
 
 SITES, CLIENTS = ["North - East", "Mill", "007"], ["a", "b", "c", "01"]

@@ -13,9 +13,10 @@ import shapely
 import geoplan
 from geoplan._util.progress import display
 from geoplan.errors import GeoplanError, InputError, LimitError
-from geoplan.planning import rounds_routing, rounds_search
-from geoplan.planning.rounds import pack_shifts
-from geoplan.planning.rounds_routing import route_day
+from geoplan.planning.rounds import routing as rounds_routing
+from geoplan.planning.rounds import search as rounds_search
+from geoplan.planning.rounds.estimate import pack_shifts
+from geoplan.planning.rounds.routing import route_day
 from geoplan.van import Van
 from tests.gridtown import LOTS, lots, node, orders, place, trips_from
 

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from geoplan import InputError
-from geoplan.ingest.tables import workbook
+from geoplan.ingest.tables.formats import workbook
 from tests.ingest.tables.orders import assert_clean, rows, save, save_sheets
 
 
