@@ -211,7 +211,7 @@ PARTS: dict[str, list[Part]] = {
     "coverage": [partial(_on_new_york, k=20, goal="coverage", max_travel=limit) for limit in (15, 20, 25)],
     "fewest": [partial(_on_new_york, goal="fewest", max_travel=30, share=share) for share in (1, 0.9)],
     "minimax": [partial(_on_new_york, k=20, goal="minimax")],
-    "share": [partial(_on_new_york, k=20, max_travel=30, share=0.95)],
+    "share": [partial(_on_new_york, k=20, max_travel=m, share=s) for m, s in ((30, 0.95), (25, 0.89))],
     "columbus": [partial(street_grid, "Columbus", k, delays=on) for on in (True, False) for k in (10, 20)],
     "time-limit": [
         partial(time_limits, "Porto", None, "round-trip", 10),

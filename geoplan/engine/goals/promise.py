@@ -26,8 +26,9 @@ from geoplan.engine.site_tree import Node, explore
 
 MULTIPLIER = "share_multiplier"
 _MOST_ROUNDS, _ROUNDS_BEFORE_COVERING = 10, 4
-_RISE = 6.0  # of the surcharge, until some plan keeps the promise
-_SHARE_OF_GAP = 0.3  # for each relaxed problem; the rest is for the duality gap
+_LEAST_RISE, _MOST_RISE = 1.5, 6.0  # of the surcharge, until some plan keeps the promise
+_ROUGH_GAP, _FULL_GAP = 0.5, 0.7  # of the gap, for each relaxed problem; the rest is for the duality gap
+_NEAR_MISS = 0.05  # of the allowance: a plan that is this much too late is mended before another round
 _WORTH_A_ROUND = 0.1  # of the gap that is left
 # Unless a proof is asked for, the nodes may span this many client-site pairs, each counting as at least some.
 _PAIRS_BRANCHED, _PAIRS_OF_A_NODE = 1e7, 1e5
@@ -110,6 +111,9 @@ class _Search:
                 self._start_from_a_cover()
             value, line = self._relax(node, surcharge, rough=True)
             bound, sites[line.excess > 0] = max(bound, value), line.plan.sites
+            nearly = 0 < line.excess < _NEAR_MISS * self._promise.allowance
+            if nearly and math.isinf(self.best.objective) and node.undecided.any():
+                self._mend(line.plan.sites, bound)
             if bound >= self._enough() or self._control.expired or math.isinf(line.cost):
                 break
             # Rough searches prove little, so it is their plans that tell when no surcharge would do better.
@@ -130,7 +134,10 @@ class _Search:
         cost, excess = np.array([line[:2] for line in self._known(node)]).T
         late, kept = excess > 0, excess <= 0
         if not kept.any():
-            return _RISE * surcharge or float(cost.min() / self._problem.weights.sum()) or 1.0, math.inf
+            # Twice as far as the late weight would take to go if it kept falling at its mean pace so far.
+            gone = float(excess.max() - excess.min())
+            rise = min(max(1 + 2 * excess.min() / gone, _LEAST_RISE), _MOST_RISE) if gone else _MOST_RISE
+            return rise * surcharge or float(cost.min() / self._problem.weights.sum()) or 1.0, math.inf
         crossings = (cost[kept] - cost[late, None]) / (excess[late, None] - excess[kept])
         surcharges = np.append(0.0, crossings[crossings > 0])
         least = (cost + surcharges[:, None] * excess).min(axis=1)
@@ -142,11 +149,13 @@ class _Search:
         charged, known = surcharge * promise.allowance, self._known(node)
         near = min(known, key=lambda line: line.cost + surcharge * line.excess, default=None)
         share = 1.0 if near is None or charged == 0 else near.cost / (near.cost + charged)
-        gap = self._control.gap * share * (_SHARE_OF_GAP if rough else 1 - _SHARE_OF_GAP)
+        gap = self._control.gap * share * (_ROUGH_GAP if rough else _FULL_GAP)
         step = self._control.for_step(gap=gap, share_of_time=0.5 if rough else 1.0)
         if capacity is None:
             start = near.plan.sites if near else task.start if self._cover is None else self._cover.sites
-            choice = solve_pmedian(problem, step, start=start)
+            choice = solve_pmedian(
+                problem, step, start=start, rough=gap > 0 and math.prod(problem.costs.shape) > _PAIRS_BRANCHED
+            )
             site, cost = problem.costs.nearest(choice.sites)
             choice = replace(choice, assignment=np.where(cost <= problem.penalty, site, np.int32(-1)))
         else:

@@ -53,12 +53,17 @@ _CANCELLING = 100  # a negative constant this many times the objective costs the
 _NODES_GROWTH = 8  # HiGHS restarts each time, so its limit grows fast
 
 
-def solve_pmedian(problem: Problem, control: Control, *, start: Indices | None = None) -> Choice:
-    """The best sites found and a lower bound. ``start`` comes from a similar problem."""
+def solve_pmedian(
+    problem: Problem, control: Control, *, start: Indices | None = None, rough: bool = False
+) -> Choice:
+    """The best sites found and a lower bound. ``start`` comes from a similar problem.
+
+    A ``rough`` search ends when the bound of the relaxation stalls.
+    """
     search = _Search(problem.normalised(), control, start)
     trivial = search.incumbent.bound
     with suppress(OutOfTimeError):
-        search.run()
+        search.run(rough=rough)
     if search.incumbent.bound <= trivial and not search.incumbent.proven:
         search.incumbent.prove(search.seeder.district_bound(search.incumbent))
     choice = search.outcome()
@@ -125,7 +130,7 @@ class _Search:
         """Small problems are solved outright, since that takes no time that anyone would notice."""
         return 0.0 if self.work < _FREE_WORK else self.control.gap
 
-    def run(self) -> None:
+    def run(self, *, rough: bool = False) -> None:
         incumbent = self.incumbent
         if incumbent.proven:
             return
@@ -136,6 +141,8 @@ class _Search:
             aggregated = Aggregation.of(incumbent, self.seeder.rng)
             master = self.begin() if aggregated is None else self.begin_with(aggregated)
         self.raise_bound(master)
+        if rough:
+            return
         if not incumbent.within(self.gap):
             self.close_gap(master)
         elif master.rounds and aggregated is None:  # else the aggregates have had their dives, for less
