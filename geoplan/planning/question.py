@@ -306,8 +306,8 @@ class Question:
         if wanted > on_roads * (1 + ROUNDING):
             raise InfeasibleError(
                 f"No plan exists: share={share:g} asks for a weight of {figure(wanted)}, but only "
-                f"{figure(on_roads)} can be reached {self.travel.how_reached}. Lower share, or leave it out "
-                "to serve all of that."
+                f"{figure(on_roads)} {self.travel.how_placed}. Lower share, or leave it out to serve "
+                "all the demand that can be reached."
             )
         return min(1.0, wanted / on_roads)
 

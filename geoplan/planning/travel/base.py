@@ -49,9 +49,9 @@ class Travel(ABC):
         Which candidates are today's depots, and which ``allowed`` bars from being new sites.
     unplaced, unplaced_sites
         Demand (``id``, ``weight``, ``reason``) and candidates' ids that the engine never sees.
-    why_left_out, how_reached, how_to_link
-        For messages: what is wrong with one of ``unplaced_sites``, with the remedy; where trips are sought;
-        and the remedy where there is none.
+    why_left_out, how_placed, how_reached, how_to_link
+        For messages: what is wrong with one of ``unplaced_sites``, with the remedy; what holds for the
+        demand that is placed; where trips are sought; and the remedy where there is none.
     roads
         The network, if there is one, though the trips may come from a table.
     notes, settings
@@ -61,6 +61,7 @@ class Travel(ABC):
     """
 
     why_left_out: str
+    how_placed: str
     how_reached: str
     how_to_link: str
 

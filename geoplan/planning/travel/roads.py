@@ -33,6 +33,7 @@ _SECONDS_TO_CONCLUDE_PER_NODE = 3.5e-6
 class RoadTravel(Travel):
     roads: RoadNetwork
     why_left_out = "lies too far from a road: correct its coordinates, or raise max_snap"
+    how_placed = "lies within max_snap of a road"
     how_reached, how_to_link = "by road", "Check the coordinates, or load roads that link them."
 
     def __init__(self, placement: Placement, metric: str, direction: str) -> None:

@@ -92,6 +92,7 @@ class TableTravel(Travel):
     """``legs`` has the table's trips by their name in ``LEGS``, or a phrase on why it has none."""
 
     why_left_out = "has no trip in the travel table: add its trips"
+    how_placed = "has trips in the travel table"
     how_reached, how_to_link = "in the travel table", "Add those trips to the travel table."
 
     def __init__(self, places: Places, legs: Mapping[str, Leg | str], metric: str, direction: str) -> None:
