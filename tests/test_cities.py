@@ -1,8 +1,10 @@
 """The whole path on real extracts. The large ones are planned by ``benchmarks.command``."""
 
 import numpy as np
+import osmium
 import pandas as pd
 import pytest
+from osmium.osm import NODE, WAY
 
 import geoplan
 from tests.gridtown import trips_from
@@ -17,13 +19,26 @@ def porto_alegre(real_data):
 
 
 @pytest.fixture(scope="module")
-def graph(porto_alegre):
-    return porto_alegre.to_osmnx()
+def unrestricted(real_data, tmp_path_factory):
+    """Without turn restrictions and barriers, which a search in NetworkX would ignore."""
+    path = tmp_path_factory.mktemp("unrestricted") / "city.osm.pbf"
+    with osmium.SimpleWriter(path) as writer:
+        for item in osmium.FileProcessor(real_data / "osm" / "porto_alegre.osm.pbf", NODE | WAY):
+            if item.is_way():
+                writer.add_way(item)
+            else:
+                writer.add_node(item.replace(tags={}) if "barrier" in item.tags else item)
+    return geoplan.load_network(path)
 
 
 @pytest.fixture(scope="module")
-def junctions(porto_alegre):
-    nodes = porto_alegre.to_geodataframes()[0]
+def graph(unrestricted):
+    return unrestricted.to_osmnx()
+
+
+@pytest.fixture(scope="module")
+def junctions(unrestricted):
+    nodes = unrestricted.to_geodataframes()[0]
     return pd.DataFrame({"id": nodes.index, "lon": nodes["x"].to_numpy(), "lat": nodes["y"].to_numpy()})
 
 
@@ -32,7 +47,7 @@ def junctions(porto_alegre):
     [("time", "outbound"), ("time", "inbound"), ("time", "round-trip"), ("distance", "inbound")],
 )
 def test_every_trip_is_networkxs_shortest_path_from_the_best_open_site(
-    porto_alegre, graph, junctions, metric, direction
+    unrestricted, graph, junctions, metric, direction
 ):
     import networkx as nx
 
@@ -40,7 +55,7 @@ def test_every_trip_is_networkxs_shortest_path_from_the_best_open_site(
     usable = junctions[junctions["id"].isin(max(nx.strongly_connected_components(graph), key=len))]
     usable = usable.drop_duplicates(["lon", "lat"], keep=False)
     study = geoplan.Study(
-        porto_alegre, usable, usable.sample(30, random_state=1), metric=metric, direction=direction
+        unrestricted, usable, usable.sample(30, random_state=1), metric=metric, direction=direction
     )
     plan = study.solve(k=3)
     rows, (unit, column) = plan.assignments, {"time": ("minutes", 0), "distance": ("km", 1)}[metric]

@@ -84,6 +84,12 @@ def test_columns_past_a_geopackages_limit_go_on_in_a_second_layer(grid_roads, tm
     assert first.merge(second, on="id")[days.columns].to_numpy().tolist() == days.to_numpy().tolist()
 
 
+def same(found, value):
+    if isinstance(value, tuple):
+        return all(same(*pair) for pair in zip(found, value, strict=True))
+    return found.equals(value) if isinstance(value, pd.DataFrame | pd.Series) else found == value
+
+
 def test_a_damaged_archive_never_loads_with_other_values(plan, tmp_path):
     path = plan.save(tmp_path) / archive.ARCHIVE
     whole, intact, rng = path.read_bytes(), archive.read_plan(tmp_path), random.Random(0)
@@ -100,5 +106,4 @@ def test_a_damaged_archive_never_loads_with_other_values(plan, tmp_path):
             assert "damaged" in str(error)
             continue
         for name, value in vars(intact).items():
-            found = getattr(loaded, name)
-            assert found.equals(value) if isinstance(value, pd.DataFrame | pd.Series) else found == value
+            assert same(getattr(loaded, name), value), name

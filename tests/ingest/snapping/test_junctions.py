@@ -59,4 +59,9 @@ def test_junctions_are_named_after_their_streets(tmp_path):
         way((200, 0), (300, 0)),
     ]
     names = place(network(tmp_path, ways), demand=points((0, 0))).candidates.frame["name"]
-    assert names.tolist() == ["Mill Lane", "High Street / Mill Lane", "High Street", "Junction 4"]
+    assert names.tolist() == [
+        "Mill Lane",
+        "High Street / Mill Lane",
+        "High Street",
+        "Junction by High Street",
+    ]

@@ -129,7 +129,8 @@ def test_overpass_json_gives_the_objects_and_not_their_corners(read, tmp_path):
         *corners,
     ]
     found = read(written(tmp_path / "t.json", {"elements": elements}), "candidates").frame
-    assert found["name"].tolist() == ["Corner", "way/7", "way/8"]
+    assert found["id"].tolist() == ["node/7", "way/7", "way/8"]
+    assert found["name"].tolist() == ["Corner", "Unnamed site", "Unnamed site"]
     assert found.geometry.x.tolist() == pytest.approx([10.01, 10.02, 10.01])
     with pytest.raises(InputError, match="incomplete"):
         read(written(tmp_path / "t.json", {"elements": elements, "remark": "runtime error: timed out"}))
