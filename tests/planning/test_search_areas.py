@@ -49,8 +49,8 @@ def test_real_cities_have_nineteen_junctions_in_twenty_on_the_right_side(real_da
     study = Study(real_data / "osm" / f"{city}.osm.pbf", "all", "all")
 
     def around(junctions, area):
-        near = junctions[shapely.dwithin(area, junctions.to_numpy(), 0.003)]
-        return near.sample(min(len(near), 40), random_state=0)
+        near = junctions[shapely.dwithin(area, junctions.to_numpy(), 0.003)].sample(frac=1, random_state=0)
+        return near.groupby(shapely.covers(area, near.to_numpy())).head(20)
 
     inside, right = judged(study, study.solve(3), 0.01, {}, around)
     assert 0.1 < inside.mean() < 0.9
