@@ -17,6 +17,7 @@ from geoplan.engine.capacitated.solver import solve_capacitated
 from geoplan.engine.control import Control
 from geoplan.engine.covering.solver import Cover
 from geoplan.engine.goals.feasible import first_within_share
+from geoplan.engine.goals.few_plans import cost_every_plan
 from geoplan.engine.goals.replacements import descent
 from geoplan.engine.goals.task import Task
 from geoplan.engine.pmedian.search import solve_pmedian
@@ -66,6 +67,11 @@ class _Search:
 
     def without_capacities(self) -> float:
         problem, control = self._problem, self._control
+        if (every := cost_every_plan(problem, self._promise, control)) is not None:
+            if len(every.sites):
+                self._offer(every)
+            if every.lower_bound >= self._enough():
+                return every.lower_bound
 
         def visit(node: Node) -> tuple[float, Indices]:
             if not node.undecided.any():

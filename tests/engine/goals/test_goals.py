@@ -12,6 +12,7 @@ from geoplan.engine.costs.matrix import MatrixCosts
 from geoplan.engine.goals import GOALS, checked_request
 from geoplan.engine.goals.cost import Cost
 from geoplan.engine.goals.goal import Goal
+from geoplan.engine.site_tree import explore
 from geoplan.engine.solve import evaluate, solve
 from tests.engine.costs.test_costs import DIRECTIONS, random_roads
 from tests.engine.goals import exhaustive, plain_model
@@ -83,6 +84,7 @@ def as_if_large(*, unless):
     with pytest.MonkeyPatch.context() as patch:
         if not unless:
             patch.setattr("geoplan.engine.enumeration._MOST_SETS", 0)
+            patch.setattr("geoplan.engine.goals.few_plans._MOST_PAIRS", 0)
             patch.setattr("geoplan.engine.costs.matrix._ENTRIES_WORTH_COPYING", 0)
         yield
 
@@ -209,6 +211,7 @@ def test_towns_against_a_plain_integer_program(goal, capacities):
 def test_a_promise_is_kept_at_least_cost_by_the_bound_alone(monkeypatch):
     """Exchanges find the optimum of a small town at once, and would hide a bound that is too high."""
     monkeypatch.setattr("geoplan.engine.goals.promise.descent", lambda *_: [])
+    monkeypatch.setattr("geoplan.engine.goals.few_plans._MOST_PAIRS", 0)
     for seed in seeds(12):
         cost, weights = plain_model.town(np.random.default_rng(seed), 50, 9)
         arguments = {"cost": cost, "weights": weights, "goal": "cost", "k": 3, "rate": 1.0}
@@ -217,6 +220,19 @@ def test_a_promise_is_kept_at_least_cost_by_the_bound_alone(monkeypatch):
         share = weights @ (cost[:, cheapest.sites].min(axis=1) <= limit) / weights.sum() + 0.01
         arguments |= {"max_travel": limit, "share": share, "required": [], "excluded": []}
         assert_answered(arguments, MatrixCosts(cost), Control(gap=0))
+
+
+def test_a_promise_with_few_plans_is_settled_by_costing_them_all(monkeypatch):
+    searches = []
+    monkeypatch.setattr("geoplan.engine.enumeration._MOST_SETS", 0)
+    monkeypatch.setattr(
+        "geoplan.engine.goals.promise.explore", lambda *given: searches.append(0) or explore(*given)
+    )
+    cases = [case for seed in seeds(400) if exhaustive.is_soft(case := random_case(seed, "cost", False)[1])]
+    for arguments in cases:
+        assert_answered(arguments, MatrixCosts(arguments["cost"]), Control())
+    # Only where every site is required is there no last site to try.
+    assert len(searches) < len(cases) / 5
 
 
 def check_evaluation(seed, goal, capacities):
