@@ -45,7 +45,9 @@ def plan_notes(question: Question, request: Request, answer: Answer, record: Pla
             )
     yield from extra_sites_note(request, len(answer.sites))
     if question.given is not None:
-        yield from (f"These sites {breach}." for breach in breaches(question, answer, record))
+        today = np.array_equal(answer.sites, np.flatnonzero(question.travel.today))
+        sites = "Today's depots" if today else "These sites"
+        yield from (f"{sites} {breach}." for breach in breaches(question, answer, record))
     if record.change is not None and question.goal.unserved_price(request) is None:
         then, now = record.change.today["served_weight"], record.served_weight
         if abs(now - then) > ROUNDING * max(now, then):
