@@ -20,7 +20,7 @@ def real_data():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "real_data" in item.fixturenames:
+        if {"real_data", "browser"} & set(item.fixturenames):
             item.add_marker("slow")
 
 
