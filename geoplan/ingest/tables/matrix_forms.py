@@ -243,7 +243,11 @@ def _pivoted(frame: "pd.DataFrame", demand: int, site: int) -> Labelled:
             f"cost is a long table, with a row for each pair of {ends}, and {found} could be the cost. "
             "Pass only those two columns and the one to minimise."
         )
-    trips = as_floats(f"cost[{headings[costs[0]]!r}]", frame.iloc[:, costs[0]].to_numpy(na_value=np.nan))
+    cells = frame.iloc[:, costs[0]]
+    trips = as_floats(
+        f"cost[{headings[costs[0]]!r}]",
+        cells.to_numpy(object, na_value=np.nan) if cells.hasnans else cells.to_numpy(),
+    )
     (row, rows), (column, columns) = (frame.iloc[:, at].factorize(sort=True) for at in (demand, site))
     if min(row.min(), column.min()) < 0:
         raise InputError(f"cost has a row for each pair of {ends}, but some are blank. Fill in or drop them.")

@@ -104,7 +104,8 @@ def marked(frames: Mapping[str, pd.DataFrame | None], projection: Projection) ->
         if frame is not None
         for name, (x, y) in zip(labels(frame), projection.points(frame), strict=True)
     ]
-    return pd.DataFrame(rows, columns=["kind", "name", "x", "y", "remark"]).dropna()
+    frame = pd.DataFrame(rows, columns=["kind", "name", "x", "y", "remark"])
+    return frame.astype({"x": float, "y": float}).dropna()
 
 
 def plan_layers(record: PlanRecord, projection: Projection) -> list[Overlay]:
