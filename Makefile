@@ -14,13 +14,14 @@ test-slow: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 # The quick tests at the lowest versions that pyproject.toml allows. Old libraries call what newer ones that
-# they depend on have deprecated, which is no fault of geoplan's. Numba keeps one version's cache in a folder.
+# they depend on have deprecated, which is no fault of geoplan's, and an old Matplotlib warns of each emoji
+# that its font lacks. Numba keeps one version's cache in a folder.
 LOWEST := build/lowest
 test-lowest: $(VENV)/.with-dev
 	rm -rf $(LOWEST) && $(PYTHON) -m venv --without-pip $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[test]"
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/python -m pytest -n 2 --dist loadfile \
-		-m "not slow" -W ignore::DeprecationWarning -W ignore::PendingDeprecationWarning
+		-m "not slow" -W ignore::DeprecationWarning -W ignore::PendingDeprecationWarning -W ignore:Glyph
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
