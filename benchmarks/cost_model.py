@@ -26,10 +26,12 @@ def hub_of(study: geoplan.Study) -> dict:
 
 
 def questions(study: geoplan.Study, weight: float) -> Iterator[Row]:
+    # Few candidates cannot keep the tighter promises.
+    minutes, wider = (6, 8) if len(study.candidates) > 100 else (7, 11)
     hub, van = hub_of(study), {"van": geoplan.Van(capacity=60, stop_minutes=3, days=300)}
     rents = {"opening_cost": "rent", "handling_cost": "handling"}
     change = rents | {"setup_cost": 2e5, "closing_cost": 1e5, "horizon": 10}
-    promise, sized = {"max_travel": 6, "share": 0.92}, {"capacity": 1.1 * weight / 8}
+    promise, sized = {"max_travel": minutes, "share": 0.92}, {"capacity": 1.1 * weight / 8}
     there_and_back = {"direction": "round-trip", "promise_direction": "outbound"}
     for name, setup, terms in (
         ("supply, rents and handling, k free", hub, rents),
@@ -38,12 +40,12 @@ def questions(study: geoplan.Study, weight: float) -> Iterator[Row]:
         ("rounds, k = 8", van, {"k": 8}),
         ("every term, at most 3 new, k free", hub | van, {"max_new": 3, **change}),
         ("a limit on the way out, round trips costed", there_and_back, {"k": 8, "max_travel": 18}),
-        ("92% within 6 minutes, k = 8", {}, {"k": 8, **promise}),
+        (f"92% within {minutes} minutes, k = 8", {}, {"k": 8, **promise}),
         ("the same with supply, rents and handling", hub, {"k": 8, **rents, **promise}),
         (
-            "90% within 8 minutes with every term",
+            f"90% within {wider} minutes with every term",
             hub | van,
-            {"k": 8, "max_new": 6, **change, "max_travel": 8, "share": 0.9},
+            {"k": 8, "max_new": 6, **change, "max_travel": wider, "share": 0.9},
         ),
         ("capacities with supply, rents and handling, k = 8", hub, {"k": 8, **rents, **sized}),
     ):

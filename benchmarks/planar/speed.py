@@ -51,14 +51,15 @@ def lockers(city: str, k: int) -> Iterator[Row]:
         raise SystemExit("The bicriteria scheme did not split into regions, or opened too many sites.")
 
 
-def coreset(city: str, k: int, most: float) -> Iterator[Row]:
+def coreset(city: str, k: int, most: float, seeds: int = 1) -> Iterator[Row]:
+    """On a small town the size varies twofold with the draw, so the median of several counts."""
     roads_of(city)
 
     def build() -> tuple[int, int]:
         plane, instance = every_junction(city)
-        return len(reduce_instance(plane, instance, k, 0.5, np.random.default_rng(0), Control()).kept), len(
-            instance.sites
-        )
+        draws = map(np.random.default_rng, range(seeds))
+        kept = [len(reduce_instance(plane, instance, k, 0.5, rng, Control()).kept) for rng in draws]
+        return int(np.median(kept)), len(instance.sites)
 
     (kept, sites), seconds = timed(build)
     work = f"Facility coreset, {city}, k = {k}, ε = 0.5, with planarising"
@@ -76,7 +77,7 @@ def main() -> None:
         planarising("Monaco"),
         schemes("Monaco", "all"),
         lockers("Monaco", 100),
-        coreset("Monaco", 1, 0.5),
+        coreset("Monaco", 1, 0.5, seeds=5),
     ]
     large = [
         planarising("Porto"),
