@@ -1,90 +1,99 @@
-"""The CPU time to load and solve, beside that of release 2b9ce24, which had no restrictions or delays."""
+"""Times beside those of release 2b9ce24, which had no restrictions, delays or what-if."""
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import geoplan
-from benchmarks.common import DATA, Row, print_rows
+from benchmarks import command
+from benchmarks.checkouts import ROOT, Timer, release, timer_in
+from benchmarks.cities import file_of, roads_of
+from benchmarks.common import Row, print_rows
+from benchmarks.instances import published
+from benchmarks.scale import at_junctions
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "2b9ce24"
-CITIES = ("baltimore", "liechtenstein", "portland_central", "porto_alegre", "columbus", "porto_portugal")
-MOST_RATIO = {"load": 1.5, "solve": 1.2}
-# It runs under either version, so it is text and uses only what the release has. Both get the same points.
-WORKER = """
-import json, sys, time, warnings
-import geoplan
-
-warnings.simplefilter("ignore")
-for line in sys.stdin:
-    city, demand, sites, seed = json.loads(line)
-    started = time.process_time()
-    roads = geoplan.load_network(city)
-    loaded = time.process_time()
-    geoplan.Study(roads, demand=demand, candidates=sites).solve(k=10, seed=seed)
-    print(json.dumps({"load": loaded - started, "solve": time.process_time() - loaded}), flush=True)
-"""
-Timer = Callable[..., dict[str, float]]
+CITIES = ("Baltimore", "Liechtenstein", "Porto Alegre", "Portland", "Columbus", "Porto")
+# Restrictions and delays may cost OpenStreetMap roads more than the rest is allowed.
+MOST, MOST_TO_LOAD_OSM, MOST_TO_SOLVE_OSM, MOST_FOR_THE_DEMO = 1.1, 1.5, 1.2, 1.2
 
 
-@contextmanager
-def worker(checkout: Path) -> Iterator[Timer]:
-    env = os.environ | {"PYTHONPATH": str(checkout), "GEOPLAN_QUIET": "1"}
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
-        [sys.executable, "-c", WORKER], cwd=checkout, env=env, stdin=pipe, stdout=pipe, text=True
-    ) as process:
-
-        def seconds(*arguments: object) -> dict[str, float]:
-            assert process.stdin
-            assert process.stdout
-            print(json.dumps(arguments, default=str), file=process.stdin, flush=True)
-            return dict(json.loads(process.stdout.readline()))
-
-        yield seconds
+def in_turns(work: str, most: float, versions: Sequence[Callable[..., float]], turns: int) -> Row:
+    """Each turn has its own seed. A turn before them compiles, and the times of the others are summed."""
+    before, after = np.sum([[run(seed=seed) for run in versions] for seed in range(turns + 1)][1:], axis=0)
+    measured = f"{after / before:.2f} times ({after / turns:.2f} s against {before / turns:.2f} s)"
+    return Row(work, f"at most {most} times", measured, after <= most * before)
 
 
-def rows(city: Path, then: Timer, now: Timer, folder: Path, repeats: int) -> Iterator[Row]:
-    """The versions take turns. The first turn compiles, and of the others each version's quickest counts."""
-    junctions = geoplan.load_network(city).to_geodataframes()[0].rename(columns={"x": "lon", "y": "lat"})
-    files = folder / "demand.csv", folder / "sites.csv"
-    for path, count in zip(files, (5000, 500), strict=True):
-        junctions.sample(min(count, len(junctions)), random_state=count)[["lon", "lat"]].to_csv(
-            path, index=False
-        )
-    turns = [[timer(city.resolve(), *files, seed) for timer in (then, now)] for seed in range(repeats + 1)]
-    for work, most in MOST_RATIO.items():
-        before, after = (min(run[work] for run in runs[1:]) for runs in zip(*turns, strict=True))
-        measured = f"{after / before:.2f} times ({after:.2f} s against {before:.2f} s)"
-        yield Row(f"{city.name}: {work}", f"at most {most} times", measured, after <= most * before)
+def on_roads(city: str, timers: Sequence[Timer], folder: Path, turns: int) -> Iterator[Row]:
+    """Both versions get the same points."""
+    large, junctions = city == "New York", len(roads_of(city)._streets.junction_id)
+    demand, sites = folder / "demand.csv", folder / "sites.csv"
+    at_junctions(city, min(5000, junctions)).to_csv(demand, index=False)
+    at_junctions(city, 2000 if large else 500).to_csv(sites, index=False)
+    load = [
+        partial(timer, "roads = geoplan.load_network(city)", city=file_of(city).resolve()) for timer in timers
+    ]
+    yield in_turns(f"{city}: load", MOST if large else MOST_TO_LOAD_OSM, load, turns)
+    statement = "geoplan.Study(roads, demand, sites).solve(k=k, gap=gap, seed=seed)"
+    question = (
+        {"demand": "all", "k": 100, "gap": 0.002} if large else {"demand": demand, "k": 10, "gap": 0.001}
+    )
+    solve = [partial(timer, statement, sites=sites, **question) for timer in timers]
+    yield in_turns(f"{city}: solve", MOST if large else MOST_TO_SOLVE_OSM, solve, turns)
+
+
+def on_matrices(timers: Sequence[Timer], folder: Path, turns: int) -> Iterator[Row]:
+    statement = "[geoplan.solve_matrix(matrix, k=k, gap=gap, seed=seed) for matrix, k in zip(matrices, ks)]"
+    pcb3038 = [each for each in published("tsplib") if each.name == "pcb3038" and each.k in (100, 500)]
+    for work, instances, gap in (("OR-Library's pmed", published("pmed"), 0), ("pcb3038", pcb3038, 0.001)):
+        np.savez(path := folder / "matrices.npz", *(each.matrix for each in instances))
+        for timer in timers:
+            timer("matrices = list(np.load(path).values())", path=path, ks=[each.k for each in instances])
+        yield in_turns(work, MOST, [partial(timer, statement, gap=gap) for timer in timers], turns)
+
+
+def demos(checkouts: Sequence[Path], folder: Path, turns: int) -> Iterator[Row]:
+    def demo(checkout: Path, seed: int, *, first: bool) -> float:
+        kernels = folder / f"kernels-{checkout.name}-{seed if first else 0}"
+        found = {"PYTHONPATH": str(checkout), "PYTHONSAFEPATH": "1", "NUMBA_CACHE_DIR": str(kernels)}
+        return command.run("demo", "--out", folder / f"demo-{checkout.name}", **found).seconds
+
+    for work, most, first in (("first run", MOST, True), ("warm", MOST_FOR_THE_DEMO, False)):
+        versions = [partial(demo, checkout, first=first) for checkout in checkouts]
+        yield in_turns(f"`geoplan demo`, {work}", most, versions, turns)
+
+
+def rows(checkouts: Sequence[Path], parts: Sequence[str], turns: int) -> Iterator[Row]:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        timer_in(checkouts[0]) as then,
+        timer_in(checkouts[1]) as now,
+    ):
+        for part in parts:
+            if part == "demo":
+                yield from demos(checkouts, Path(scratch), turns)
+            elif part == "matrices":
+                yield from on_matrices((then, now), Path(scratch), turns)
+            else:
+                yield from on_roads(part, (then, now), Path(scratch), turns)
 
 
 def main() -> None:
+    parts = (*CITIES, "New York", "matrices", "demo")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--checkout", type=Path, help=f"a folder with {RELEASE}; by default it comes from git"
-    )
-    parser.add_argument("--only", nargs="+", default=CITIES, help="extracts, by name")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="run these parts alone")
     parser.add_argument("--smoke", action="store_true", help="the sample city, against this version")
     given = parser.parse_args()
-    cities = [DATA / "osm" / f"{name}.osm.pbf" for name in given.only]
-    with tempfile.TemporaryDirectory() as scratch:
-        folder, checkout = Path(scratch), given.checkout
-        if given.smoke:
-            cities, checkout = [geoplan.sample_city().network], ROOT
-        elif checkout is None:
-            archive = subprocess.check_output(["git", "archive", RELEASE, "geoplan"], cwd=ROOT)
-            subprocess.run(["tar", "-x"], input=archive, cwd=(checkout := folder), check=True)
-        with worker(checkout.resolve()) as then, worker(ROOT) as now:
-            found = (row for city in cities for row in rows(city, then, now, folder, 1 if given.smoke else 4))
-            print_rows(found, smoke=given.smoke)
+    warnings.simplefilter("ignore", geoplan.GeoplanWarning)
+    chosen, turns = (["Sample city"], 1) if given.smoke else (given.only, 4)
+    with nullcontext(ROOT) if given.smoke else release() as earlier:
+        print_rows(rows((earlier, ROOT), chosen, turns), smoke=given.smoke)
 
 
 if __name__ == "__main__":
