@@ -5,12 +5,11 @@ import json
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from geoplan._util.json_values import tagged, untagged
+from geoplan._util.wkb import as_wkb
 
 
 def frame_to_bytes(frame: pd.DataFrame) -> tuple[bytes, list[dict[str, Any]]]:
@@ -36,7 +35,7 @@ def frame_from_bytes(parquet: bytes, columns: list[dict[str, Any]]) -> pd.DataFr
 
 def _stored(column: pd.Series) -> tuple[str, pd.Series]:
     if column.name == "geometry":
-        return "wkb", _as_wkb(column.to_numpy())
+        return "wkb", pd.Series(as_wkb(column.to_numpy()).to_numpy(zero_copy_only=False), dtype=object)
     if column.dtype.kind == "M" and getattr(column.dt, "unit", None) == "s":
         # Parquet has no unit as coarse as seconds.
         return "seconds", column
@@ -50,16 +49,6 @@ def _stored(column: pd.Series) -> tuple[str, pd.Series]:
     else:
         form, texts = "json", [json.dumps(tagged(value)) for value in values]
     return form, pd.Series(texts, dtype=object)
-
-
-def _as_wkb(shapes: NDArray[Any]) -> pd.Series:
-    """Plain points are packed by NumPy, which is far quicker than GEOS."""
-    plain = (shapely.get_type_id(shapes) == shapely.GeometryType.POINT) & ~shapely.has_z(shapes)
-    if not plain.all() or len(xy := shapely.get_coordinates(shapes)) != len(shapes) or not len(shapes):
-        return pd.Series(shapely.to_wkb(shapes), dtype=object)
-    points = np.ones(len(shapes), [("little_endian", "u1"), ("type", "<u4"), ("xy", "<f8", 2)])
-    points["xy"] = xy
-    return pd.Series(points.view(f"V{points.itemsize}").tolist(), dtype=object)
 
 
 def _restored(column: pd.Series, form: str) -> pd.Series:

@@ -1,6 +1,7 @@
 """plan.gpkg, for QGIS and other GIS programs: the plan's layers, and catchment areas made for it."""
 
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import pairwise
@@ -9,11 +10,13 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 import shapely
 
 from geoplan._util.arrays import Floats, Offsets
 from geoplan._util.files import written_by_gdal
+from geoplan._util.wkb import as_wkb
 from geoplan.record import PlanRecord
 from geoplan.report.export.plain_columns import plain_columns
 from geoplan.report.maps.projection import ROW, Projection, cell_centres, cell_keys, size_for
@@ -23,6 +26,7 @@ from geoplan.report.maps.scene import Scene
 _RESERVED = ("fid", "geom", "geometry")
 # SQLite allows a table 2,000 columns, of which those take two.
 _MOST_COLUMNS = 1_998
+_ROWS_AT_ONCE = 2_000
 _CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
 # How many cells an area reaches beyond its last street.
 _REACH = 2
@@ -56,23 +60,31 @@ def write_geopackage(scene: Scene, path: Path) -> None:
             raise OSError(f"{path.name} could not be written, as on a full disk ({said})") from error
 
 
-def _narrow_layers(name: str, frame: gpd.GeoDataFrame) -> Iterator[tuple[str, gpd.GeoDataFrame]]:
+def _narrow_layers(name: str, frame: gpd.GeoDataFrame) -> Iterator[tuple[str, pa.Table]]:
     """Columns that do not fit go on in further layers, numbered from 2, which repeat the first column."""
-    table, step = plain_columns(frame, _RESERVED), _MOST_COLUMNS - 1
-    for number, start in enumerate(range(1, max(2, table.shape[1]), step), start=1):
-        part = table[[*table.columns[:1], *table.columns[start : start + step]]]
-        layer = gpd.GeoDataFrame(part, geometry=frame.geometry.to_numpy(), crs=4326)
-        yield name if number == 1 else f"{name}_{number}", layer
+    table = pa.Table.from_pandas(plain_columns(frame, _RESERVED), preserve_index=False, nthreads=1)
+    shapes, step = as_wkb(frame.geometry.to_numpy()), _MOST_COLUMNS - 1
+    for number, start in enumerate(range(1, max(2, table.num_columns), step), start=1):
+        part = table.select([0, *range(table.num_columns)[start : start + step]])
+        yield name if number == 1 else f"{name}_{number}", part.append_column("geometry", shapes)
 
 
-def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str, kind: str) -> None:
-    pyogrio.write_dataframe(
-        layer,
+def _batches(layer: pa.Table) -> Iterator[pa.RecordBatch]:
+    """GDAL holds the interpreter while it writes a batch. Between batches, other threads get their turn."""
+    for batch in layer.to_batches(_ROWS_AT_ONCE):
+        time.sleep(0)
+        yield batch
+
+
+def _write_layer(layer: pa.Table, path: Path, name: str, kind: str) -> None:
+    pyogrio.write_arrow(
+        pa.RecordBatchReader.from_batches(layer.schema, _batches(layer)),
         path,
         layer=name,
         driver="GPKG",
-        geometry_type=kind if layer.geometry.isna().all() else None,
-        use_arrow=True,
+        geometry_name="geometry",
+        geometry_type=kind,
+        crs="EPSG:4326",
         # Programs from before 2024 warn about later versions.
         dataset_options={"VERSION": "1.2"},
     )

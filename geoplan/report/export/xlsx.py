@@ -7,12 +7,11 @@ and a block of rows at a time, because XlsxWriter's cell-by-cell writing makes a
 import io
 import math
 import re
-import shutil
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import product
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,6 @@ import xlsxwriter
 from pandas.api.types import is_float_dtype
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
-from geoplan._util.files import scratch_folder
 from geoplan.report.content.numbers import decimals_for
 from geoplan.report.content.text import for_workbook, is_plain_in_workbook
 from geoplan.report.export.plain_columns import is_text
@@ -33,7 +31,8 @@ from geoplan.report.maps.colours import INK
 ROWS_PER_SHEET = 1_048_576 - 1  # Excel's limit, less the heading
 COLUMNS_PER_SHEET = 16_384
 # Large pieces let this work go on beside threads that seldom release the interpreter.
-_CELLS_AT_ONCE, _BYTES_AT_ONCE = 1_000_000, 256_000_000
+_CELLS_AT_ONCE = 1_000_000
+_MOST_BYTES_OF_A_CELL, _LONGEST_ESCAPE = 100, len("_x0001_")
 _ADDRESSED_ROWS = 100_000
 _LARGEST_EXACT = 10**15
 _WIDTHS = (9, 48)
@@ -66,18 +65,22 @@ def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
             for number, page in enumerate(pages, start=1)
         }
     with (
-        scratch_folder(path.parent) as scratch,
         zipfile.ZipFile(layout) as empty,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as full,
     ):
         for name in empty.namelist():
             xml = empty.read(name)
-            # Through a file, whose size tells zipfile whether the part needs ZIP64 (above 2 GiB).
-            with (part := scratch / "part").open("wb") as file:
-                file.writelines(_filled(xml.decode(), *rows[name]) if name in rows else [xml])
-            large = part.stat().st_size > zipfile.ZIP64_LIMIT / 2
-            with part.open("rb") as file, full.open(name, "w", force_zip64=large) as packed:
-                shutil.copyfileobj(file, packed, min(part.stat().st_size, _BYTES_AT_ONCE))
+            # zipfile must know beforehand whether a part needs ZIP64 (above 2 GiB).
+            large = len(xml) + (_most_bytes(rows[name][0].table) if name in rows else 0) > zipfile.ZIP64_LIMIT
+            with full.open(name, "w", force_zip64=large) as packed:
+                packed.writelines(_filled(xml.decode(), *rows[name]) if name in rows else [xml])
+
+
+def _most_bytes(table: pd.DataFrame) -> int:
+    """An upper bound on the XML of its rows."""
+    text = table.select_dtypes(exclude="number").memory_usage(deep=True).sum()
+    text += sum(len(str(name).encode()) for name in table.columns)
+    return int(_MOST_BYTES_OF_A_CELL * (len(table) + 1) * (table.shape[1] + 1) + _LONGEST_ESCAPE * text)
 
 
 def _pages(sheet: Sheet) -> Iterator[Sheet]:
@@ -122,35 +125,42 @@ def _lay_out(worksheet: Any, sheet: Sheet, style: Callable[..., Any]) -> list[tu
     return styles
 
 
-def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> bytes:
+def _rows(table: pd.DataFrame, first: int, styles: list[int]) -> pa.Buffer:
     numbers = pa.array(np.arange(first, first + len(table))).cast(pa.string())
     pieces = ['<row r="', numbers, '">']
     for at, ((_, values), style) in enumerate(zip(table.items(), styles, strict=True)):
         # A cell's address is optional, and a third of the file, so only the first rows have one.
         address = [f' r="{xl_col_to_name(at)}', numbers, '"'] if first + len(table) < _ADDRESSED_ROWS else []
-        pieces += ["<c", *address, f' s="{style}"', _contents(values)]
+        pieces += ["<c", *address, f' s="{style}"', *_contents(values)]
     rows = pa.table({"xml": _joined(*pieces, "</row>")})["xml"].combine_chunks()
-    return bytes(pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer())
+    # Arrow keeps the strings of an array end to end.
+    _, ends, text = rows.buffers()
+    return text[: np.frombuffer(ends, np.int32)[len(rows)]]
 
 
-def _joined(*pieces: object) -> pa.Array:
-    return pc.binary_join_element_wise(*pieces, "")
+def _joined(*pieces: Any) -> pa.Array:
+    """Each piece costs Arrow a copy for each row, so neighbouring constants are merged first."""
+    runs = groupby(pieces, lambda piece: isinstance(piece, str))
+    merged = [piece for constant, run in runs for piece in (["".join(run)] if constant else run)]
+    return pc.binary_join_element_wise(*merged, "")
 
 
-def _contents(values: pd.Series) -> pa.Array:
-    """The end of each cell's element. Arrow formats plain numbers and text; the rest is converted once."""
+def _enclosed(start: str, text: pa.Array, end: str) -> list[Any]:
+    return [_joined(start, text, end).fill_null("/>")] if text.null_count else [start, text, end]
+
+
+def _contents(values: pd.Series) -> list[Any]:
+    """The end of each cell's element, in pieces. Arrow formats plain numbers and text."""
     if values.dtype == object:
-        return pa.array([_content(value) for value in values], pa.string())
+        return [pa.array([_content(value) for value in values], pa.string())]
     if values.dtype.kind in "fi":
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         if not (np.abs(numbers) >= _LARGEST_EXACT).any():
-            digits = pa.array(numbers, from_pandas=True).cast(pa.string())
-            return _joined("><v>", digits, "</v></c>").fill_null("/>")
+            return _enclosed("><v>", pa.array(numbers, from_pandas=True).cast(pa.string()), "</v></c>")
     if is_text(values) and is_plain_in_workbook(values):
-        text = pa.array(values).cast(pa.string())
-        return _joined(_TEXT_START, text, _TEXT_END).fill_null("/>")
+        return _enclosed(_TEXT_START, pa.array(values).cast(pa.string()), _TEXT_END)
     codes, distinct = pd.factorize(values)
-    return pa.array([*map(_content, distinct.tolist()), "/>"]).take(codes % (len(distinct) + 1))
+    return [pa.array([*map(_content, distinct.tolist()), "/>"]).take(codes % (len(distinct) + 1))]
 
 
 def _number(value: float) -> str:
