@@ -70,7 +70,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     # Imports make a million lasting objects, which the collector would scan over and over, and again at exit.
-    gc.set_threshold(100_000, 50, 100)
+    gc.set_threshold(1_000_000, 5, 100)
     atexit.register(gc.freeze)
     # Nothing here multiplies large matrices, and the library's idle threads would spin on the search's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

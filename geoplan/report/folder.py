@@ -18,8 +18,7 @@ from geoplan.report.export.workbook import (
     write_stress_workbook,
     write_sweep_workbook,
 )
-from geoplan.report.html.pages import comparison_page, plan_page, stress_page, sweep_page
-from geoplan.report.maps.folium_map import scene_map
+from geoplan.report.html.pages import comparison_page, map_page, plan_page, stress_page, sweep_page
 from geoplan.report.maps.scene import can_map, scene_of
 
 
@@ -33,7 +32,7 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
         scene = scene_of(record) if can_map(record) else None
         (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
         if scene:
-            (folder / "map.html").write_text(scene_map(scene).get_root().render(), encoding="utf-8")
+            (folder / "map.html").write_text(map_page(scene), encoding="utf-8")
             write_geopackage(scene, folder / "plan.gpkg")
         for job in jobs:
             job.result()

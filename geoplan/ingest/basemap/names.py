@@ -63,7 +63,7 @@ def street_names(ground: Ground) -> list[Feature]:
     rows = np.flatnonzero(names.isin(kept))
     if not rows.size:
         return []
-    lines = shapely.transform(streets.lines()[rows], ground.metres)
+    lines = shapely.transform(streets.lines(rows), ground.metres)
     return stretches("street", lines, names.to_numpy()[rows], list(kept), ground)
 
 

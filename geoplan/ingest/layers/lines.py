@@ -73,7 +73,7 @@ def _line_points(frame: gpd.GeoDataFrame, source: str, notes: list[str]) -> tupl
     if not len(parts):
         held = ", ".join(frame.geom_type.dropna().unique()) or "nothing"
         raise InputError(f"{source} has no roads: it holds {held}, not lines. Give the layer of road lines.")
-    if skipped := len(frame) - len(np.unique(row)):
+    if skipped := len(frame) - np.count_nonzero(np.bincount(row)):
         notes.append(f"{source} has no line in {skipped:,} of its rows, which were left out.")
     return shapely.get_coordinates(parts), offsets(counts), row
 

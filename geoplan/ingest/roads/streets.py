@@ -101,11 +101,11 @@ class Streets:
     def one_way(self) -> Mask:
         return np.isinf(self.forward_minutes) | np.isinf(self.backward_minutes)
 
-    def lines(self) -> NDArray[Any]:
-        """Each street as a shapely line in longitude and latitude, from tail to head."""
-        lines: NDArray[Any] = shapely.from_ragged_array(
-            shapely.GeometryType.LINESTRING, self.shape_lonlat, (self.shape_start,)
-        )
+    def lines(self, chosen: Any = slice(None), xy: Floats | None = None) -> NDArray[Any]:
+        """Streets as shapely lines from tail to head. ``xy`` takes the place of ``shape_lonlat``."""
+        points, start = ranges(self.shape_start[:-1][chosen], self.shape_start[1:][chosen])
+        corners = (self.shape_lonlat if xy is None else xy)[points]
+        lines: NDArray[Any] = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, corners, (start,))
         return lines
 
     def local_projection(self) -> pyproj.Transformer:

@@ -73,9 +73,8 @@ class ProjectedStreets:
         """Which points are within ``margin`` metres of a street that is unusable only for being cut off."""
         found = np.zeros(len(xy), bool)
         if len(xy) and (cut_off := self.streets.snappable & ~self.usable).any():
-            starts = (self.streets.shape_start,)
-            lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, self.shape_xy, starts)
-            found[shapely.STRtree(lines[cut_off]).query(shapely.points(xy), "dwithin", margin)[0]] = True
+            lines = self.streets.lines(cut_off, self.shape_xy)
+            found[shapely.STRtree(lines).query(shapely.points(xy), "dwithin", margin)[0]] = True
         return found
 
     def junction_positions(self, junctions: NDArray[Any]) -> Positions:

@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -27,6 +27,7 @@ _RESERVED = ("fid", "geom", "geometry")
 # SQLite allows a table 2,000 columns, of which those take two.
 _MOST_COLUMNS = 1_998
 _ROWS_AT_ONCE = 2_000
+_SYNCING = "OGR_SQLITE_SYNCHRONOUS"
 _CELLS, _CELLS_PER_DEPOT, _MOST_CELLS = 2_500, 60, 40_000
 # How many cells an area reaches beyond its last street.
 _REACH = 2
@@ -49,15 +50,31 @@ def write_geopackage(scene: Scene, path: Path) -> None:
         "search_areas": (record.search_areas, "MultiPolygon"),
     }
     layers = {name: layer for name, layer in layers.items() if layer[0] is not None}
-    with written_by_gdal(path) as draft:
+    with written_by_gdal(path) as draft, _without_syncing():
         try:
             for name, (frame, kind) in layers.items():
                 for part, layer in _narrow_layers(name, frame):
-                    _write_layer(layer, draft, part, kind)
+                    _write_layer(layer, draft, part, _geometry_type(frame, kind))
         # GDAL's own words for a full disk may be anything, such as "no such table".
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, sqlite3.Error) as error:
             said = str(error).rpartition("failed: ")[2]
             raise OSError(f"{path.name} could not be written, as on a full disk ({said})") from error
+
+
+@contextmanager
+def _without_syncing() -> Iterator[None]:
+    """SQLite would wait for the disk several times for each layer, which a draft does not need."""
+    before = pyogrio.get_gdal_config_option(_SYNCING)
+    pyogrio.set_gdal_config_options({_SYNCING: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_SYNCING: before})
+
+
+def _geometry_type(frame: gpd.GeoDataFrame, if_empty: str) -> str:
+    kinds = frame.geom_type.dropna().unique()
+    return if_empty if len(kinds) == 0 else str(kinds[0]) if len(kinds) == 1 else "Unknown"
 
 
 def _narrow_layers(name: str, frame: gpd.GeoDataFrame) -> Iterator[tuple[str, pa.Table]]:

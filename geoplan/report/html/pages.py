@@ -36,6 +36,10 @@ def plan_page(record: PlanRecord, scene: Scene | None) -> str:
     )
 
 
+def map_page(scene: Scene) -> str:
+    return render("map_alone.html", map=page_map(scene))
+
+
 def sweep_page(record: SweepRecord) -> str:
     best, shown = sweep.best_plan(record), sweep.best_k(record)
     drawn, badges = (

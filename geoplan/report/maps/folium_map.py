@@ -12,23 +12,20 @@ from geoplan.errors import InputError
 from geoplan.record import PlanRecord
 from geoplan.report.content.text import for_script
 from geoplan.report.maps.map_data import map_data
-from geoplan.report.maps.scene import Scene, scene_of
+from geoplan.report.maps.scene import scene_of
 from geoplan.report.resources import jquery, map_head
 
 
 def plan_map(record: PlanRecord, *, tiles: Any = None) -> folium.Map:
     """``tiles`` is a provider's name, a URL template or a ``folium.TileLayer``; by default there are none."""
     background = _tile_layer(tiles) if tiles else None
-    drawn = scene_map(scene_of(record))
-    return drawn.add_child(background) if background else drawn
-
-
-def scene_map(scene: Scene) -> folium.Map:
+    scene = scene_of(record)
     (west, south), (east, north) = scene.projection.unproject(scene.view).tolist()
     centre = [(south + north) / 2, (west + east) / 2]
     drawn = _OfflineMap(centre, tiles=None, prefer_canvas=True, zoom_snap=0.05, font_size="13px")
     drawn.get_root().title = "Depot map"
-    return drawn.add_child(_PlanLayers(for_script(map_data(scene)), [[south, west], [north, east]]))
+    drawn.add_child(_PlanLayers(for_script(map_data(scene)), [[south, west], [north, east]]))
+    return drawn.add_child(background) if background else drawn
 
 
 def _tile_layer(tiles: Any) -> folium.TileLayer:
