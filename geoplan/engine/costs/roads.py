@@ -52,6 +52,7 @@ class RoadCosts(Costs):
         self._without_spurs: tuple[Legs, Indices, Floats, float] | None = None
         self._reach: tuple[Indices, Indices, Mask] | None = None
         self._latest_nearest: tuple[Indices, Indices, Floats] = indices([-1]), indices([]), np.zeros(0)
+        self._latest_along: tuple[Indices, Floats] = indices([]), np.zeros(0)
         self._latest_limits: tuple[Floats, list[Floats]] = np.zeros(len(client_nodes) + 1), []
 
     def between(self, client_nodes: Indices, site_nodes: Indices, direction: str) -> "RoadCosts":
@@ -213,7 +214,10 @@ class RoadCosts(Costs):
     def along(self, site_of_client: Indices) -> Floats:
         if (site_of_client < 0).all():
             return np.full(self.shape[0], np.inf)
-        return self.trips(site_of_client, np.zeros(self.graph.arc.max(initial=0) + 1))[0]
+        if not np.array_equal(site_of_client, self._latest_along[0]):
+            no_values = np.zeros(self.graph.arc.max(initial=0) + 1)
+            self._latest_along = site_of_client.copy(), self.trips(site_of_client, no_values)[0]
+        return self._latest_along[1].copy()
 
     def two_nearest(self, sites: Indices) -> TwoNearest:
         by_leg = [self._two_nearest_on(leg, sites) for leg in self._legs]

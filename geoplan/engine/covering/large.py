@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoplan._util.arrays import Floats, Indices, Mask, Offsets, indices
+from geoplan._util.checks import ROUNDING
 from geoplan._util.kernels import in_threads, kernel
 from geoplan.engine.control import Control
 from geoplan.engine.covering.intervals import Intervals
@@ -68,7 +69,7 @@ class LargeCover:
     def _sufficient(self) -> float:
         """Plans with at least this bound are of no interest."""
         if self._enough is None:
-            return self.missed * (1 - self._control.gap)
+            return self.missed * (1 - self._control.gap * (1 - ROUNDING))
         return math.nextafter(self._enough, math.inf)
 
     @property

@@ -92,6 +92,7 @@ def first_plan(problem: Problem, control: Control) -> Indices:
     seeder = Seeder(problem.normalised(), np.random.default_rng(control.seed))
     incumbent = first_incumbent(seeder, control, None)
     with suppress(OutOfTimeError):
+        control.check()
         if not descend_on_coreset(incumbent, seeder):
             descend(incumbent, seeder)
     return incumbent.sites

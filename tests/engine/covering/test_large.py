@@ -92,3 +92,11 @@ def test_the_goals_that_stand_on_it(gap):
     fewest = solve_matrix(cost, weights=weights, goal="fewest", max_travel=0.3, share=0.7, gap=gap)
     assert covering.objective == pytest.approx(missed[3]) and covering.gap <= gap
     assert fewest.objective == fewest.lower_bound == 1 + np.argmax(np.array(missed) <= 0.3 * weights.sum())
+
+
+@pytest.mark.parametrize("gap", [0.01, 0.03, 0.07, 0.1])
+def test_a_gap_that_is_reached_is_not_exceeded_by_rounding(gap):
+    for seed in range(6):
+        cost, weights = town(seed, sites=30)
+        found = solve_matrix(cost, weights=weights, k=4, goal="coverage", max_travel=0.25, gap=gap)
+        assert found.gap <= gap
