@@ -160,6 +160,8 @@ def time_limits(city: str, sites: int | None, direction: str, limit: float) -> I
 
 def seconds_after_interrupt(work: Callable[[], object], moment: float) -> float:
     """How long ``work`` goes on after a Ctrl-C that comes ``moment`` seconds into it."""
+    # A shell's background job starts with the signal ignored, and the work would then never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(moment, signal.raise_signal, [signal.SIGINT])
     timer.start()
     try:
