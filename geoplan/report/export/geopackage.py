@@ -86,16 +86,26 @@ def _narrow_layers(name: str, frame: gpd.GeoDataFrame) -> Iterator[tuple[str, pa
         yield name if number == 1 else f"{name}_{number}", part.append_column("geometry", shapes)
 
 
-def _batches(layer: pa.Table) -> Iterator[pa.RecordBatch]:
-    """GDAL holds the interpreter while it writes a batch. Between batches, other threads get their turn."""
-    for batch in layer.to_batches(_ROWS_AT_ONCE):
-        time.sleep(0)
-        yield batch
+def _batches(layer: pa.Table, raised: list[BaseException]) -> Iterator[pa.RecordBatch | None]:
+    """GDAL holds the interpreter while it writes a batch. Between batches, other threads get their turn.
+
+    pyogrio would report a Ctrl-C in here as a broken stream, so it goes into ``raised``. The caller takes the
+    first item, after which every moment that pyogrio spends here lies within the ``try``.
+    """
+    try:
+        yield None
+        for batch in layer.to_batches(_ROWS_AT_ONCE):
+            time.sleep(0)
+            yield batch
+    except (KeyboardInterrupt, SystemExit) as error:
+        raised.append(error)
 
 
 def _write_layer(layer: pa.Table, path: Path, name: str, kind: str) -> None:
+    raised: list[BaseException] = []
+    next(batches := _batches(layer, raised))
     pyogrio.write_arrow(
-        pa.RecordBatchReader.from_batches(layer.schema, _batches(layer)),
+        pa.RecordBatchReader.from_batches(layer.schema, batches),
         path,
         layer=name,
         driver="GPKG",
@@ -105,6 +115,8 @@ def _write_layer(layer: pa.Table, path: Path, name: str, kind: str) -> None:
         # Programs from before 2024 warn about later versions.
         dataset_options={"VERSION": "1.2"},
     )
+    if raised:
+        raise raised[0]
     # GDAL adds the spatial index as it closes the file, and reports no failure to do so.
     with closing(sqlite3.connect(path)) as database:
         database.execute(f'SELECT 1 FROM "rtree_{name}_geom_node" LIMIT 1')

@@ -4,6 +4,7 @@ import sqlite3
 import zipfile
 from contextlib import closing
 from dataclasses import replace
+from unittest.mock import Mock
 
 import geopandas as gpd
 import numpy as np
@@ -16,7 +17,7 @@ from openpyxl.utils.escape import unescape
 
 import geoplan
 from geoplan.plan import Plan
-from geoplan.report.export import xlsx
+from geoplan.report.export import geopackage, xlsx
 from geoplan.report.export.geopackage import catchments
 from geoplan.report.export.plain_columns import write_csv
 from geoplan.report.folder import write_plan
@@ -121,6 +122,13 @@ def test_a_sheet_too_large_for_a_plain_zip_is_written_as_zip64(monkeypatch, tmp_
     xlsx.write_sheets([xlsx.Sheet("Rows", pd.DataFrame({"n": range(2000)}))], tmp_path / "large.xlsx")
     assert list(pd.read_excel(tmp_path / "large.xlsx")["n"]) == list(range(2000))
     assert [path.name for path in tmp_path.iterdir()] == ["large.xlsx"]
+
+
+def test_ctrl_c_while_gdal_writes_stays_an_interrupt_and_saves_nothing(monkeypatch, tmp_path, town):
+    monkeypatch.setattr(geopackage, "time", Mock(sleep=Mock(side_effect=[None, KeyboardInterrupt])))
+    with pytest.raises(KeyboardInterrupt):
+        Plan(town).save(tmp_path / "plan")
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_the_geopackage_has_each_layer_in_longitude_and_latitude(saved, town):
