@@ -19,6 +19,7 @@ from geoplan.report.export.workbook import (
     write_sweep_workbook,
 )
 from geoplan.report.html.pages import comparison_page, map_page, plan_page, stress_page, sweep_page
+from geoplan.report.maps.page_maps import page_map
 from geoplan.report.maps.scene import can_map, scene_of
 
 
@@ -29,11 +30,11 @@ def write_plan(record: PlanRecord, folder: Path) -> None:
     with ThreadPoolExecutor(1) as background:
         jobs = [background.submit(write_csv, table, folder / f"{name}.csv") for name, table in tables.items()]
         jobs.append(background.submit(write_plan_workbook, record, tables, folder / "plan.xlsx"))
-        scene = scene_of(record) if can_map(record) else None
-        (folder / "report.html").write_text(plan_page(record, scene), encoding="utf-8")
-        if scene:
-            (folder / "map.html").write_text(map_page(scene), encoding="utf-8")
-            write_geopackage(scene, folder / "plan.gpkg")
+        drawn = page_map(scene_of(record)) if can_map(record) else None
+        (folder / "report.html").write_text(plan_page(record, drawn), encoding="utf-8")
+        if drawn:
+            (folder / "map.html").write_text(map_page(drawn), encoding="utf-8")
+            write_geopackage(drawn.scene, folder / "plan.gpkg")
         for job in jobs:
             job.result()
 

@@ -39,7 +39,7 @@ def find_components(streets: Streets, shape_xy: Floats) -> Indices:
     kept = (km > 0) & (km >= min(_LARGE_KM, km.max() / 2))
     small = np.flatnonzero(~kept & (km > 0) & _longest_of_weak_component(streets, street_label, km))
     if small.size:
-        lines = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, shape_xy, (streets.shape_start,))
+        lines = streets.lines(xy=shape_xy)
         medium = (km >= _MEDIUM_KM) & (np.bincount(label) >= _MEDIUM_JUNCTIONS)
         gap = np.where(medium | (km >= _MEDIUM_SHARE * km.max()), _MEDIUM_GAP_M, _SMALL_GAP_M)
         kept[_isolated(small, lines, street_label, km, gap)] = True

@@ -18,14 +18,13 @@ from geoplan.report.content.plain_words import place, plain_warning
 from geoplan.report.content.terms import Terms
 from geoplan.report.content.text import one_line
 from geoplan.report.html import charts
-from geoplan.report.maps.page_maps import Badge, PageMap, page_map, robust_map, side_by_side, switching
-from geoplan.report.maps.scene import Scene, can_map
+from geoplan.report.maps.page_maps import Badge, PageMap, robust_map, side_by_side, switching
+from geoplan.report.maps.scene import can_map
 from geoplan.report.maps.what_if import panel
 from geoplan.report.resources import render
 
 
-def plan_page(record: PlanRecord, scene: Scene | None) -> str:
-    drawn = page_map(scene) if scene else None
+def plan_page(record: PlanRecord, drawn: PageMap | None) -> str:
     return render(
         "plan.html",
         **_header(record, wording.answer(record), wording.proof(record)),
@@ -36,8 +35,8 @@ def plan_page(record: PlanRecord, scene: Scene | None) -> str:
     )
 
 
-def map_page(scene: Scene) -> str:
-    return render("map_alone.html", map=page_map(scene))
+def map_page(drawn: PageMap) -> str:
+    return render("map_alone.html", map=drawn)
 
 
 def sweep_page(record: SweepRecord) -> str:

@@ -10,6 +10,7 @@ from geoplan import Study, Van
 from geoplan.planning import what_if
 from geoplan.report.html.pages import plan_page
 from geoplan.report.maps.colours import PAPER
+from geoplan.report.maps.page_maps import page_map
 from geoplan.report.maps.scene import can_map, scene_of
 from tests.gridtown import LOTS, lots, orders, place
 from tests.report.chromium import PHONE, PROGRAM, launched, opened, picture
@@ -43,7 +44,9 @@ def town(grid_roads):
 def report(browser, tmp_path):
     def open_report(plan, **device):
         record, path = plan._complete(), tmp_path / "report.html"
-        path.write_text(plan_page(record, scene_of(record) if can_map(record) else None), encoding="utf-8")
+        path.write_text(
+            plan_page(record, page_map(scene_of(record)) if can_map(record) else None), encoding="utf-8"
+        )
         return opened(browser, path, **device)
 
     return open_report
