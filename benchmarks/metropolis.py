@@ -23,6 +23,11 @@ from geoplan.engine.pmedian.seeding import Seeder, first_multipliers
 from geoplan.engine.problem import Problem
 
 _MOST_CUTS = 40
+OTHER_GOALS = (
+    {"k": 20, "goal": "minimax"},
+    {"k": 20, "goal": "coverage", "max_travel": 30},
+    {"goal": "fewest", "max_travel": 40, "share": 0.9},
+)
 
 Part = Callable[[], Iterator[Row]]
 
@@ -42,6 +47,10 @@ def _solved(
 
 def _name(city: str, sites: int | None) -> str:
     return f"{city}, every node × {'every node' if sites is None else f'{sites:,} sites'}"
+
+
+def _spelt(question: dict) -> str:
+    return f"`{', '.join(f'{name}={value!r}' for name, value in question.items())}`"
 
 
 def round_trips(city: str, sites: int | None, gap: float, times: float) -> Iterator[Row]:
@@ -72,7 +81,7 @@ def other_goal(city: str, sites: int, **question: float | str) -> Iterator[Row]:
     counts = question.get("goal") == "fewest"
     proven = f"{plan.objective:g} sites, at least {plan.lower_bound:g}," if counts else f"{plan.gap:.2%}"
     yield Row(
-        f"{_name(city, sites)}: `{', '.join(f'{name}={value!r}' for name, value in question.items())}`",
+        f"{_name(city, sites)}: {_spelt(question)}",
         f"{'within one site' if counts else '1%'} in 120 s",
         f"{proven} in {seconds:.0f} s",
         (plan.objective - plan.lower_bound <= 1 if counts else plan.gap <= 0.01) and seconds <= 120,
@@ -156,6 +165,10 @@ def time_limits(city: str, sites: int | None, direction: str, limit: float) -> I
     study = study_of(city, sites, direction)
     seconds = timed(partial(study.sweep, range(5, 25), gap=0, time_limit=limit))[1]
     yield Row(f"{work}: a sweep in {limit:g} s", f"{allowed:g} s", f"{seconds:.1f} s", seconds <= allowed)
+    for question in OTHER_GOALS:
+        study = study_of(city, sites, direction)
+        seconds = timed(partial(study.solve, gap=0, time_limit=limit, **question))[1]
+        yield Row(f"{work}: {_spelt(question)}", f"{allowed:g} s", f"{seconds:.1f} s", seconds <= allowed)
 
 
 def seconds_after_interrupt(work: Callable[[], object], moment: float) -> float:

@@ -204,12 +204,21 @@ class RoadCosts(Costs):
         while pending.any():
             caps = np.where(pending, guess + slack, 0.0)
             found.site[pending], found.first[pending], found.second[pending] = -1, np.inf, np.inf
-            columns = self._columns(sites, caps, self._limits(caps, floors))
-            found.add(columns, np.arange(len(sites), dtype=np.int32), indices(sites))
+            if len(near := self._within_caps(sites, caps)):
+                columns = self._columns(near, caps, self._limits(caps, floors))
+                found.add(columns, np.arange(len(near), dtype=np.int32), near)
             pending &= np.isinf(np.where(wanted[client_group] == 1, found.first, found.second))
             pending &= np.isfinite(caps)
             slack *= _SLACK_GROWTH
         return found
+
+    def _within_caps(self, sites: Indices, caps: Floats) -> Indices:
+        """Where many sites would search far for a few clients, those clients' own searches rule most out."""
+        clients = indices(np.flatnonzero(caps))
+        if len(clients) > _SITES_SEARCHED_WHOLE or len(sites) < SITES_WORTH_GROUPING:
+            return indices(sites)
+        trips = self.transposed().dense(clients)[sites]
+        return indices(sites[(trips < caps[clients] * (1 + _ROUNDING)).any(axis=1)])
 
     def along(self, site_of_client: Indices) -> Floats:
         if (site_of_client < 0).all():

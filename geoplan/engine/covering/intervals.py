@@ -39,6 +39,7 @@ class Intervals(NamedTuple):
         """``None`` if the pairs are too few to be worth encoding."""
         if len(sites) * np.count_nonzero(weights) < _LEAST_ENTRIES:
             return None
+        control.check()
         caps = np.where(weights > 0, math.nextafter(limit, math.inf), 0.0)
         drawn = np.random.default_rng(0).permutation(sites)[:_SITES_SAMPLED]
         keys, pairs = np.zeros((_SITES_SAMPLED // 64, len(weights)), np.uint64), 0

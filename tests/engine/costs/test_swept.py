@@ -96,6 +96,17 @@ def test_the_nearest_sites_on_a_grid_are_those_of_the_whole_matrix(direction, co
         assert np.array_equal(found, expected)
 
 
+def test_searches_from_the_clients_rule_out_no_nearest_site(direction, monkeypatch):
+    monkeypatch.setattr("geoplan.engine.costs.roads.SITES_WORTH_GROUPING", 0)
+    for seed in range(30):
+        roads, trips, _ = random_roads(seed, direction, site_count=100)
+        sites = np.random.default_rng(seed).choice(100, 2 + seed, replace=False).astype(np.int32)
+        (site, cost), (first, second) = roads.nearest(sites), np.sort(trips[:, sites]).T[:2]
+        assert np.array_equal(cost, first)
+        assert np.array_equal(np.where(site < 0, np.inf, trips[np.arange(len(site)), site]), first)
+        assert np.array_equal(roads.two_nearest(sites).second, second)
+
+
 def test_a_group_is_no_dearer_than_any_member(direction):
     for seed in range(12):
         roads, trips, _ = random_roads(seed, direction, site_count=100)
